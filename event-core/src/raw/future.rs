@@ -1,0 +1,242 @@
+//! The async fire.
+//!
+//! The future puts its frame on the thread for the length of each poll, so depth and held locks follow the chain of
+//! fires wherever it is polled. It holds its list by reference count, so a suspended fire delays nothing else.
+
+use std::fmt;
+use std::marker::{PhantomData, PhantomPinned};
+use std::pin::Pin;
+use std::ptr::NonNull;
+use std::sync::Arc;
+use std::task::{Context, Poll, ready};
+
+use super::call::Call;
+use super::callable::Body;
+use super::dispatcher::Dispatcher;
+use super::event::AnyEvent;
+use super::frame::Frame;
+use super::handler::{Handler, Target};
+use super::list::{Cursor, List};
+use super::thread;
+use crate::flow::Reply;
+use crate::span::Span;
+use crate::tally::Tally;
+use crate::{Event, Outcome, Priority};
+
+/// The future of `fire_async`. It is `Send` when the event is.
+///
+/// Dropping it midway drops the running handler's future, releases that listener's lock and runs no more handlers.
+#[must_use = "an async fire does nothing until it is awaited"]
+pub struct FireFuture<'a, E> {
+    walk: Walk<'a>,
+    event: PhantomData<&'a mut E>,
+}
+
+// SAFETY: what the walk holds is the event, shared parts of the bus, and `Pending`s, which may go where the event goes.
+unsafe impl<E: Send> Send for FireFuture<'_, E> {}
+// SAFETY: a shared reference gives access to nothing.
+unsafe impl<E: Sync> Sync for FireFuture<'_, E> {}
+
+// Handlers' futures may use the event in their destructors. This makes the borrow checker see that.
+impl<E> Drop for FireFuture<'_, E> {
+    #[inline]
+    fn drop(&mut self) {}
+}
+
+impl<E> fmt::Debug for FireFuture<'_, E> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("FireFuture").finish_non_exhaustive()
+    }
+}
+
+impl Dispatcher {
+    /// Fires an event, at the channel `start` if there is one, awaiting async handlers.
+    #[inline]
+    pub fn fire_async<'a, E: Event>(&'a self, start: Option<&'a str>, event: &'a mut E) -> FireFuture<'a, E> {
+        let event = AnyEvent::new(event);
+        // SAFETY: the future borrows `self`.
+        let frame = unsafe { Frame::new(self, event.ty) };
+        let tally = Tally::new(event, false, start);
+        let run = Run { call: None, group: Vec::new(), leader: None, denier: None, cursor: Cursor::empty(), tally };
+        let walk = Walk { run, list: None, span: None, frame, finished: false, _pinned: PhantomPinned };
+        FireFuture { walk, event: PhantomData }
+    }
+}
+
+impl<E> Future for FireFuture<'_, E> {
+    type Output = Outcome;
+
+    #[inline]
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Outcome> {
+        // SAFETY: the walk is never moved out.
+        unsafe { self.map_unchecked_mut(|this| &mut this.walk) }.poll(cx)
+    }
+}
+
+/// `run` borrows from `list` and `frame`, under the name `'static`, so it is declared and dropped first.
+struct Walk<'a> {
+    run: Run<'a>,
+    list: Option<Arc<List>>,
+    /// `None` until the first poll.
+    span: Option<Span>,
+    frame: Frame,
+    finished: bool,
+    _pinned: PhantomPinned,
+}
+
+impl Walk<'_> {
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Outcome> {
+        // SAFETY: nothing below moves the frame or a call.
+        let this = unsafe { self.get_unchecked_mut() };
+        // It stays set if this poll unwinds, after which the walk is in no state to go on.
+        assert!(!std::mem::replace(&mut this.finished, true), "an async fire was polled after it ended");
+        // SAFETY: the frame is pinned, and outlives `run`, which is all that keeps this reference.
+        let frame: &'static Frame = unsafe { NonNull::from(&this.frame).as_ref() };
+        let run = &mut this.run;
+        let first = this.span.is_none();
+        if first {
+            let (source, offset) = frame.dispatcher().shared.table.find(frame.event());
+            this.list = thread::reader().share(source);
+            if let Some(list) = &this.list {
+                // SAFETY: the list is that of the event at `offset`, and is kept until the cursor is done with.
+                run.cursor = unsafe { Cursor::new(&*Arc::as_ptr(list), run.tally.event.address.add(offset)) };
+            }
+            run.tally.outcome.cancelled = run.tally.event.is_cancelled();
+        }
+        let span = this.span.get_or_insert_with(|| Span::fire(frame.event()));
+        let progress = thread::within(frame, || {
+            // SAFETY: `within` makes the frame the innermost.
+            if first && let Err(limit) = unsafe { frame.check_depth() } {
+                run.tally.refuse(frame, limit);
+                return Poll::Ready(());
+            }
+            span.around(|| run.advance(frame, cx))
+        });
+        this.finished = progress.is_ready();
+        ready!(progress);
+        run.cursor = Cursor::empty();
+        this.list = None;
+        Poll::Ready(run.tally.finish())
+    }
+}
+
+/// A walk's progress. It is pinned, for the sake of the calls.
+struct Run<'a> {
+    call: Option<Call>,
+    /// The concurrent calls under way. Room for all is reserved first, so that they never move.
+    group: Vec<Option<Call>>,
+    /// The group's first handler.
+    leader: Option<&'static Handler>,
+    /// A member of the group that failed with `cancel_on_failure`, to be heeded once no member reads the event.
+    denier: Option<&'static Handler>,
+    cursor: Cursor<'static>,
+    tally: Tally<'a>,
+}
+
+/// Polls the call in `slot`, if there is one, and empties the slot when it ends.
+#[inline(always)]
+fn poll_slot(
+    slot: &mut Option<Call>,
+    frame: &'static Frame,
+    outcome: &Outcome,
+    cx: &mut Context<'_>,
+) -> Poll<Option<(&'static Handler, Reply)>> {
+    let Some(call) = slot else { return Poll::Ready(None) };
+    let handler = call.target.handler();
+    // SAFETY: both kinds of slot stay in place, and a call is dropped where it is.
+    let reply = ready!(unsafe { Pin::new_unchecked(call) }.poll(frame, outcome, cx));
+    *slot = None;
+    Poll::Ready(Some((handler, reply)))
+}
+
+impl Run<'_> {
+    #[inline]
+    fn advance(&mut self, frame: &'static Frame, cx: &mut Context<'_>) -> Poll<()> {
+        loop {
+            if let Some((handler, reply)) = ready!(poll_slot(&mut self.call, frame, &self.tally.outcome, cx)) {
+                self.tally.settle(frame, handler, reply);
+            }
+            if let Some(leader) = self.leader {
+                ready!(self.poll_group(leader, frame, cx));
+            }
+            let Some(target) = self.cursor.next() else { return Poll::Ready(()) };
+            if target.handler().info().options().concurrent {
+                self.start_group(target, frame);
+            } else if let Some(reply) = self.begin(target, frame) {
+                match reply {
+                    Some(reply) => self.tally.settle(frame, target.handler(), reply),
+                    None => self.call = Some(Call::new(target, frame)),
+                }
+            }
+        }
+    }
+
+    /// `None` if the handler is skipped; otherwise its reply, unless its turn needs a [`Call`].
+    #[inline]
+    fn begin(&self, target: Target<'static>, frame: &Frame) -> Option<Option<Reply>> {
+        let handler = target.handler();
+        if self.tally.skip(handler).is_some() {
+            return None;
+        }
+        if let Some(result) = target.filtered() {
+            return result.ok().map(Some);
+        }
+        let may_wait =
+            matches!(handler.code.body, Body::Async(_)) || (target.runs_in_place() && handler.lock().is_some());
+        Some((!may_wait).then(|| target.call(frame, &self.tally.outcome)))
+    }
+
+    /// Starts `first` and the concurrent handlers of its channel that follow it. `Handler::new` saw to it that all of
+    /// them only read the event.
+    fn start_group(&mut self, first: Target<'static>, frame: &Frame) {
+        let leader = first.handler();
+        let key = |handler: &'static Handler| {
+            let info = handler.info();
+            (info.options().concurrent, info.priority() == Priority::Monitor, info.channel())
+        };
+        let size = 1 + self.cursor.upcoming().take_while(|handler| key(handler) == key(leader)).count();
+        self.leader = Some(leader);
+        self.group = leader.spare.take();
+        self.group.reserve(size);
+        let mut next = Some(first);
+        for _ in 0..size {
+            let Some(target) = next.take().or_else(|| self.cursor.next()) else { break };
+            match self.begin(target, frame) {
+                None => {}
+                Some(Some(reply)) => self.count(frame, target.handler(), reply),
+                Some(None) => self.group.push(Some(Call::new(target, frame))),
+            }
+        }
+    }
+
+    fn count(&mut self, frame: &Frame, handler: &'static Handler, reply: Reply) {
+        if self.tally.count(frame, handler, reply) {
+            self.denier.get_or_insert(handler);
+        }
+    }
+
+    fn poll_group(&mut self, leader: &Handler, frame: &'static Frame, cx: &mut Context<'_>) -> Poll<()> {
+        for index in 0..self.group.len() {
+            let slot = &mut self.group[index];
+            // An earlier member may have unregistered this one before it got to start.
+            if slot.as_ref().is_some_and(|call| !call.has_begun() && call.target.handler().is_removed()) {
+                *slot = None;
+            }
+            if let Poll::Ready(Some((handler, reply))) = poll_slot(slot, frame, &self.tally.outcome, cx) {
+                self.count(frame, handler, reply);
+            }
+        }
+        if self.group.iter().any(Option::is_some) {
+            return Poll::Pending;
+        }
+        self.leader = None;
+        leader.spare.give_back(std::mem::take(&mut self.group));
+        // The members share the frame, so there is no telling whose reason this is.
+        frame.take_reason();
+        if let Some(denier) = self.denier.take() {
+            self.tally.event.cancel();
+            self.tally.attribute(frame, denier);
+        }
+        Poll::Ready(())
+    }
+}

@@ -1,0 +1,79 @@
+//! A listener's value, shared by its handlers.
+
+use std::any::{Any, TypeId};
+use std::cell::UnsafeCell;
+use std::ptr::NonNull;
+use std::sync::{Arc, OnceLock};
+
+use crate::lock::Lock;
+use crate::report::{Reporter, catch};
+use crate::{Failure, FailureKind, HandlerInfo};
+
+/// A listener's value, and its lock if it has `&mut self` handlers.
+pub struct State {
+    /// `None` only during `drop`.
+    owner: Option<Arc<dyn Any>>,
+    pub(super) address: NonNull<u8>,
+    pub(super) type_id: TypeId,
+    pub(super) lock: Option<Lock>,
+    /// Whom to tell, and which handler to name, if the value's destructor panics.
+    pub(super) witness: OnceLock<(Arc<Reporter>, HandlerInfo)>,
+}
+
+// SAFETY: the constructors take only values that are `Send` and `Sync`, and the lock guards all mutation.
+unsafe impl Send for State {}
+// SAFETY: as above.
+unsafe impl Sync for State {}
+
+impl State {
+    fn new(owner: Arc<dyn Any>, type_id: TypeId, lock: Option<Lock>) -> Arc<Self> {
+        let address = NonNull::new(Arc::as_ptr(&owner).cast::<u8>().cast_mut()).expect("an Arc is never null");
+        Arc::new(Self { owner: Some(owner), address, type_id, lock, witness: OnceLock::new() })
+    }
+
+    /// A value that handlers only ever see by `&`.
+    pub fn shared<S: Send + Sync + 'static>(value: Arc<S>) -> Arc<Self> {
+        Self::new(value, TypeId::of::<S>(), None)
+    }
+
+    /// A value that handlers reach under a lock.
+    pub fn locked<S: Send + Sync + 'static>(value: S) -> Arc<Self> {
+        Self::new(Arc::new(UnsafeCell::new(value)), TypeId::of::<S>(), Some(Lock::new()))
+    }
+
+    /// The value's type.
+    pub fn value_type(&self) -> TypeId {
+        self.type_id
+    }
+
+    /// Where the value lives, which identifies a shared one.
+    pub fn value_address(&self) -> usize {
+        self.address.addr().get()
+    }
+
+    /// Shows the value to `body`. `None` if it is not an `S`.
+    pub fn read<S: 'static, R>(&self, body: impl FnOnce(&S) -> R) -> Option<Result<R, FailureKind>> {
+        // SAFETY: the type is checked below, and this runs under the lock if there is one.
+        let run = || body(unsafe { self.address.cast().as_ref() });
+        (self.type_id == TypeId::of::<S>()).then(|| match &self.lock {
+            Some(lock) => Ok(lock.acquire(false)?.holding(run)),
+            None => Ok(run()),
+        })
+    }
+
+    /// Lends the value to `body`. `None` if it is not a locked `S`.
+    pub fn write<S: 'static, R>(&self, body: impl FnOnce(&mut S) -> R) -> Option<Result<R, FailureKind>> {
+        let lock = self.lock.as_ref().filter(|_| self.type_id == TypeId::of::<S>())?;
+        // SAFETY: the value is an `S` in an `UnsafeCell`, and the lock is held exclusively.
+        Some(lock.acquire(true).map(|guard| guard.holding(|| body(unsafe { self.address.cast().as_mut() }))))
+    }
+}
+
+impl Drop for State {
+    fn drop(&mut self) {
+        let Some((reporter, handler)) = self.witness.take() else { return };
+        if let Err(message) = catch(|| self.owner = None) {
+            reporter.report(&Failure { kind: FailureKind::DropPanic(message), handler: Some(handler), event: None });
+        }
+    }
+}

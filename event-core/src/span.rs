@@ -1,0 +1,75 @@
+//! `tracing` spans around fires and handlers, or nothing when the feature is off.
+
+#[cfg(feature = "tracing")]
+mod imp {
+    use tracing::Level;
+    use tracing::level_filters::{LevelFilter, STATIC_MAX_LEVEL};
+
+    use crate::{EventType, HandlerInfo};
+
+    pub(crate) struct Span(tracing::Span);
+
+    /// One relaxed load, cheap enough for every fire.
+    #[inline(always)]
+    pub(crate) fn maybe_wanted() -> bool {
+        Level::DEBUG <= STATIC_MAX_LEVEL && Level::DEBUG <= LevelFilter::current()
+    }
+
+    impl Span {
+        #[inline]
+        pub fn fire(event: &EventType) -> Self {
+            Self(tracing::debug_span!(target: "event_registry", "fire", event = event.name()))
+        }
+
+        #[inline]
+        pub fn handler(info: &HandlerInfo) -> Self {
+            Self(tracing::debug_span!(target: "event_registry", "handler", name = ?info.name(), owner = ?info.owner()))
+        }
+
+        #[inline]
+        pub fn is_recorded(&self) -> bool {
+            !self.0.is_disabled()
+        }
+
+        #[inline]
+        pub fn around<R>(&self, body: impl FnOnce() -> R) -> R {
+            self.0.in_scope(body)
+        }
+    }
+}
+
+#[cfg(not(feature = "tracing"))]
+mod imp {
+    use crate::{EventType, HandlerInfo};
+
+    pub(crate) struct Span;
+
+    #[inline(always)]
+    pub(crate) fn maybe_wanted() -> bool {
+        false
+    }
+
+    impl Span {
+        #[inline]
+        pub fn fire(_: &EventType) -> Self {
+            Self
+        }
+
+        #[inline]
+        pub fn handler(_: &HandlerInfo) -> Self {
+            Self
+        }
+
+        #[inline]
+        pub fn is_recorded(&self) -> bool {
+            false
+        }
+
+        #[inline]
+        pub fn around<R>(&self, body: impl FnOnce() -> R) -> R {
+            body()
+        }
+    }
+}
+
+pub(crate) use imp::{Span, maybe_wanted};

@@ -1,0 +1,90 @@
+//! The dispatch rules that sync and async fires share: whom to skip, and what a reply does to the outcome.
+
+use crate::flow::Reply;
+use crate::outcome::Cause;
+use crate::raw::event::AnyEvent;
+use crate::raw::frame::Frame;
+use crate::raw::handler::Handler;
+use crate::{FailureKind, Outcome, Priority, Skip};
+
+/// A fire's outcome so far.
+pub(crate) struct Tally<'a> {
+    pub event: AnyEvent<'a>,
+    pub outcome: Outcome,
+    /// The channel that the fire started at.
+    pub start: Option<&'a str>,
+}
+
+impl<'a> Tally<'a> {
+    #[inline]
+    pub fn new(event: AnyEvent<'a>, cancelled: bool, start: Option<&'a str>) -> Self {
+        Self { event, outcome: Outcome::quiet(cancelled), start }
+    }
+
+    /// Reports that the fire nests too deep, and denies the action.
+    #[cold]
+    pub fn refuse(&mut self, frame: &Frame, limit: usize) {
+        self.event.cancel();
+        self.outcome.refused = true;
+        self.outcome.failures = 1;
+        frame.report(None, FailureKind::TooDeep(limit));
+    }
+
+    /// Why `handler` must not run now, leaving its filter aside.
+    #[inline]
+    pub fn skip(&self, handler: &Handler) -> Option<Skip> {
+        let details = handler.info().details();
+        let reached = |start: &str| {
+            handler.info().event().is_none()
+                || details.stage.as_ref().is_some_and(|stage| stage.name == start || stage.upstream.contains(start))
+        };
+        if handler.is_removed() {
+            Some(Skip::Unregistered)
+        } else if self.start.is_some_and(|start| !reached(start)) {
+            Some(Skip::Channel)
+        } else if self.outcome.stopped && details.options.priority != Priority::Monitor {
+            Some(Skip::Stopped)
+        } else if details.options.ignore_cancelled && self.event.is_cancelled() {
+            Some(Skip::Cancelled)
+        } else {
+            None
+        }
+    }
+
+    /// Takes in what a handler did, when nothing else is looking at the event.
+    #[inline]
+    pub fn settle(&mut self, frame: &Frame, handler: &Handler, reply: Reply) {
+        if self.count(frame, handler, reply) {
+            self.event.cancel();
+        }
+        self.attribute(frame, handler);
+    }
+
+    /// Counts and reports a reply. Returns whether the event is to be cancelled for a failure.
+    #[inline]
+    pub fn count(&mut self, frame: &Frame, handler: &Handler, reply: Reply) -> bool {
+        self.outcome.stopped |= reply.flags & Reply::STOP != 0;
+        let Some(failure) = reply.failure else { return false };
+        self.outcome.failures += 1;
+        frame.report(Some(handler.info()), *failure);
+        handler.info().options().cancel_on_failure
+    }
+
+    /// Credits `handler` with whatever happened to the cancelled flag since the last call.
+    #[inline]
+    pub fn attribute(&mut self, frame: &Frame, handler: &Handler) {
+        let was_cancelled = std::mem::replace(&mut self.outcome.cancelled, self.event.is_cancelled());
+        let reason = frame.take_reason().filter(|_| !handler.only_observes());
+        if !self.outcome.cancelled {
+            self.outcome.cause = None;
+        } else if !was_cancelled || reason.is_some() {
+            self.outcome.cause = Some(Cause { handler: handler.info().clone(), reason });
+        }
+    }
+
+    #[inline]
+    pub fn finish(&mut self) -> Outcome {
+        self.outcome.cancelled = self.event.is_cancelled();
+        std::mem::replace(&mut self.outcome, Outcome::quiet(false))
+    }
+}

@@ -1,0 +1,62 @@
+//! Per-handler timings.
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
+
+use crate::HandlerInfo;
+
+/// One handler's figures while timing was on. Times include nested fires and waits for the listener's lock.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Timing {
+    /// The handler.
+    pub handler: HandlerInfo,
+    /// How often it was called.
+    pub calls: u64,
+    /// How many of the calls failed.
+    pub failures: u64,
+    /// The time of all calls together.
+    pub total: Duration,
+    /// The longest call.
+    pub worst: Duration,
+}
+
+#[derive(Default)]
+pub(crate) struct Counters {
+    calls: AtomicU64,
+    failures: AtomicU64,
+    total: AtomicU64,
+    worst: AtomicU64,
+}
+
+/// Nanoseconds, saturating at 584 years.
+pub(crate) fn nanos(time: Duration) -> u64 {
+    u64::try_from(time.as_nanos()).unwrap_or(u64::MAX)
+}
+
+impl Counters {
+    pub fn add(&self, time: Duration, failed: bool) {
+        self.calls.fetch_add(1, Relaxed);
+        self.total.fetch_add(nanos(time), Relaxed);
+        self.worst.fetch_max(nanos(time), Relaxed);
+        if failed {
+            self.failures.fetch_add(1, Relaxed);
+        }
+    }
+
+    pub fn reset(&self) {
+        for counter in [&self.calls, &self.failures, &self.total, &self.worst] {
+            counter.store(0, Relaxed);
+        }
+    }
+
+    pub fn read(&self, handler: HandlerInfo) -> Timing {
+        Timing {
+            handler,
+            calls: self.calls.load(Relaxed),
+            failures: self.failures.load(Relaxed),
+            total: Duration::from_nanos(self.total.load(Relaxed)),
+            worst: Duration::from_nanos(self.worst.load(Relaxed)),
+        }
+    }
+}

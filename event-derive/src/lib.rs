@@ -1,0 +1,41 @@
+//! The macros of `event-registry`. Depend on that crate, which re-exports and documents them.
+
+#![forbid(unsafe_code)]
+
+mod cancellable;
+mod errors;
+mod event;
+mod expand;
+mod free;
+mod function;
+mod listener;
+mod options;
+mod shape;
+mod signature;
+mod tokens;
+
+use proc_macro::TokenStream;
+
+/// Implements `Event`.
+#[proc_macro_derive(Event, attributes(event))]
+pub fn derive_event(input: TokenStream) -> TokenStream {
+    event::derive(&syn::parse_macro_input!(input)).into()
+}
+
+/// Implements `Cancellable`.
+#[proc_macro_derive(Cancellable, attributes(cancelled, event))]
+pub fn derive_cancellable(input: TokenStream) -> TokenStream {
+    cancellable::derive(&syn::parse_macro_input!(input)).into()
+}
+
+/// Implements `Listener` from the `#[event_handler]` methods of an `impl` block.
+#[proc_macro_attribute]
+pub fn listener(args: TokenStream, item: TokenStream) -> TokenStream {
+    listener::attribute(args.into(), item.into()).into()
+}
+
+/// Marks a method of a `#[listener]`, or a free function, as a handler.
+#[proc_macro_attribute]
+pub fn event_handler(args: TokenStream, item: TokenStream) -> TokenStream {
+    free::attribute(args.into(), item.into()).into()
+}

@@ -1,0 +1,95 @@
+//! What both derives read from a type: its `#[event(..)]` attributes and its fields.
+
+use proc_macro2::TokenStream;
+use syn::{Attribute, Data, DeriveInput, Field, Fields, Member, Path, Type};
+
+use crate::errors::Errors;
+use crate::options::Argument;
+use crate::tokens::{bare, facade};
+
+/// A field, and how to name it.
+pub type Named<'a> = (Member, &'a Field);
+
+pub struct Shape<'a> {
+    pub facade: TokenStream,
+    pub parent: Option<Named<'a>>,
+}
+
+pub fn named(fields: &Fields) -> impl Iterator<Item = Named<'_>> {
+    fields.members().zip(fields)
+}
+
+/// The arguments of all `#[event(..)]` attributes in `attrs`.
+fn arguments(attrs: &[Attribute], errors: &mut Errors) -> Vec<Argument> {
+    let mut all = Vec::new();
+    for attribute in attrs.iter().filter(|attribute| attribute.path().is_ident("event")) {
+        match attribute.meta.require_list() {
+            Ok(list) => all.extend(Argument::list(list.tokens.clone(), &["parent", "crate"], errors)),
+            Err(_) => {
+                errors.at(attribute, "write `#[event(parent)]` on a field, or `#[event(crate = path)]` on the type")
+            }
+        }
+    }
+    all
+}
+
+/// Whether these attributes of a field or variant hold `parent`, and if so its token.
+fn parent_mark(attrs: &[Attribute], errors: &mut Errors) -> Option<syn::Ident> {
+    let mut mark = None;
+    for argument in arguments(attrs, errors) {
+        if argument.key == "parent" {
+            mark = errors.keep(argument.flag()).flatten();
+        } else {
+            errors.at(&argument.key, "`#[event(crate = path)]` goes on the type");
+        }
+    }
+    mark
+}
+
+impl<'a> Shape<'a> {
+    pub fn read(input: &'a DeriveInput, errors: &mut Errors) -> Self {
+        let mut path: Option<Path> = None;
+        for argument in arguments(&input.attrs, errors) {
+            if argument.key == "crate" {
+                path = errors.keep(argument.value("path::to::event_registry"));
+            } else {
+                errors.at(&argument.key, "`#[event(parent)]` goes on the field that holds the parent event");
+            }
+        }
+        let mut parent: Option<Named<'a>> = None;
+        match &input.data {
+            Data::Struct(data) => {
+                for (member, field) in named(&data.fields) {
+                    let Some(mark) = parent_mark(&field.attrs, errors) else { continue };
+                    if parent.is_some() {
+                        errors.at(mark, "an event has one parent at most; remove this mark, or chain the parents");
+                    } else {
+                        parent = Some((member, field));
+                    }
+                }
+            }
+            Data::Enum(data) => {
+                for variant in &data.variants {
+                    for attrs in std::iter::once(&variant.attrs).chain(variant.fields.iter().map(|field| &field.attrs))
+                    {
+                        if let Some(mark) = parent_mark(attrs, errors) {
+                            errors.at(
+                                mark,
+                                "an enum cannot have a parent; use a struct with the parent and the enum as fields",
+                            );
+                        }
+                    }
+                }
+            }
+            Data::Union(data) => errors.at(data.union_token, "a union cannot be an event; use a struct or an enum"),
+        }
+        Self { facade: facade(path.as_ref()), parent }
+    }
+
+    /// The parent's type if it is a bare type parameter, which needs a bound.
+    pub fn generic_parent(&self, input: &DeriveInput) -> Option<&'a Type> {
+        let ty = &self.parent.as_ref()?.1.ty;
+        let Type::Path(path) = bare(ty) else { return None };
+        input.generics.type_params().any(|param| path.path.is_ident(&param.ident)).then_some(ty)
+    }
+}

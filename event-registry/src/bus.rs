@@ -1,0 +1,183 @@
+//! The bus: making one, firing, and its settings.
+
+use std::fmt;
+use std::num::NonZeroUsize;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::sync::{Arc, Mutex};
+
+use event_core::engine::{self, Dispatcher, WeakDispatcher};
+
+use crate::registry::Registry;
+use crate::{Channel, Event, Failure, FireFuture, Outcome};
+
+/// Delivers events to handlers. A clone is another handle to the same bus.
+///
+/// ```
+/// use event_registry::prelude::*;
+///
+/// #[derive(Event)]
+/// struct Damage(u32);
+///
+/// let bus = EventBus::new();
+/// let armour = bus.on::<Damage>().handle(|damage| damage.0 /= 2)?;
+///
+/// let mut damage = Damage(10);
+/// bus.fire(&mut damage);
+/// assert_eq!(damage.0, 5);
+/// assert!(bus.unregister(armour));
+/// # Ok::<(), event_registry::RegisterError>(())
+/// ```
+#[derive(Clone)]
+#[repr(transparent)]
+pub struct EventBus(pub(crate) Dispatcher);
+
+// No panic leaves a bus half changed.
+impl UnwindSafe for EventBus {}
+impl RefUnwindSafe for EventBus {}
+
+impl EventBus {
+    /// A bus without handlers. [`linked`](Self::linked) makes one with the link-time handlers.
+    pub fn new() -> Self {
+        Self(Dispatcher::new(Box::new(Mutex::new(Registry::default()))))
+    }
+
+    /// Runs the event's handlers on this thread, from `Lowest` to `Monitor`.
+    ///
+    /// It allocates nothing and takes no bus-wide lock. A handler that panics or returns `Err` is reported to the
+    /// [error handler](Self::set_error_handler), and the rest still run.
+    #[inline(always)]
+    pub fn fire<E: Event>(&self, event: &mut E) -> Outcome {
+        self.0.fire(event)
+    }
+
+    /// Builds an event and fires it, unless no handler would get it.
+    ///
+    /// ```
+    /// # use event_registry::prelude::*;
+    /// #[derive(Event)]
+    /// struct Report(String);
+    ///
+    /// assert!(EventBus::new().fire_lazy(|| Report("costly".repeat(1000))).is_none());
+    /// ```
+    #[inline]
+    pub fn fire_lazy<E: Event>(&self, build: impl FnOnce() -> E) -> Option<(E, Outcome)> {
+        let mut event = self.has_listeners::<E>().then(build)?;
+        let outcome = self.fire(&mut event);
+        Some((event, outcome))
+    }
+
+    /// Like [`fire`](Self::fire), but reaches only the handlers, monitors included, of `channel` and of the channels
+    /// that depend on it.
+    pub fn fire_from<E: Event>(&self, channel: &Channel, event: &mut E) -> Outcome {
+        self.0.fire_from(channel.name(), event)
+    }
+
+    /// Runs the event's sync and async handlers in the one order, awaiting each. It needs no particular runtime.
+    ///
+    /// ```
+    /// # use event_registry::prelude::*;
+    /// #[derive(Event, Cancellable)]
+    /// struct Login { name: String, cancelled: bool }
+    ///
+    /// # async fn is_banned(name: &str) -> bool { name == "griefer" }
+    /// #[event_handler]
+    /// async fn check_bans(login: &mut Login) {
+    ///     login.cancelled = is_banned(&login.name).await;
+    /// }
+    ///
+    /// let bus = EventBus::linked()?;
+    /// let mut login = Login { name: "griefer".into(), cancelled: false };
+    /// assert!(pollster::block_on(bus.fire_async(&mut login)).is_cancelled());
+    /// # Ok::<(), event_registry::RegisterError>(())
+    /// ```
+    #[inline]
+    pub fn fire_async<'a, E: Event>(&'a self, event: &'a mut E) -> FireFuture<'a, E> {
+        self.0.fire_async(None, event)
+    }
+
+    /// [`fire_async`](Self::fire_async), starting at a channel as [`fire_from`](Self::fire_from) does.
+    pub fn fire_async_from<'a, E: Event>(&'a self, channel: &'a Channel, event: &'a mut E) -> FireFuture<'a, E> {
+        self.0.fire_async(Some(channel.name()), event)
+    }
+
+    /// Whether a fire of `E` would reach a handler: its own, an ancestor's, or one of every event.
+    #[inline]
+    pub fn has_listeners<E: Event>(&self) -> bool {
+        self.0.has_handlers::<E>()
+    }
+
+    /// Sets what is told of each failure, at once and on the thread where it happened. Until then they go to standard
+    /// error.
+    ///
+    /// It may use the bus. If it panics, or is four calls deep in failures of its own fires, standard error is told.
+    pub fn set_error_handler(&self, handler: impl Fn(&Failure) + Send + Sync + 'static) {
+        self.0.set_error_handler(Arc::new(handler));
+    }
+
+    /// Sets how many fires of this bus may run inside one another, 64 at first. The stack has to hold them.
+    pub fn set_max_depth(&self, depth: NonZeroUsize) {
+        self.0.set_max_depth(depth);
+    }
+
+    /// Sets where `detached` handlers run, such as a thread pool. The spawner is called inside the fire and should
+    /// not wait; a job that it drops is reported as a failure.
+    ///
+    /// ```
+    /// # use event_registry::prelude::*;
+    /// EventBus::new().set_spawner(|job| drop(std::thread::spawn(move || job.run())));
+    /// ```
+    pub fn set_spawner(&self, spawner: impl Fn(Job) + Send + Sync + 'static) {
+        self.0.set_spawner(Arc::new(move |job| spawner(Job(job))));
+    }
+
+    /// A handle that does not keep the bus alive. A listener that stores its own bus needs one to avoid a cycle.
+    pub fn downgrade(&self) -> WeakBus {
+        WeakBus(self.0.downgrade())
+    }
+}
+
+impl Default for EventBus {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl fmt::Debug for EventBus {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("EventBus").field("handlers", &self.handler_count()).finish()
+    }
+}
+
+/// A handle that does not keep its bus alive; see [`EventBus::downgrade`].
+#[derive(Clone)]
+pub struct WeakBus(WeakDispatcher);
+
+impl WeakBus {
+    /// The bus, if it still exists.
+    pub fn upgrade(&self) -> Option<EventBus> {
+        self.0.upgrade().map(EventBus)
+    }
+}
+
+impl fmt::Debug for WeakBus {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("WeakBus")
+    }
+}
+
+/// One call of a `detached` handler; see [`EventBus::set_spawner`].
+#[must_use = "a job that is dropped is reported as a failure"]
+pub struct Job(engine::Job);
+
+impl Job {
+    /// Calls the handler. Its failure goes to the error handler.
+    pub fn run(self) {
+        (self.0)();
+    }
+}
+
+impl fmt::Debug for Job {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Job")
+    }
+}

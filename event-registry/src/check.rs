@@ -1,0 +1,91 @@
+//! The search for likely mistakes.
+
+use std::collections::HashMap;
+use std::fmt;
+
+use crate::link::{Kind, entries};
+use crate::{Escaped, EventBus, EventType, HandlerInfo, Position};
+
+/// Something legal that is probably not meant; see [`EventBus::check`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Mistake {
+    /// A `#[listener]` type is part of the program, but none was ever registered on this bus.
+    #[non_exhaustive]
+    UnregisteredListener {
+        /// The type's path.
+        name: String,
+        /// Where its `impl` block is.
+        position: Position,
+    },
+    /// A `before` or `after` names no handler that shares a fire with this one.
+    #[non_exhaustive]
+    AbsentTarget {
+        /// The handler with the constraint.
+        handler: HandlerInfo,
+        /// The name that it gives.
+        target: String,
+    },
+}
+
+impl fmt::Display for Mistake {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::UnregisteredListener { name, position } => {
+                write!(f, "listener `{name}` ({position}) was never registered; pass one to `bus.register`")
+            }
+            Self::AbsentTarget { handler, target } => {
+                write!(
+                    f,
+                    "handler {handler} is ordered against `{}`, but no handler of its event has that name",
+                    Escaped(target)
+                )
+            }
+        }
+    }
+}
+
+/// Whether a fire of `event` reaches the handlers of `other`, where `None` is every event.
+fn reaches(event: Option<&'static EventType>, other: Option<&'static EventType>) -> bool {
+    other.is_none() || std::iter::successors(event, |event| event.parent()).any(|event| Some(event) == other)
+}
+
+impl EventBus {
+    /// Lists likely mistakes. Call it once everything is registered. Generic listeners are not checked, because the
+    /// linker does not know them.
+    ///
+    /// ```
+    /// # let bus = event_registry::EventBus::new();
+    /// for mistake in bus.check() {
+    ///     eprintln!("warning: {mistake}");
+    /// }
+    /// ```
+    pub fn check(&self) -> Vec<Mistake> {
+        let seen = self.registry().seen.clone();
+        let unregistered = entries().into_iter().filter(|entry| match entry.kind {
+            Kind::Listener { type_id, .. } => !seen.contains(&type_id),
+            Kind::Function(_) => false,
+        });
+        let mut mistakes: Vec<Mistake> = unregistered
+            .map(|entry| Mistake::UnregisteredListener {
+                name: format!("{}::{}", entry.module, entry.name),
+                position: entry.source.position(),
+            })
+            .collect();
+
+        let handlers = self.handlers();
+        let mut events_by_name: HashMap<&str, Vec<Option<&EventType>>> = HashMap::new();
+        for handler in &handlers {
+            events_by_name.entry(handler.name()).or_default().push(handler.event());
+        }
+        for handler in &handlers {
+            for target in handler.before().chain(handler.after()) {
+                let mut events = events_by_name.get(target).into_iter().flatten();
+                if !events.any(|&event| reaches(event, handler.event()) || reaches(handler.event(), event)) {
+                    mistakes.push(Mistake::AbsentTarget { handler: handler.clone(), target: target.to_owned() });
+                }
+            }
+        }
+        mistakes
+    }
+}

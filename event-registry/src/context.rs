@@ -1,0 +1,54 @@
+//! What a handler can ask about its fire.
+
+use std::borrow::Cow;
+use std::fmt;
+
+use event_core::engine::Frame;
+
+use crate::{EventBus, EventType, cast};
+
+/// The fire that a handler runs in. A handler gets it by taking `&Context` after the event.
+///
+/// ```
+/// use event_registry::prelude::*;
+///
+/// #[derive(Event, Cancellable)]
+/// struct Join { cancelled: bool }
+///
+/// let bus = EventBus::new();
+/// bus.on::<Join>().handle_with(|join, cx| {
+///     join.cancel();
+///     cx.set_cancel_reason("the server is full");
+/// })?;
+/// assert_eq!(bus.fire(&mut Join { cancelled: false }).cancel_reason(), Some("the server is full"));
+/// # Ok::<(), event_registry::RegisterError>(())
+/// ```
+#[repr(transparent)]
+pub struct Context(Frame);
+
+impl Context {
+    /// The bus that fired, for firing further events and changing its handlers.
+    #[inline]
+    pub fn bus(&self) -> &EventBus {
+        cast::bus(self.0.dispatcher())
+    }
+
+    /// The type that was fired, which may be a descendant of the one that the handler takes.
+    pub fn event(&self) -> &'static EventType {
+        self.0.event()
+    }
+
+    /// Says why this handler cancels the event. A `&'static str` allocates nothing.
+    ///
+    /// The reason is kept if the handler takes `&mut` (or has `cancel_on_failure`, and is not `concurrent`) and the
+    /// event is cancelled when it returns.
+    pub fn set_cancel_reason(&self, reason: impl Into<Cow<'static, str>>) {
+        self.0.set_reason(reason.into());
+    }
+}
+
+impl fmt::Debug for Context {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Context").field("event", self.event()).finish_non_exhaustive()
+    }
+}

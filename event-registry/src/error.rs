@@ -1,0 +1,127 @@
+//! The errors of this crate's calls.
+
+use std::fmt;
+
+use crate::channel::MAX_UPSTREAM;
+use crate::order::Place;
+use crate::{Escaped, EventType, FailureKind, HandlerInfo, MAX_HANDLERS_PER_EVENT, Position};
+
+/// Why a registration was refused. The bus is as it was before.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum RegisterError {
+    /// This very `Arc` is registered already.
+    AlreadyRegistered,
+    /// A closure's options do not fit each other or the closure.
+    #[non_exhaustive]
+    InvalidOptions {
+        /// Where the handler was written.
+        position: Position,
+        /// What is wrong, and the mend.
+        problem: &'static str,
+    },
+    /// `before` and `after` form a cycle: each of these handlers must run before the next, and the last before the
+    /// first.
+    Cycle(Vec<HandlerInfo>),
+    /// `before` or `after` goes against the order of channels and priorities.
+    #[non_exhaustive]
+    Contradiction {
+        /// The handler that the constraint puts first.
+        first: HandlerInfo,
+        /// The handler that channel or priority puts first.
+        second: HandlerInfo,
+    },
+    /// Each of these channels depends on the next, and the last is the first again.
+    ChannelCycle(Vec<String>),
+    /// Two channels have this name, but not the same dependencies.
+    ChannelConflict(String),
+    /// This channel depends on more than 64 others.
+    TooManyChannels(String),
+    /// A fire of this event, or with `None` of any event, would reach more than [`MAX_HANDLERS_PER_EVENT`] handlers.
+    TooManyHandlers(Option<&'static EventType>),
+    /// These expected crates have no linked handler or listener.
+    MissingCrates(Vec<String>),
+    /// The [`Batch`](crate::Batch) was closed or replaced, or failed to commit.
+    BatchClosed,
+}
+
+fn join<T: fmt::Display>(items: impl IntoIterator<Item = T>, separator: &str) -> String {
+    items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(separator)
+}
+
+impl fmt::Display for RegisterError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let quoted = |name: &String| format!("`{}`", Escaped(name));
+        match self {
+            Self::AlreadyRegistered => f.write_str("this shared listener is already registered on this bus"),
+            Self::InvalidOptions { position, problem } => write!(f, "the handler at {position} is refused: {problem}"),
+            Self::Cycle(chain) => {
+                let chain = join(chain.iter().chain(chain.first()), " before ");
+                write!(f, "`before` and `after` form a cycle: {chain}; remove one of these constraints")
+            }
+            Self::Contradiction { first, second } => write!(
+                f,
+                "{first} is to run before {second}, but {} runs after {}; `before` and `after` only order handlers of \
+                 one channel and priority",
+                Place::of(first),
+                Place::of(second)
+            ),
+            Self::ChannelCycle(chain) => {
+                write!(f, "channels form a cycle: {}", join(chain.iter().map(quoted), " after "))
+            }
+            Self::ChannelConflict(name) => {
+                write!(
+                    f,
+                    "two channels are named {} but have different dependencies; share one declaration",
+                    quoted(name)
+                )
+            }
+            Self::TooManyChannels(name) => {
+                write!(f, "channel {} depends on more than {MAX_UPSTREAM} others", quoted(name))
+            }
+            Self::TooManyHandlers(event) => {
+                let event = event.map_or_else(|| "any event".to_owned(), |event| format!("`{event}`"));
+                write!(
+                    f,
+                    "a fire of {event} would reach more than {MAX_HANDLERS_PER_EVENT} handlers, which is the limit"
+                )
+            }
+            Self::MissingCrates(names) => write!(
+                f,
+                "no handlers are linked from {}; a dependency that no line of source names is left out, so add {} to \
+                 the program's root",
+                join(names.iter().map(quoted), ", "),
+                join(names.iter().map(|name| format!("`use {} as _;`", Escaped(name))), " and ")
+            ),
+            Self::BatchClosed => {
+                f.write_str("this batch is closed: its owner was removed, replaced or failed to register")
+            }
+        }
+    }
+}
+
+impl std::error::Error for RegisterError {}
+
+/// Why a listener's state could not be reached.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum AccessError {
+    /// No listener on this bus has the id.
+    NotRegistered,
+    /// The listener has another type.
+    WrongType,
+    /// The listener is locked, and waiting might never end.
+    Locked(FailureKind),
+}
+
+impl fmt::Display for AccessError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::NotRegistered => f.write_str("no listener with this id is registered on this bus"),
+            Self::WrongType => f.write_str("the listener with this id has another type"),
+            Self::Locked(cause) => cause.fmt(f),
+        }
+    }
+}
+
+impl std::error::Error for AccessError {}

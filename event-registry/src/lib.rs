@@ -1,0 +1,206 @@
+//! Bukkit-style events: annotate a method, pick a priority, cancel an event.
+//!
+//! ```
+//! use event_registry::prelude::*;
+//!
+//! #[derive(Event, Cancellable)]
+//! struct BlockPlace { y: i32, cancelled: bool }
+//!
+//! struct Protection { min_y: i32 }
+//!
+//! #[listener]
+//! impl Protection {
+//!     #[event_handler(priority = Lowest)]
+//!     fn guard(&self, event: &mut BlockPlace) {
+//!         if event.y < self.min_y {
+//!             event.cancel();
+//!         }
+//!     }
+//! }
+//!
+//! let bus = EventBus::linked()?;
+//! bus.register(Protection { min_y: 0 })?;
+//! let outcome = bus.fire(&mut BlockPlace { y: -3, cancelled: false });
+//! assert_eq!(outcome.cancelled_by().unwrap().name(), "Protection::guard");
+//! # Ok::<(), event_registry::RegisterError>(())
+//! ```
+//!
+//! Start at [`EventBus`], [`macro@Event`] and [`macro@event_handler`].
+//!
+//! | feature | adds |
+//! |---|---|
+//! | `linkme` | link-time collection without code before `main`, for the whole program |
+//! | `tokio` | `timeout` on async handlers |
+//! | `tracing` | a debug span around each fire and each handler |
+
+#[forbid(unsafe_code)]
+mod batch;
+#[forbid(unsafe_code)]
+mod builder;
+#[forbid(unsafe_code)]
+mod bus;
+#[allow(unsafe_code)]
+mod cast;
+#[forbid(unsafe_code)]
+mod channel;
+#[forbid(unsafe_code)]
+mod check;
+#[forbid(unsafe_code)]
+mod context;
+#[forbid(unsafe_code)]
+mod error;
+#[forbid(unsafe_code)]
+mod explain;
+#[forbid(unsafe_code)]
+mod link;
+#[forbid(unsafe_code)]
+mod listener;
+#[forbid(unsafe_code)]
+mod order;
+#[forbid(unsafe_code)]
+mod recorder;
+#[forbid(unsafe_code)]
+mod register;
+#[forbid(unsafe_code)]
+mod registry;
+#[forbid(unsafe_code)]
+mod sight;
+
+#[doc(hidden)]
+#[forbid(unsafe_code)]
+#[path = "private.rs"]
+pub mod __private;
+
+pub use batch::Batch;
+pub use builder::HandlerBuilder;
+pub use bus::{EventBus, Job, WeakBus};
+pub use channel::Channel;
+pub use check::Mistake;
+pub use context::Context;
+pub use error::{AccessError, RegisterError};
+pub use event_core::engine::{Escaped, MAX_HANDLERS_PER_EVENT};
+pub use event_core::{
+    Cancellable, Event, EventType, Failure, FailureKind, FireFuture, Flow, HandlerInfo, HandlerResult, ListenerId,
+    Outcome, OwnedEvent, Position, Priority, Skip, Step, Timing, Trace,
+};
+pub use explain::Explanation;
+pub use link::global;
+pub use listener::Listener;
+pub use recorder::Recorder;
+pub use register::ListenerGuard;
+
+/// Makes a struct or an enum an event.
+///
+/// A struct may mark one field `#[event(parent)]`: it then reaches that event's handlers too. An event may be generic
+/// over types that borrow nothing, and may have lifetime parameters, which count as one lifetime during a fire.
+/// `#[event(crate = path)]` on the type names a renamed `event-registry`.
+///
+/// ```
+/// use event_registry::prelude::*;
+///
+/// #[derive(Event)]
+/// struct Tick<'a> { world: &'a mut Vec<u32> }
+///
+/// #[derive(Event)]
+/// struct NightTick<'a> { #[event(parent)] tick: Tick<'a> }
+///
+/// let bus = EventBus::new();
+/// bus.on::<Tick>().handle(|tick| tick.world.push(1))?;
+/// let mut world = Vec::new();
+/// bus.fire(&mut NightTick { tick: Tick { world: &mut world } });
+/// assert_eq!(world, [1]);
+/// # Ok::<(), event_registry::RegisterError>(())
+/// ```
+pub use event_derive::Event;
+
+/// Lets handlers cancel an event.
+///
+/// The flag is the `bool` field marked `#[cancelled]`, or else the one named `cancelled`, or else the parent's. An
+/// enum has one in every variant.
+///
+/// ```
+/// use event_registry::prelude::*;
+///
+/// #[derive(Event, Cancellable)]
+/// struct Chat(String, #[cancelled] bool);
+///
+/// let mut chat = Chat("hello".into(), false);
+/// chat.cancel();
+/// assert!(chat.is_cancelled());
+/// ```
+pub use event_derive::Cancellable;
+
+/// Marks a method of a [`macro@listener`], or a free function, as a handler. It stays an ordinary function.
+///
+/// A handler takes `&self`, `&mut self` or no receiver; then the event by `&` or `&mut`; then `&Context` if it needs
+/// it. It returns a [`HandlerResult`], and may be `async`. [`EventBus::linked`] finds the free functions.
+///
+/// | option | effect |
+/// |---|---|
+/// | `priority = High` | when it runs; see [`Priority`] |
+/// | `ignore_cancelled` | skip it while the event is cancelled |
+/// | `cancel_on_failure` | cancel the event if it fails |
+/// | `filter = path` | skip it unless this `fn(&E) -> bool` agrees |
+/// | `channel = PATH` | the [`Channel`] it runs in |
+/// | `name = "x"` | its name, instead of `Listener::method` or the function's |
+/// | `before = "x"`, `after = ["y", "z"]` | its place among handlers of the same channel and priority |
+/// | `concurrent` | run this async, read-only handler together with others of its channel |
+/// | `detached` | run this read-only handler on [the spawner](EventBus::set_spawner), with a clone of the event |
+/// | `timeout = "250ms"` | give up on this async handler; needs the `tokio` feature |
+/// | `crate = path` | a renamed `event-registry` |
+///
+/// ```
+/// use event_registry::prelude::*;
+///
+/// #[derive(Event)]
+/// struct Motd(String);
+///
+/// #[event_handler(priority = High)]
+/// fn shout(event: &mut Motd) {
+///     event.0.push('!');
+/// }
+///
+/// let mut motd = Motd("welcome".into());
+/// EventBus::linked()?.fire(&mut motd);
+/// assert_eq!(motd.0, "welcome!");
+/// # Ok::<(), event_registry::RegisterError>(())
+/// ```
+pub use event_derive::event_handler;
+
+/// Makes a type a [`Listener`], from the [`macro@event_handler`] methods of one `impl` block.
+///
+/// With `#[listener(auto)]`, [`EventBus::linked`] builds one with `Default` for each bus. `crate = path` names a
+/// renamed `event-registry`.
+///
+/// A listener that has a `&mut self` handler has a lock, which its `&self` handlers then share. Any other listener
+/// has none.
+///
+/// ```
+/// use event_registry::prelude::*;
+///
+/// #[derive(Event)]
+/// struct Tick;
+///
+/// #[derive(Default)]
+/// struct Stats { ticks: u64 }
+///
+/// #[listener(auto)]
+/// impl Stats {
+///     #[event_handler]
+///     fn count(&mut self, _: &Tick) {
+///         self.ticks += 1;
+///     }
+/// }
+///
+/// let bus = EventBus::linked()?;
+/// bus.fire(&mut Tick);
+/// let id = bus.find_listener::<Stats>().unwrap();
+/// assert_eq!(bus.with_listener(id, |stats: &Stats| stats.ticks)?, 1);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub use event_derive::listener;
+
+/// The one import that most programs need.
+pub mod prelude {
+    pub use crate::{Cancellable, Channel, Context, Event, EventBus, Flow, Priority, event_handler, listener};
+}

@@ -1,0 +1,43 @@
+//! The two ways of collecting entries at link time. The `linkme` feature picks one for the whole program.
+
+use super::Entry;
+
+#[cfg(not(feature = "linkme"))]
+inventory::collect!(Entry);
+
+#[cfg(not(feature = "linkme"))]
+pub(crate) fn unsorted() -> impl Iterator<Item = &'static Entry> {
+    inventory::iter::<Entry>.into_iter()
+}
+
+#[cfg(not(feature = "linkme"))]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __submit {
+    ($entry:expr) => {
+        $crate::__private::inventory::submit! { $entry }
+    };
+}
+
+/// linkme needs a name that is unique in the program, and a program may hold two versions of this crate.
+#[cfg(feature = "linkme")]
+#[linkme::distributed_slice]
+pub static EVENT_REGISTRY_0_1_ENTRIES: [Entry];
+
+#[cfg(feature = "linkme")]
+pub(crate) fn unsorted() -> impl Iterator<Item = &'static Entry> {
+    EVENT_REGISTRY_0_1_ENTRIES.iter()
+}
+
+#[cfg(feature = "linkme")]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __submit {
+    ($entry:expr) => {
+        const _: () = {
+            #[$crate::__private::linkme::distributed_slice($crate::__private::EVENT_REGISTRY_0_1_ENTRIES)]
+            #[linkme(crate = $crate::__private::linkme)]
+            static __EVENT_REGISTRY_ENTRY: $crate::__private::Entry = $entry;
+        };
+    };
+}

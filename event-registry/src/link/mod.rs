@@ -1,0 +1,134 @@
+//! Link-time collection.
+
+pub(crate) mod backend;
+
+use std::any::TypeId;
+use std::cell::Cell;
+use std::sync::{Arc, OnceLock};
+
+use event_core::engine::State;
+
+use crate::listener::{Source, Specs, Unbound};
+use crate::registry::Registration;
+use crate::{EventBus, RegisterError};
+
+/// A free handler or a listener type, as the linker collects it.
+#[doc(hidden)]
+pub struct Entry {
+    pub module: &'static str,
+    pub source: Source,
+    /// The line and column of its name, which differ from `source` inside `macro_rules!`.
+    pub token: (usize, usize),
+    pub name: &'static str,
+    pub kind: Kind,
+}
+
+/// What an [`Entry`] stands for.
+#[doc(hidden)]
+pub enum Kind {
+    Function(fn(&mut Specs)),
+    Listener { type_id: TypeId, build: Option<fn() -> Unbound> },
+}
+
+impl Kind {
+    /// A listener type, with how to build one if it is `auto`.
+    pub const fn listener<L: 'static>(build: Option<fn() -> Unbound>) -> Self {
+        Self::Listener { type_id: TypeId::of::<L>(), build }
+    }
+}
+
+impl Entry {
+    fn crate_name(&self) -> &'static str {
+        self.module.split_once("::").map_or(self.module, |(name, _)| name)
+    }
+}
+
+/// Every entry. Linkers return them in an order that changes with the profile, so they are always sorted.
+pub(crate) fn entries() -> Vec<&'static Entry> {
+    let mut entries: Vec<&Entry> = backend::unsorted().collect();
+    entries.sort_by(|a, b| {
+        let rest = |entry: &Entry| (entry.source, entry.token, entry.name);
+        a.module.split("::").cmp(b.module.split("::")).then_with(|| rest(a).cmp(&rest(b)))
+    });
+    entries
+}
+
+impl EventBus {
+    /// A bus with every free handler and `#[listener(auto)]` of the program, in the order of their module paths and
+    /// source positions. Each is owned by the name of its crate.
+    ///
+    /// # Errors
+    ///
+    /// If their channels or their `before` and `after` options contradict each other.
+    pub fn linked() -> Result<Self, RegisterError> {
+        Self::linked_expecting(&[])
+    }
+
+    /// Like [`linked`](Self::linked), but makes sure that each of these crates is part of the program. A dependency
+    /// that no line of source names is not linked, and its handlers would be missing without a word.
+    ///
+    /// ```
+    /// # use event_registry::prelude::*;
+    /// let error = EventBus::linked_expecting(&["anti-cheat"]).unwrap_err();
+    /// assert!(error.to_string().contains("use anti_cheat as _;"));
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// As for `linked`, and if one of the crates has no linked handler or listener.
+    pub fn linked_expecting(crates: &[&str]) -> Result<Self, RegisterError> {
+        let entries = entries();
+        let names = crates.iter().map(|name| name.replace('-', "_"));
+        let missing: Vec<String> =
+            names.filter(|name| entries.iter().all(|entry| entry.crate_name() != name)).collect();
+        if !missing.is_empty() {
+            return Err(RegisterError::MissingCrates(missing));
+        }
+        let bus = Self::new();
+        let mut registrations = Vec::new();
+        for entry in entries {
+            let unbound = match entry.kind {
+                Kind::Function(declare) => Unbound::new(State::shared(Arc::new(())), declare),
+                Kind::Listener { build: Some(build), .. } => build(),
+                Kind::Listener { build: None, .. } => continue,
+            };
+            let id = bus.0.next_id();
+            registrations.push(Registration::new(&bus, id, id, Some(entry.crate_name().into()), None, unbound)?);
+        }
+        bus.add(&registrations, None)?;
+        Ok(bus)
+    }
+}
+
+/// The process-wide [linked](EventBus::linked) bus, for programs that want only one. It is built on first use.
+///
+/// ```
+/// #[derive(event_registry::Event)]
+/// struct Started;
+///
+/// assert!(!event_registry::global().fire(&mut Started).is_cancelled());
+/// ```
+///
+/// # Panics
+///
+/// If [`EventBus::linked`] fails, or if the `Default` of an `auto` listener calls this while it is being built.
+#[inline]
+pub fn global() -> &'static EventBus {
+    static GLOBAL: OnceLock<EventBus> = OnceLock::new();
+    GLOBAL.get().unwrap_or_else(|| build_global(&GLOBAL))
+}
+
+#[cold]
+fn build_global(global: &OnceLock<EventBus>) -> &EventBus {
+    thread_local!(static BUILDING: Cell<bool> = const { Cell::new(false) });
+    struct Done;
+    impl Drop for Done {
+        fn drop(&mut self) {
+            BUILDING.set(false);
+        }
+    }
+
+    assert!(!BUILDING.replace(true), "an `auto` listener's `Default` called `global()`, which is still being built");
+    let _done = Done;
+    global.get_or_init(|| EventBus::linked().unwrap_or_else(|error| panic!("the global bus cannot be built: {error}")))
+}
