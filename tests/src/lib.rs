@@ -1,0 +1,110 @@
+//! Helpers for the workspace's tests and benchmarks.
+
+#[allow(unsafe_code)]
+mod allocator;
+
+use std::process::{Command, Output};
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::sync::{Arc, Mutex};
+
+pub use allocator::{Counting, allocations, live_bytes, peak_bytes};
+use event_registry::{EventBus, Failure};
+
+/// A list that handlers add to and tests read.
+pub struct Log<T>(Arc<Mutex<Vec<T>>>);
+
+impl<T> Default for Log<T> {
+    fn default() -> Self {
+        Self(Arc::default())
+    }
+}
+
+impl<T> Clone for Log<T> {
+    fn clone(&self) -> Self {
+        Self(Arc::clone(&self.0))
+    }
+}
+
+impl<T> Log<T> {
+    /// Adds an item.
+    pub fn push(&self, item: T) {
+        self.0.lock().unwrap().push(item);
+    }
+
+    /// Takes all items out.
+    pub fn take(&self) -> Vec<T> {
+        std::mem::take(&mut self.0.lock().unwrap())
+    }
+}
+
+/// Collects the bus's failures.
+pub fn failures(bus: &EventBus) -> Log<Failure> {
+    let log = Log::default();
+    let sink = log.clone();
+    bus.set_error_handler(move |failure| sink.push(failure.clone()));
+    log
+}
+
+/// Counts the drops of its tokens.
+#[derive(Clone, Default)]
+pub struct Drops(Arc<AtomicUsize>);
+
+/// Adds one to its [`Drops`] when dropped.
+pub struct Token(Drops);
+
+impl Drops {
+    /// A new token.
+    pub fn token(&self) -> Token {
+        Token(self.clone())
+    }
+
+    /// How many tokens were dropped.
+    pub fn count(&self) -> usize {
+        self.0.load(SeqCst)
+    }
+}
+
+impl Token {
+    /// Lets a closure capture the token.
+    pub fn hold(&self) {}
+}
+
+impl Drop for Token {
+    fn drop(&mut self) {
+        self.0.0.fetch_add(1, SeqCst);
+    }
+}
+
+/// Panics without a message on standard error or a backtrace.
+pub fn quiet_panic(message: &'static str) -> ! {
+    std::panic::resume_unwind(Box::new(message))
+}
+
+const CHILD: &str = "EVENT_TESTS_CHILD";
+
+/// A command that runs the calling test again, alone in a process, where [`child_argument`] gives `argument`.
+pub fn child_command(argument: &str) -> Command {
+    let test = std::thread::current().name().expect("tests run on named threads").to_owned();
+    let mut command = Command::new(std::env::current_exe().unwrap());
+    command.args([&test, "--exact", "--nocapture", "--include-ignored"]).env(CHILD, argument);
+    command
+}
+
+/// What the parent passed to [`child_command`], if this process is such a child.
+pub fn child_argument() -> Option<String> {
+    std::env::var(CHILD).ok()
+}
+
+/// Runs `body` in a process of its own, and returns its standard error once it has passed.
+pub fn in_own_process(body: impl FnOnce()) -> String {
+    const DONE: &str = "the child ran its body";
+    if child_argument().is_some() {
+        body();
+        println!("{DONE}");
+        std::process::exit(0);
+    }
+    let Output { status, stdout, stderr } = child_command("").output().unwrap();
+    let stderr = String::from_utf8_lossy(&stderr).into_owned();
+    assert!(status.success() && String::from_utf8_lossy(&stdout).contains(DONE), "{status}\n{stderr}");
+    stderr
+}

@@ -1,0 +1,8 @@
+use event_registry::prelude::*;
+
+#[derive(Event, Cancellable)]
+struct Ping {
+    canceled: bool,
+}
+
+fn main() {}

@@ -1,0 +1,8 @@
+use event_registry::prelude::*;
+
+#[derive(Event, Cancellable)]
+struct Ping {
+    cancelled: u8,
+}
+
+fn main() {}

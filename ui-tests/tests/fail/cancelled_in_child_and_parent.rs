@@ -1,0 +1,15 @@
+use event_registry::prelude::*;
+
+#[derive(Event, Cancellable)]
+struct Ping {
+    cancelled: bool,
+}
+
+#[derive(Event, Cancellable)]
+struct Child {
+    #[event(parent)]
+    ping: Ping,
+    cancelled: bool,
+}
+
+fn main() {}

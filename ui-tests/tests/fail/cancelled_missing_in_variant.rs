@@ -1,0 +1,9 @@
+use event_registry::prelude::*;
+
+#[derive(Event, Cancellable)]
+enum Input {
+    Key { cancelled: bool },
+    Idle,
+}
+
+fn main() {}

@@ -1,0 +1,15 @@
+use event_registry::prelude::*;
+
+#[derive(Event)]
+struct Ping;
+
+struct Guard;
+
+#[listener]
+impl Guard {
+    #[event_handler]
+    #[event_handler(priority = Low)]
+    fn on(&self, _: &Ping) {}
+}
+
+fn main() {}

@@ -1,0 +1,6 @@
+use event_registry::prelude::*;
+
+#[event_handler]
+struct Guard;
+
+fn main() {}

@@ -1,0 +1,14 @@
+use event_registry::prelude::*;
+
+#[derive(Event)]
+struct Ping;
+
+struct Guard(std::cell::Cell<u8>);
+
+#[listener]
+impl Guard {
+    #[event_handler]
+    fn on(&self, _: &Ping) {}
+}
+
+fn main() {}

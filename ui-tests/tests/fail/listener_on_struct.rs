@@ -1,0 +1,6 @@
+use event_registry::prelude::*;
+
+#[listener]
+struct Guard;
+
+fn main() {}

@@ -1,0 +1,10 @@
+use event_registry::prelude::*;
+
+struct Guard;
+
+#[listener]
+impl Guard {
+    fn on(&self) {}
+}
+
+fn main() {}

@@ -1,0 +1,13 @@
+use event_registry::prelude::*;
+
+#[derive(Event)]
+struct Ping;
+
+struct Guard;
+
+impl Guard {
+    #[event_handler]
+    fn on(&self, _: &Ping) {}
+}
+
+fn main() {}

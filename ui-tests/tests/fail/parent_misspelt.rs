@@ -1,0 +1,11 @@
+use event_registry::prelude::*;
+
+#[derive(Event, Cancellable)]
+struct Ping {
+    cancelled: bool,
+}
+
+#[derive(Event, Cancellable)]
+struct Child(#[event(parnet)] Ping);
+
+fn main() {}

@@ -1,0 +1,14 @@
+use event_registry::prelude::*;
+
+#[derive(Event)]
+struct Ping;
+
+struct Guard;
+
+#[listener]
+impl Guard {
+    #[event_handler]
+    fn on(&'static self, _: &Ping) {}
+}
+
+fn main() {}

@@ -1,0 +1,9 @@
+use event_registry::prelude::*;
+
+#[derive(Event)]
+struct Ping;
+
+#[event_handler]
+fn on(_: &Ping, _: &Context, _: u32) {}
+
+fn main() {}
