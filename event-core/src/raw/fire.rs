@@ -1,6 +1,6 @@
 //! The sync fire: a short path that is inlined into the caller, and a general one for everything else.
 
-use std::mem::ManuallyDrop;
+use std::mem::{ManuallyDrop, MaybeUninit};
 use std::ptr::NonNull;
 use std::time::Instant;
 
@@ -27,15 +27,34 @@ impl Dispatcher {
     /// Fires an event.
     #[inline(always)]
     pub fn fire<E: Event>(&self, event: &mut E) -> Outcome {
+        // The rare paths leave their outcome here, so that the common one builds its own in registers.
+        let mut rare = MaybeUninit::uninit();
+        match self.fire_inline(event, &mut rare) {
+            Some(cancelled) => Outcome::quiet(cancelled),
+            // SAFETY: `None` says that it was written.
+            None => unsafe { rare.assume_init() },
+        }
+    }
+
+    /// Returns the cancelled flag if nothing else happened, and otherwise writes the outcome to `rare`.
+    #[inline(always)]
+    fn fire_inline<E: Event>(&self, event: &mut E, rare: &mut MaybeUninit<Outcome>) -> Option<bool> {
         if !thread::is_idle() || span::maybe_wanted() {
-            return self.fire_general(AnyEvent::new(event), None, None);
+            std::hint::cold_path();
+            rare.write(self.fire_general(AnyEvent::new(event), None, None));
+            return None;
         }
         let (source, offset) = self.shared.table.find(EventType::of::<E>());
         let cancelled = E::__is_cancelled(event);
-        let Some(list) = NonNull::new(source.load(Acquire)) else { return Outcome::quiet(cancelled) };
+        let Some(list) = NonNull::new(source.load(Acquire)) else { return Some(cancelled) };
         // SAFETY: an idle thread has a record, uses none of its slots, and needs only the light fence.
         let hazard = unsafe { Hazard::new(thread::record().unwrap_unchecked().first_slot(), source, list, false) };
-        let Some(hazard) = hazard else { return self.fire_general(AnyEvent::new(event), None, None) };
+        let Some(hazard) = hazard else {
+            rare.write(self.fire_general(AnyEvent::new(event), None, None));
+            return None;
+        };
+        // SAFETY: `List::new` makes no empty list.
+        unsafe { std::hint::assert_unchecked(!hazard.list().entries.is_empty()) };
 
         let event = AnyEvent::new(event);
         let address = event.address;
@@ -46,8 +65,11 @@ impl Dispatcher {
         let mut cursor = unsafe { Cursor::new(hazard.list(), address.add(offset)) };
         thread::outermost(&frame, || match cursor.run_direct(&frame) {
             // SAFETY: the handlers are done with the event.
-            None => Outcome::quiet(E::__is_cancelled(unsafe { address.cast().as_ref() })),
-            Some(reply) => finish(&frame, event, cancelled, cursor, reply),
+            None => Some(E::__is_cancelled(unsafe { address.cast().as_ref() })),
+            Some(reply) => {
+                rare.write(finish(&frame, event, cancelled, cursor, reply));
+                None
+            }
         })
     }
 

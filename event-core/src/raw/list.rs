@@ -82,8 +82,9 @@ pub(super) struct List {
 }
 
 impl List {
-    pub fn new(entries: Vec<Entry>) -> Arc<Self> {
-        Arc::new(Self { entries: entries.into(), orphans: Mutex::default() })
+    /// There is no empty list.
+    pub fn new(entries: Vec<Entry>) -> Option<Arc<Self>> {
+        (!entries.is_empty()).then(|| Arc::new(Self { entries: entries.into(), orphans: Mutex::default() }))
     }
 
     /// If the list names `handler`, which is marked as removed, disarms its entry and keeps it alive.

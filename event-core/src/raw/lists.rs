@@ -149,7 +149,7 @@ impl Lists {
         self.handlers.extend(add.into_iter().map(|(key, handler)| (key, Arc::clone(handler))));
         for (&index, (entries, constrained)) in edits.keys().zip(baked) {
             let node = &mut self.nodes[index];
-            let list = (!entries.is_empty()).then(|| List::new(entries));
+            let list = List::new(entries);
             // SAFETY: the list was baked for this node, which keeps it until it goes to the garbage to be retired.
             unsafe { self.generations.publish(table, node.event, list.as_ref()) };
             node.constrained = constrained;
@@ -186,7 +186,7 @@ impl Lists {
         let shift = event.parent.map_or(0, |parent| parent.offset);
         let entries: Vec<Entry> = parent.entries().iter().map(|entry| entry.shifted(shift)).collect();
         let (index, constrained) = (self.nodes.len(), parent.constrained);
-        let current = (!entries.is_empty()).then(|| List::new(entries));
+        let current = List::new(entries);
         // SAFETY: the entries were shifted to fit this event, and the node keeps the list.
         unsafe { self.generations.publish(table, Some(event), current.as_ref()) };
         self.nodes.push(Node { event: Some(event), reach: Vec::new(), current, constrained, older: Vec::new() });

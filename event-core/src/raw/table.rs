@@ -26,8 +26,12 @@ struct Slot {
     list: Published,
 }
 
-/// Its length is a power of two.
-struct Generation(Box<[Slot]>);
+struct Generation {
+    /// Their number is a power of two.
+    slots: Box<[Slot]>,
+    /// Turns a hash into the byte offset of a slot.
+    mask: usize,
+}
 
 #[inline(always)]
 fn hash(id: TypeId) -> usize {
@@ -55,24 +59,28 @@ fn hash(id: TypeId) -> usize {
 impl Generation {
     fn new(size: usize) -> Arc<Self> {
         let empty = |_| Slot { key: OnceLock::new(), list: AtomicPtr::new(ptr::null_mut()) };
-        Arc::new(Self((0..size).map(empty).collect()))
+        Arc::new(Self { slots: (0..size).map(empty).collect(), mask: (size - 1) * size_of::<Slot>() })
     }
 
     /// The slot that holds `id`, or else the empty one where it belongs.
     #[inline(always)]
     fn probe(&self, id: TypeId) -> Result<&Slot, &Slot> {
-        let mut index = hash(id);
+        const { assert!(size_of::<Slot>().is_power_of_two()) };
+        let mut offset = hash(id);
         loop {
-            index &= self.0.len() - 1;
-            // SAFETY: the mask keeps the index below the length, which is not zero.
-            let slot = unsafe { self.0.get_unchecked(index) };
+            offset &= self.mask;
+            // SAFETY: the mask leaves a multiple of a slot's size that lies inside the slice.
+            let slot = unsafe { &*self.slots.as_ptr().byte_add(offset) };
             match slot.key.get() {
                 Some(key) if *key == id => return Ok(slot),
                 Some(_) => {
                     std::hint::cold_path();
-                    index += 1;
+                    offset += size_of::<Slot>();
                 }
-                None => return Err(slot),
+                None => {
+                    std::hint::cold_path();
+                    return Err(slot);
+                }
             }
         }
     }
@@ -136,7 +144,7 @@ impl Generations {
         let Some(event) = event else { return table.fallback.store(list, Release) };
         if self.newest().probe(event.id).is_err() {
             self.keys += 1;
-            if self.keys * SLOTS_PER_KEY > self.newest().0.len() {
+            if self.keys * SLOTS_PER_KEY > self.newest().slots.len() {
                 self.grow(table);
             }
             return self.newest().insert(event.id, list);
@@ -151,8 +159,8 @@ impl Generations {
     }
 
     fn grow(&mut self, table: &Table) {
-        let grown = Generation::new(self.newest().0.len() * 2);
-        for slot in &self.newest().0 {
+        let grown = Generation::new(self.newest().slots.len() * 2);
+        for slot in &self.newest().slots {
             if let Some(id) = slot.key.get() {
                 grown.insert(*id, slot.list.load(Relaxed));
             }
