@@ -53,7 +53,7 @@ pub mod engine {
     pub use crate::raw::frame::Frame;
     pub use crate::raw::handler::Handler;
     pub use crate::raw::lists::{Garbage, MAX_HANDLERS_PER_EVENT, Order};
-    pub use crate::raw::pending::{Pending, SendCall};
+    pub use crate::raw::pending::{Pending, Room, SendCall};
     pub use crate::raw::state::State;
     pub use crate::report::{Job, catch};
     pub use crate::text::{Escaped, table};

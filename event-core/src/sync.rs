@@ -10,6 +10,18 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
 }
 
+/// Shows loom that std's `Arc`, which it cannot see, orders each release before the final drop. Otherwise nothing.
+#[derive(Default)]
+pub(crate) struct ArcEdge(#[cfg(event_loom)] atomic::AtomicUsize);
+
+impl ArcEdge {
+    #[inline]
+    pub fn mark(&self) {
+        #[cfg(event_loom)]
+        self.0.fetch_add(1, atomic::Ordering::AcqRel);
+    }
+}
+
 /// Declares a static, which loom makes anew for each run of a model.
 macro_rules! global {
     ($(#[$attr:meta])* static $name:ident: $ty:ty = $init:expr;) => {

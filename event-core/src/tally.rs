@@ -33,18 +33,22 @@ impl<'a> Tally<'a> {
     /// Why `handler` must not run now, leaving its filter aside.
     #[inline]
     pub fn skip(&self, handler: &Handler) -> Option<Skip> {
-        let details = handler.info().details();
         let reached = |start: &str| {
             handler.info().event().is_none()
-                || details.stage.as_ref().is_some_and(|stage| stage.name == start || stage.upstream.contains(start))
+                || handler
+                    .info()
+                    .details()
+                    .stage
+                    .as_ref()
+                    .is_some_and(|stage| stage.name == start || stage.upstream.contains(start))
         };
         if handler.is_removed() {
             Some(Skip::Unregistered)
         } else if self.start.is_some_and(|start| !reached(start)) {
             Some(Skip::Channel)
-        } else if self.outcome.stopped && details.options.priority != Priority::Monitor {
+        } else if self.outcome.stopped && handler.info().priority() != Priority::Monitor {
             Some(Skip::Stopped)
-        } else if details.options.ignore_cancelled && self.event.is_cancelled() {
+        } else if handler.ignore_cancelled && self.event.is_cancelled() {
             Some(Skip::Cancelled)
         } else {
             None

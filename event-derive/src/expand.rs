@@ -171,9 +171,10 @@ impl Handler<'_> {
         }
         let at = near(&self.sig.ident);
         let shown = shown_at(facade, at);
-        let pending = quote_spanned!(at=> #shown::__private::Probe::of(&#event).pending(async move { #reply }));
+        let room = local("__room");
+        let pending = quote_spanned!(at=> #shown::__private::Probe::of(&#event).pending(#room, async move { #reply }));
         quote_spanned! {call_at=>
-            #called::__private::Callable::future::<#state, #event_type, _, #exclusive, #mutable>(|#this, #event, #frame| {
+            #called::__private::Callable::future::<#state, #event_type, _, #exclusive, #mutable>(|#this, #event, #frame, #room| {
                 #[allow(unused_imports)]
                 use #facade::__private::Otherwise as _;
                 #bindings #pending

@@ -353,8 +353,8 @@ impl<E: Event> HandlerBuilder<'_, E> {
         F: for<'r, 'e> SendCall<&'r mut E::At<'e>, &'r Context>,
         R: HandlerResult,
     {
-        let code = Callable::future::<F, E, _, false, true>(|f, event, frame| {
-            Pending::closure(f.get(), event.get(), cast::context(frame))
+        let code = Callable::future::<F, E, _, false, true>(|f, event, frame, room| {
+            Pending::closure(room, f.get(), event.get(), cast::context(frame))
         });
         self.draft.finish(
             Closure { is_async: true, ..Closure::of::<F, R>(true) },
@@ -370,8 +370,8 @@ impl<E: Event> HandlerBuilder<'_, E> {
         F: for<'r, 'e> SendCall<&'r E::At<'e>, &'r Context>,
         R: HandlerResult,
     {
-        let code = Callable::future::<F, E, _, false, false>(|f, event, frame| {
-            Pending::closure(f.get(), event.get(), cast::context(frame))
+        let code = Callable::future::<F, E, _, false, false>(|f, event, frame, room| {
+            Pending::closure(room, f.get(), event.get(), cast::context(frame))
         });
         self.draft.finish(
             Closure { is_async: true, ..Closure::of::<F, R>(false) },

@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 pub use event_core::engine::{Callable, Filter, ObserverResult, Parent};
-use event_core::engine::{Frame, Pending, Reply, State};
+use event_core::engine::{Frame, Pending, Reply, Room, State};
 #[cfg(not(feature = "linkme"))]
 pub use inventory;
 #[cfg(feature = "linkme")]
@@ -45,8 +45,8 @@ impl<T: Cancellable> Probe<T> {
 impl<T: Send> Probe<T> {
     /// An async handler's future has to be `Send` if its reference to the event is.
     #[inline(always)]
-    pub fn pending<'a>(self, future: impl Future<Output = Reply> + Send + 'a) -> Pending<'a> {
-        Pending::new(future)
+    pub fn pending<'a>(self, room: Room<'a>, future: impl Future<Output = Reply> + Send + 'a) -> Pending<'a> {
+        Pending::new(room, future)
     }
 }
 
@@ -62,7 +62,7 @@ pub trait Otherwise<T>: Sized {
     fn cancel(_: &mut T) {}
 
     #[inline(always)]
-    fn pending<'a>(self, future: impl Future<Output = Reply> + 'a) -> Pending<'a> {
+    fn pending<'a>(self, _: Room<'a>, future: impl Future<Output = Reply> + 'a) -> Pending<'a> {
         Pending::local(future)
     }
 }

@@ -8,7 +8,7 @@ use std::time::Instant;
 use super::callable::Body;
 use super::frame::Frame;
 use super::handler::Target;
-use super::pending::Pending;
+use super::pending::{Pending, Room, Storage};
 use crate::flow::Reply;
 use crate::lock::{Guard, Request};
 use crate::report::catch;
@@ -22,6 +22,7 @@ pub(super) struct Call {
     guard: Option<Guard<'static>>,
     request: Option<Request<'static>>,
     pub target: Target<'static>,
+    storage: Option<&'static Storage>,
     started: Option<Instant>,
     span: Span,
     #[cfg(feature = "tokio")]
@@ -29,11 +30,20 @@ pub(super) struct Call {
 }
 
 impl Call {
+    /// # Safety
+    ///
+    /// The storage is pinned, and is this call's alone. `future`, if given, is the target's, which takes no lock.
     #[inline]
-    pub fn new(target: Target<'static>, frame: &Frame) -> Self {
+    pub unsafe fn new(
+        target: Target<'static>,
+        frame: &Frame,
+        storage: Option<&'static Storage>,
+        future: Option<Pending<'static>>,
+    ) -> Self {
         let handler = target.handler();
         Self {
-            future: None,
+            future,
+            storage,
             guard: None,
             request: handler.lock().map(|lock| lock.request(handler.code.mutates_state, !target.runs_in_place())),
             target,
@@ -98,11 +108,15 @@ impl Call {
                 return Poll::Ready(Reply::QUIET);
             }
         }
-        let future = &mut self.future;
+        let (future, storage) = (&mut self.future, self.storage);
         let code = || match handler.code.body {
             Body::Async(thunk) => {
                 // SAFETY: the lock is held, if there is one, and it and the event stay so until the future is dropped.
-                future.get_or_insert_with(|| unsafe { thunk(handler.state_address(), target.event, frame) }).poll(cx)
+                future
+                    .get_or_insert_with(|| unsafe {
+                        thunk(handler.state_address(), target.event, frame, Room::new(storage))
+                    })
+                    .poll(cx)
             }
             // SAFETY: the lock is held, if there is one.
             _ => Poll::Ready(unsafe { target.run(frame, outcome) }),

@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use std::ptr::NonNull;
 
 use super::frame::Frame;
-use super::pending::Pending;
+use super::pending::{Pending, Room};
 use crate::flow::Reply;
 use crate::{Event, EventType, Outcome};
 
@@ -13,7 +13,7 @@ use crate::{Event, EventType, Outcome};
 /// available in the way that it was made for.
 pub(super) type Thunk = unsafe fn(NonNull<u8>, NonNull<u8>, &Frame) -> Reply;
 /// Like [`Thunk`], but the arguments must stay available until the result is dropped.
-pub(super) type AsyncThunk = for<'a> unsafe fn(NonNull<u8>, NonNull<u8>, &'a Frame) -> Pending<'a>;
+pub(super) type AsyncThunk = for<'a> unsafe fn(NonNull<u8>, NonNull<u8>, &'a Frame, Room<'a>) -> Pending<'a>;
 pub(super) type OutcomeThunk = unsafe fn(NonNull<u8>, NonNull<u8>, &Frame, &Outcome) -> Reply;
 pub(super) type CloneThunk = unsafe fn(NonNull<u8>) -> Box<dyn Any + Send>;
 
@@ -122,12 +122,12 @@ impl Callable {
     where
         S: 'static,
         E: Event,
-        F: for<'a, 'e> Fn(Arg<'a, S, S_MUT>, Arg<'a, E::At<'e>, E_MUT>, &'a Frame) -> Pending<'a>,
+        F: for<'a, 'e> Fn(Arg<'a, S, S_MUT>, Arg<'a, E::At<'e>, E_MUT>, &'a Frame, Room<'a>) -> Pending<'a>,
         F: Copy + Send + Sync + 'static,
     {
         // SAFETY: the constructor was given an `F`, and the thunk's caller vouches for the arguments.
         let thunk: AsyncThunk =
-            |state, event, frame| unsafe { conjure::<F>()(Arg::new(state), Arg::new(event), frame) };
+            |state, event, frame, room| unsafe { conjure::<F>()(Arg::new(state), Arg::new(event), frame, room) };
         Self::of::<S, E>(Body::Async(thunk), S_MUT, E_MUT)
     }
 

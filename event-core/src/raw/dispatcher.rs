@@ -131,7 +131,12 @@ impl Dispatcher {
 
     #[inline]
     pub(super) fn start_timing(&self) -> Option<Instant> {
-        self.shared.timed.load(Relaxed).then(Instant::now)
+        self.is_timed().then(Instant::now)
+    }
+
+    #[inline]
+    pub(super) fn is_timed(&self) -> bool {
+        self.shared.timed.load(Relaxed)
     }
 
     pub(super) fn is_slow(&self, took: Duration) -> bool {

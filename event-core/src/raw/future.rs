@@ -4,10 +4,9 @@
 //! fires wherever it is polled. It holds its list by reference count, so a suspended fire delays nothing else.
 
 use std::fmt;
-use std::marker::{PhantomData, PhantomPinned};
+use std::marker::PhantomData;
 use std::pin::Pin;
 use std::ptr::NonNull;
-use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
 use super::call::Call;
@@ -16,12 +15,14 @@ use super::dispatcher::Dispatcher;
 use super::event::AnyEvent;
 use super::frame::Frame;
 use super::handler::{Handler, Target};
-use super::list::{Cursor, List};
+use super::list::{Counted, Cursor};
+use super::pending::{Room, Storage};
 use super::thread;
 use crate::flow::Reply;
+use crate::report::catch;
 use crate::span::Span;
 use crate::tally::Tally;
-use crate::{Event, Outcome, Priority};
+use crate::{Event, FailureKind, Outcome, Priority};
 
 /// The future of `fire_async`. It is `Send` when the event is.
 ///
@@ -58,7 +59,7 @@ impl Dispatcher {
         let frame = unsafe { Frame::new(self, event.ty) };
         let tally = Tally::new(event, false, start);
         let run = Run { call: None, group: Vec::new(), leader: None, denier: None, cursor: Cursor::empty(), tally };
-        let walk = Walk { run, list: None, span: None, frame, finished: false, _pinned: PhantomPinned };
+        let walk = Walk { run, list: None, span: None, frame, storage: Storage::new(), finished: false };
         FireFuture { walk, event: PhantomData }
     }
 }
@@ -73,15 +74,16 @@ impl<E> Future for FireFuture<'_, E> {
     }
 }
 
-/// `run` borrows from `list` and `frame`, under the name `'static`, so it is declared and dropped first.
+/// `run` borrows from `list`, `frame` and `storage`, under the name `'static`, so it is declared and dropped first.
 struct Walk<'a> {
     run: Run<'a>,
-    list: Option<Arc<List>>,
+    list: Option<Counted>,
     /// `None` until the first poll.
     span: Option<Span>,
     frame: Frame,
+    /// For the future of the one call that is not concurrent.
+    storage: Storage,
     finished: bool,
-    _pinned: PhantomPinned,
 }
 
 impl Walk<'_> {
@@ -92,6 +94,8 @@ impl Walk<'_> {
         assert!(!std::mem::replace(&mut this.finished, true), "an async fire was polled after it ended");
         // SAFETY: the frame is pinned, and outlives `run`, which is all that keeps this reference.
         let frame: &'static Frame = unsafe { NonNull::from(&this.frame).as_ref() };
+        // SAFETY: likewise.
+        let storage: &'static Storage = unsafe { NonNull::from(&this.storage).as_ref() };
         let run = &mut this.run;
         let first = this.span.is_none();
         if first {
@@ -99,7 +103,8 @@ impl Walk<'_> {
             this.list = thread::reader().share(source);
             if let Some(list) = &this.list {
                 // SAFETY: the list is that of the event at `offset`, and is kept until the cursor is done with.
-                run.cursor = unsafe { Cursor::new(&*Arc::as_ptr(list), run.tally.event.address.add(offset)) };
+                run.cursor =
+                    unsafe { Cursor::new(NonNull::from(&**list).as_ref(), run.tally.event.address.add(offset)) };
             }
             run.tally.outcome.cancelled = run.tally.event.is_cancelled();
         }
@@ -110,7 +115,7 @@ impl Walk<'_> {
                 run.tally.refuse(frame, limit);
                 return Poll::Ready(());
             }
-            span.around(|| run.advance(frame, cx))
+            span.around(|| run.advance(frame, storage, span.is_recorded(), cx))
         });
         this.finished = progress.is_ready();
         ready!(progress);
@@ -133,6 +138,14 @@ struct Run<'a> {
     tally: Tally<'a>,
 }
 
+/// Why [`Run::run_direct`] stopped.
+enum Direct {
+    /// The next handler, if there is one, is not simple.
+    Exhausted,
+    Replied(&'static Handler, Reply),
+    Suspended,
+}
+
 /// Polls the call in `slot`, if there is one, and empties the slot when it ends.
 #[inline(always)]
 fn poll_slot(
@@ -151,7 +164,13 @@ fn poll_slot(
 
 impl Run<'_> {
     #[inline]
-    fn advance(&mut self, frame: &'static Frame, cx: &mut Context<'_>) -> Poll<()> {
+    fn advance(
+        &mut self,
+        frame: &'static Frame,
+        storage: &'static Storage,
+        traced: bool,
+        cx: &mut Context<'_>,
+    ) -> Poll<()> {
         loop {
             if let Some((handler, reply)) = ready!(poll_slot(&mut self.call, frame, &self.tally.outcome, cx)) {
                 self.tally.settle(frame, handler, reply);
@@ -159,16 +178,67 @@ impl Run<'_> {
             if let Some(leader) = self.leader {
                 ready!(self.poll_group(leader, frame, cx));
             }
+            if !(traced || self.tally.outcome.stopped || self.tally.start.is_some() || frame.dispatcher().is_timed()) {
+                match self.run_direct(frame, storage, cx) {
+                    Direct::Exhausted => {}
+                    Direct::Replied(handler, reply) => {
+                        self.tally.settle(frame, handler, reply);
+                        continue;
+                    }
+                    Direct::Suspended => return Poll::Pending,
+                }
+            }
             let Some(target) = self.cursor.next() else { return Poll::Ready(()) };
             if target.handler().info().options().concurrent {
                 self.start_group(target, frame);
             } else if let Some(reply) = self.begin(target, frame) {
                 match reply {
                     Some(reply) => self.tally.settle(frame, target.handler(), reply),
-                    None => self.call = Some(Call::new(target, frame)),
+                    // SAFETY: the storage is pinned with the walk, and no other call is under way.
+                    None => self.call = Some(unsafe { Call::new(target, frame, Some(storage), None) }),
                 }
             }
         }
+    }
+
+    /// Runs simple handlers, without a [`Call`] unless one suspends, until one has something to say.
+    #[inline(always)]
+    fn run_direct(&mut self, frame: &'static Frame, storage: &'static Storage, cx: &mut Context<'_>) -> Direct {
+        let result = catch(|| {
+            while let Some(target) = self.cursor.peek() {
+                let handler = target.handler();
+                let reply = match (handler.direct_async(), handler.direct()) {
+                    (Some(_), _) if handler.ignore_cancelled && self.tally.event.is_cancelled() => Reply::QUIET,
+                    (Some(thunk), _) => {
+                        // SAFETY: a simple handler takes no lock, and no other call has the event or the storage.
+                        let mut future =
+                            unsafe { thunk(handler.state_address(), target.event, frame, Room::new(Some(storage))) };
+                        let Poll::Ready(reply) = future.poll(cx) else {
+                            // SAFETY: the storage goes with the future that is in it.
+                            self.call = Some(unsafe { Call::new(target, frame, Some(storage), Some(future)) });
+                            self.cursor.next();
+                            return Direct::Suspended;
+                        };
+                        reply
+                    }
+                    // SAFETY: as above.
+                    (None, Some(thunk)) => unsafe { thunk(handler.state_address(), target.event, frame) },
+                    (None, None) => break,
+                };
+                let notable = reply.flags != 0
+                    || frame.has_reason()
+                    || self.tally.event.is_cancelled() != self.tally.outcome.cancelled;
+                self.cursor.next();
+                if notable {
+                    return Direct::Replied(handler, reply);
+                }
+            }
+            Direct::Exhausted
+        });
+        result.unwrap_or_else(|message| match self.cursor.next() {
+            Some(target) => Direct::Replied(target.handler(), Reply::failed(FailureKind::Panic(message))),
+            None => Direct::Exhausted,
+        })
     }
 
     /// `None` if the handler is skipped; otherwise its reply, unless its turn needs a [`Call`].
@@ -204,7 +274,8 @@ impl Run<'_> {
             match self.begin(target, frame) {
                 None => {}
                 Some(Some(reply)) => self.count(frame, target.handler(), reply),
-                Some(None) => self.group.push(Some(Call::new(target, frame))),
+                // SAFETY: it is given neither storage nor a future.
+                Some(None) => self.group.push(Some(unsafe { Call::new(target, frame, None, None) })),
             }
         }
     }

@@ -9,7 +9,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
 use super::call::Spare;
-use super::callable::{Body, Callable, Filter, Thunk};
+use super::callable::{AsyncThunk, Body, Callable, Filter, Thunk};
 use super::dispatcher::Dispatcher;
 use super::frame::Frame;
 use super::state::State;
@@ -31,6 +31,9 @@ pub struct Handler {
     filter: Option<Arc<State>>,
     /// Whether it takes the listener's lock.
     locks: bool,
+    /// Whether it has no lock, filter or timeout, and runs alone.
+    simple: bool,
+    pub(crate) ignore_cancelled: bool,
     removed: AtomicBool,
     counters: Counters,
     pub(super) spare: Spare,
@@ -61,6 +64,9 @@ impl Handler {
             sees_outcome: matches!(code.body, Body::Outcome(_)),
             filtered: filter.is_some(),
         };
+        let (locks, options) = (!stateless && state.lock.is_some(), &details.options);
+        let simple = !locks && filter.is_none() && options.timeout.is_none() && !options.concurrent;
+        let ignore_cancelled = options.ignore_cancelled;
         let info = HandlerInfo::new(details, shape);
         let filter = filter.map(|filter| State::shared(Arc::new(filter)));
         for state in filter.iter().chain([state]) {
@@ -71,7 +77,9 @@ impl Handler {
             code,
             state: Arc::clone(state),
             filter,
-            locks: !stateless && state.lock.is_some(),
+            locks,
+            simple,
+            ignore_cancelled,
             removed: AtomicBool::new(false),
             counters: Counters::default(),
             spare: Spare::default(),
@@ -122,7 +130,16 @@ impl Handler {
     #[inline]
     pub(super) fn direct(&self) -> Option<Thunk> {
         match self.code.body {
-            Body::Sync(thunk) if !self.locks && self.filter.is_none() && !self.is_removed() => Some(thunk),
+            Body::Sync(thunk) if self.simple && !self.is_removed() => Some(thunk),
+            _ => None,
+        }
+    }
+
+    /// Its thunk, if awaiting that is all there is to do.
+    #[inline]
+    pub(super) fn direct_async(&self) -> Option<AsyncThunk> {
+        match self.code.body {
+            Body::Async(thunk) if self.simple && !self.is_removed() => Some(thunk),
             _ => None,
         }
     }

@@ -10,7 +10,7 @@ use std::ptr::{self, NonNull};
 use std::sync::Arc;
 
 use super::barrier;
-use super::list::List;
+use super::list::{Counted, List};
 use crate::sync::atomic::AtomicPtr;
 use crate::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use crate::sync::{Mutex, global, lock};
@@ -167,7 +167,7 @@ pub(super) fn retire(lists: Vec<Arc<List>>, mine: Option<&Record>) {
 /// A list that is protected in one way or the other.
 pub(super) enum Protected<'a> {
     Hazard(Hazard<'a>),
-    Counted(Arc<List>),
+    Counted(Counted),
 }
 
 impl Protected<'_> {
@@ -208,12 +208,12 @@ impl Reader {
 
     /// Takes a reference to the list at `source`, which any thread can keep for any time.
     #[inline]
-    pub fn share(self, source: &Published) -> Option<Arc<List>> {
+    pub fn share(self, source: &Published) -> Option<Counted> {
         let count = |list: NonNull<List>| {
             // SAFETY: the pointer came from an `Arc`, which the hazard or the mutex below keeps from being retired.
             unsafe {
                 Arc::increment_strong_count(list.as_ptr());
-                Arc::from_raw(list.as_ptr())
+                Counted(Arc::from_raw(list.as_ptr()))
             }
         };
         match self.record {

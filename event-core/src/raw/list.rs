@@ -13,6 +13,7 @@ use super::handler::{Handler, Target};
 use crate::FailureKind;
 use crate::flow::Reply;
 use crate::report::panic_message;
+use crate::sync::ArcEdge;
 
 /// One handler in one list. It owns nothing, so that a list is copied as plain memory.
 pub(super) struct Entry {
@@ -79,12 +80,40 @@ pub(super) struct List {
     pub entries: Box<[Entry]>,
     /// Handlers of this list that the bus has let go of. The bus keeps the others alive.
     orphans: Mutex<Vec<Arc<Handler>>>,
+    last_use: ArcEdge,
+}
+
+impl Drop for List {
+    fn drop(&mut self) {
+        self.last_use.mark();
+    }
+}
+
+/// A list that a fire protects by its reference count.
+pub(super) struct Counted(pub Arc<List>);
+
+impl std::ops::Deref for Counted {
+    type Target = List;
+
+    #[inline]
+    fn deref(&self) -> &List {
+        &self.0
+    }
+}
+
+impl Drop for Counted {
+    #[inline]
+    fn drop(&mut self) {
+        self.last_use.mark();
+    }
 }
 
 impl List {
     /// There is no empty list.
     pub fn new(entries: Vec<Entry>) -> Option<Arc<Self>> {
-        (!entries.is_empty()).then(|| Arc::new(Self { entries: entries.into(), orphans: Mutex::default() }))
+        (!entries.is_empty()).then(|| {
+            Arc::new(Self { entries: entries.into(), orphans: Mutex::default(), last_use: ArcEdge::default() })
+        })
     }
 
     /// If the list names `handler`, which is marked as removed, disarms its entry and keeps it alive.
@@ -139,6 +168,12 @@ impl<'a> Cursor<'a> {
             None
         }));
         result.unwrap_or_else(|payload| Some(Reply::failed(FailureKind::Panic(panic_message(payload)))))
+    }
+
+    /// The handler whose turn it is.
+    #[inline]
+    pub fn peek(&self) -> Option<Target<'a>> {
+        { *self }.next()
     }
 
     /// The handlers that are left.

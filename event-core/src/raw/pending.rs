@@ -1,72 +1,133 @@
-//! An async handler's boxed future.
+//! An async handler's future with its type erased: inside the fire's own future if it fits, and boxed if not.
 
-use std::mem::ManuallyDrop;
+use std::cell::UnsafeCell;
+use std::marker::{PhantomData, PhantomPinned};
+use std::mem::MaybeUninit;
 use std::pin::Pin;
+use std::ptr::NonNull;
 use std::task::{Context, Poll};
 use std::thread::ThreadId;
 
 use crate::flow::Reply;
 use crate::{FailureKind, HandlerResult};
 
+/// Memory for one future at a time.
+#[repr(align(16))]
+pub(super) struct Storage(UnsafeCell<MaybeUninit<[u8; 128]>>, PhantomPinned);
+
+impl Storage {
+    #[inline(always)]
+    pub fn new() -> Self {
+        Self(UnsafeCell::new(MaybeUninit::uninit()), PhantomPinned)
+    }
+}
+
+/// Leave to put one future in a [`Storage`], or else to box it. `'a` is invariant, which ties the result to one call.
+pub struct Room<'a>(Option<NonNull<u8>>, PhantomData<fn(&'a ()) -> &'a ()>);
+
+impl Room<'_> {
+    /// # Safety
+    ///
+    /// The storage is pinned, and is used for nothing else until the `Pending` made from this room is dropped.
+    #[inline(always)]
+    pub(super) unsafe fn new(storage: Option<&Storage>) -> Self {
+        Self(storage.and_then(|storage| NonNull::new(storage.0.get().cast())), PhantomData)
+    }
+}
+
+enum Place {
+    Storage,
+    Heap,
+    /// On the heap, and to be touched by this thread only.
+    Local(ThreadId),
+}
+
 /// A call of an async handler. The fire that holds it may move to any thread that its event may move to.
 pub struct Pending<'a> {
-    future: ManuallyDrop<Pin<Box<dyn Future<Output = Reply> + 'a>>>,
-    /// The only thread that may touch the future, unless it is `Send`.
-    home: Option<ThreadId>,
+    future: NonNull<dyn Future<Output = Reply> + 'a>,
+    place: Place,
 }
 
 impl<'a> Pending<'a> {
-    #[inline]
-    fn boxed(future: impl Future<Output = Reply> + 'a, home: Option<ThreadId>) -> Self {
-        Self { future: ManuallyDrop::new(Box::pin(future)), home }
+    #[inline(always)]
+    fn place<F: Future<Output = Reply> + 'a>(room: Room<'a>, future: F) -> Self {
+        let fits = size_of::<F>() <= size_of::<Storage>() && align_of::<F>() <= align_of::<Storage>();
+        let Some(storage) = room.0.filter(|_| fits).map(NonNull::cast::<F>) else {
+            return Self { future: NonNull::from(Box::leak(Box::new(future))), place: Place::Heap };
+        };
+        // SAFETY: the future fits, and the room is leave to use the storage.
+        unsafe { storage.write(future) };
+        Self { future: storage, place: Place::Storage }
     }
 
-    /// Boxes a future that is `Send`.
-    #[inline]
-    pub fn new(future: impl Future<Output = Reply> + Send + 'a) -> Self {
-        Self::boxed(future, None)
+    /// Takes a future that is `Send`.
+    #[inline(always)]
+    pub fn new(room: Room<'a>, future: impl Future<Output = Reply> + Send + 'a) -> Self {
+        Self::place(room, future)
     }
 
-    /// Boxes any future. It fails, and is leaked, if the fire moves to another thread.
+    /// Takes any future. It fails, and is leaked, if the fire moves to another thread; pinning then demands that its
+    /// memory stay, so it is always boxed.
     pub fn local(future: impl Future<Output = Reply> + 'a) -> Self {
-        Self::boxed(future, Some(std::thread::current().id()))
+        Self { future: NonNull::from(Box::leak(Box::new(future))), place: Place::Local(std::thread::current().id()) }
     }
 
     /// Calls an async closure.
-    #[inline]
-    pub fn closure<A: 'a, B: 'a, F, R>(closure: &'a F, a: A, b: B) -> Self
+    #[inline(always)]
+    pub fn closure<A: 'a, B: 'a, F, R>(room: Room<'a>, closure: &'a F, a: A, b: B) -> Self
     where
         F: AsyncFn(A, B) -> R + SendCall<A, B> + Sync,
         R: HandlerResult,
     {
         // Stable Rust cannot name the future of a call by reference. It runs the same body as the call by value,
         // which `SendCall` shows to be `Send`, and differs only in borrowing the captures, which are `Sync`.
-        let future = closure(a, b);
-        Self::boxed(async move { future.await.into_reply() }, None)
+        Self::place(room, Replying(closure(a, b)))
     }
 
     #[inline]
     fn is_home(&self) -> bool {
-        self.home.is_none_or(|home| std::thread::current().id() == home)
+        !matches!(self.place, Place::Local(home) if is_elsewhere(home))
     }
 
     #[inline]
     pub(super) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Reply> {
-        if self.is_home() {
-            self.future.as_mut().poll(cx)
-        } else {
-            Poll::Ready(Reply::failed(FailureKind::WrongThread))
+        if !self.is_home() {
+            return Poll::Ready(Reply::failed(FailureKind::WrongThread));
         }
+        // SAFETY: this value owns the future, which stays in its place until it is dropped there.
+        unsafe { Pin::new_unchecked(self.future.as_mut()) }.poll(cx)
     }
+}
+
+#[inline(never)]
+fn is_elsewhere(home: ThreadId) -> bool {
+    std::thread::current().id() != home
 }
 
 impl Drop for Pending<'_> {
     #[inline]
     fn drop(&mut self) {
-        if self.is_home() {
-            // SAFETY: this is the field's last use.
-            unsafe { ManuallyDrop::drop(&mut self.future) }
+        // SAFETY: this value owns the future, and `place` says who owns its memory.
+        unsafe {
+            match self.place {
+                Place::Storage => self.future.drop_in_place(),
+                _ if self.is_home() => drop(Box::from_raw(self.future.as_ptr())),
+                _ => {}
+            }
         }
+    }
+}
+
+/// Turns a future's result into a [`Reply`]. An `async` block would hold the future twice.
+struct Replying<F>(F);
+
+impl<F: Future<Output: HandlerResult>> Future for Replying<F> {
+    type Output = Reply;
+
+    #[inline]
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Reply> {
+        // SAFETY: the field is never moved.
+        unsafe { self.map_unchecked_mut(|this| &mut this.0) }.poll(cx).map(HandlerResult::into_reply)
     }
 }
 

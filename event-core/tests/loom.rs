@@ -1,0 +1,216 @@
+//! Model checks of publication, reclamation and the listener lock. Run with `scripts/loom`.
+//!
+//! loom has no asymmetric fence, so both of its halves are full fences here, as on systems without `membarrier`.
+
+#![cfg(event_loom)]
+#![allow(unsafe_code)]
+
+use std::cmp::Ordering;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+
+use event_core::engine::{Callable, Details, Dispatcher, Handler, Options, Order, State};
+use event_core::{Event, EventType, HandlerInfo, HandlerResult, Position};
+use loom::cell::UnsafeCell;
+use loom::thread::spawn;
+
+/// Counts its handlers' calls, and carries what they are to do.
+struct Ping<const N: u8 = 0>(u32, Option<Arc<dyn Fn() + Send + Sync>>);
+
+// SAFETY: the type has no lifetime.
+unsafe impl<const N: u8> Event for Ping<N> {
+    type At<'a> = Self;
+}
+
+struct BySequence;
+
+impl Order for BySequence {
+    type Error = ();
+
+    fn compare(&self, a: &HandlerInfo, b: &HandlerInfo) -> Ordering {
+        a.listener().cmp(&b.listener())
+    }
+
+    fn constrain(&self, _: &[&HandlerInfo]) -> Result<Vec<usize>, ()> {
+        Err(())
+    }
+
+    fn too_many(&self, _: Option<&'static EventType>) {}
+}
+
+/// loom fails the model if a write to the cell, as in `drop`, is not ordered against every other access.
+struct Canary(UnsafeCell<u32>, Arc<AtomicUsize>);
+
+// SAFETY: that the cell is used in an orderly way is what the models check.
+unsafe impl Sync for Canary {}
+
+impl Drop for Canary {
+    fn drop(&mut self) {
+        self.0.with_mut(|_| ());
+        self.1.fetch_add(1, SeqCst);
+    }
+}
+
+#[derive(Clone)]
+struct World {
+    bus: Dispatcher,
+    drops: Arc<AtomicUsize>,
+}
+
+impl World {
+    fn new() -> Self {
+        let bus = Dispatcher::new(Box::new(()));
+        bus.set_error_handler(Arc::new(|_| ()));
+        Self { bus, drops: Arc::default() }
+    }
+
+    fn canary(&self) -> Canary {
+        Canary(UnsafeCell::new(0), Arc::clone(&self.drops))
+    }
+
+    fn add(&self, state: &Arc<State>, code: Callable) -> Arc<Handler> {
+        let id = self.bus.next_id();
+        let options = Options::new("handler".into(), Position::new("", 0, 0));
+        let details = Details { options, listener: id, owner: None, stage: None, sequence: (id, id, 0) };
+        let handler = Handler::new(&self.bus, details, code, None, state);
+        drop(self.bus.change(std::slice::from_ref(&handler), &[], &BySequence).unwrap());
+        handler
+    }
+
+    fn add_reader<const N: u8>(&self) -> Arc<Handler> {
+        self.add(&State::shared(Arc::new(self.canary())), reader::<N>())
+    }
+
+    fn remove(&self, handler: Arc<Handler>) {
+        drop(self.bus.change(&[], &[handler], &BySequence).unwrap());
+    }
+
+    /// Fires on another thread, and gives the number of calls.
+    fn fire<const N: u8>(
+        &self,
+        awaited: bool,
+        inside: Option<Arc<dyn Fn() + Send + Sync>>,
+    ) -> loom::thread::JoinHandle<u32> {
+        let bus = self.bus.clone();
+        spawn(move || {
+            // The first fire of a thread takes the general path; this lets the next take the inlined one.
+            bus.fire(&mut Ping::<255>(0, None));
+            let mut ping = Ping::<N>(0, inside);
+            let outcome =
+                if awaited { loom::future::block_on(bus.fire_async(None, &mut ping)) } else { bus.fire(&mut ping) };
+            assert_eq!(outcome.failures(), 0);
+            ping.0
+        })
+    }
+}
+
+fn visit<const N: u8>(ping: &mut Ping<N>) {
+    ping.0 += 1;
+    ping.1.take().inspect(|inside| inside());
+}
+
+fn reader<const N: u8>() -> Callable {
+    Callable::sync::<Canary, Ping<N>, _, false, true, false, false>(|canary, ping, _| {
+        canary.get().0.with(|_| visit(ping.get())).into_reply()
+    })
+}
+
+fn writer<const N: u8>() -> Callable {
+    Callable::sync::<Canary, Ping<N>, _, true, true, false, false>(|canary, ping, _| {
+        canary.get().0.with_mut(|_| visit(ping.get())).into_reply()
+    })
+}
+
+fn model(preemptions: usize, body: impl Fn(World) + Send + Sync + 'static) {
+    let mut builder = loom::model::Builder::new();
+    builder.preemption_bound = Some(preemptions);
+    builder.max_branches = 10_000;
+    builder.check(move || body(World::new()));
+}
+
+#[test]
+fn a_listener_outlives_the_fire_that_reaches_it_and_no_longer() {
+    for awaited in [false, true] {
+        model(4, move |world| {
+            let handler = world.add_reader::<0>();
+            let fire = world.fire::<0>(awaited, None);
+            world.remove(handler);
+            assert!(fire.join().unwrap() <= 1);
+            assert_eq!(world.drops.load(SeqCst), 1);
+        });
+    }
+}
+
+#[test]
+fn the_last_of_two_fires_frees_the_listener() {
+    model(2, |world| {
+        let handler = world.add_reader::<0>();
+        let fires = [world.fire::<0>(false, None), world.fire::<0>(false, None)];
+        world.remove(handler);
+        assert!(fires.map(|fire| fire.join().unwrap()).iter().all(|calls| *calls <= 1));
+        assert_eq!(world.drops.load(SeqCst), 1);
+    });
+}
+
+#[test]
+fn a_fire_on_an_older_list_keeps_a_listener_through_two_changes_and_a_bigger_table() {
+    model(3, |world| {
+        let (handler, _stays) = (world.add_reader::<0>(), world.add_reader::<0>());
+        let fire = world.fire::<0>(false, None);
+        world.add_reader::<1>();
+        world.add_reader::<0>();
+        world.remove(handler);
+        assert!((1..=3).contains(&fire.join().unwrap()));
+        assert_eq!(world.drops.load(SeqCst), 1);
+    });
+}
+
+#[test]
+fn a_fire_nested_past_the_hazard_slots_is_protected_by_its_count() {
+    model(3, |world| {
+        let (_outer, handler) = (world.add_reader::<0>(), world.add_reader::<1>());
+        let (first, second) = (world.bus.clone(), world.bus.clone());
+        let innermost: Arc<dyn Fn() + Send + Sync> = Arc::new(move || drop(second.fire(&mut Ping::<1>(0, None))));
+        let fire = world
+            .fire::<0>(false, Some(Arc::new(move || drop(first.fire(&mut Ping::<0>(0, Some(innermost.clone())))))));
+        world.remove(handler);
+        assert_eq!((fire.join().unwrap(), world.drops.load(SeqCst)), (1, 1));
+    });
+}
+
+#[test]
+fn the_lock_excludes_and_wakes_threads_and_futures() {
+    for [a, b] in [[false, false], [false, true], [true, true]] {
+        model(2, move |world| {
+            let state = State::locked(world.canary());
+            let _handlers = (world.add(&state, writer::<0>()), world.add(&state, reader::<1>()));
+            let fires = [world.fire::<0>(a, None), world.fire::<1>(b, None)];
+            state.write(|canary: &mut Canary| canary.0.with_mut(|_| ())).unwrap().unwrap();
+            assert_eq!(fires.map(|fire| fire.join().unwrap()), [1, 1]);
+        });
+    }
+}
+
+#[test]
+fn a_cycle_of_two_threads_fails_at_most_one_call_and_never_hangs() {
+    static CYCLES: AtomicUsize = AtomicUsize::new(0);
+    model(3, |world| {
+        let _handlers = [writer::<0>(), writer::<1>()].map(|code| world.add(&State::locked(world.canary()), code));
+        let failures = Arc::new(AtomicUsize::new(0));
+        let (a, b) = ((world.bus.clone(), failures.clone()), (world.bus.clone(), failures.clone()));
+        let fires = [
+            world.fire::<0>(
+                false,
+                Some(Arc::new(move || _ = a.1.fetch_add(a.0.fire(&mut Ping::<1>(0, None)).failures(), SeqCst))),
+            ),
+            world.fire::<1>(
+                false,
+                Some(Arc::new(move || _ = b.1.fetch_add(b.0.fire(&mut Ping::<0>(0, None)).failures(), SeqCst))),
+            ),
+        ];
+        assert_eq!(fires.map(|fire| fire.join().unwrap()), [1, 1]);
+        assert!(failures.load(SeqCst) <= 1);
+        CYCLES.fetch_add(failures.load(SeqCst), SeqCst);
+    });
+    assert!(CYCLES.load(SeqCst) > 0);
+}

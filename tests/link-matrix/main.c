@@ -1,0 +1,6 @@
+void print_roll(void);
+
+int main(void) {
+    print_roll();
+    return 0;
+}
