@@ -34,6 +34,8 @@ pub enum FailureKind {
     DropPanic(String),
     /// A warning: the handler took this long, which is over the bus's limit. Outcomes do not count it.
     Slow(Duration),
+    /// An extension, such as a queue or a journal, could not do its work, for this reason.
+    Extension(String),
 }
 
 impl fmt::Display for FailureKind {
@@ -66,6 +68,7 @@ impl fmt::Display for FailureKind {
             }
             Self::DropPanic(message) => write!(f, "its listener panicked when dropped: {}", Escaped(message)),
             Self::Slow(took) => write!(f, "slow: took {took:?}"),
+            Self::Extension(message) => Escaped(message).fmt(f),
         }
     }
 }
@@ -100,7 +103,7 @@ impl fmt::Display for Failure {
         match (&self.handler, self.event) {
             (Some(handler), Some(event)) => write!(f, "handler {handler} on `{event}`: ")?,
             (Some(handler), None) => write!(f, "handler {handler}: ")?,
-            (None, Some(event)) => write!(f, "fire of `{event}`: ")?,
+            (None, Some(event)) => write!(f, "event `{event}`: ")?,
             (None, None) => {}
         }
         self.kind.fmt(f)

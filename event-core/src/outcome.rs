@@ -11,19 +11,14 @@ pub struct Outcome {
     pub(crate) stopped: bool,
     pub(crate) refused: bool,
     pub(crate) failures: u32,
-    pub(crate) cause: Option<Cause>,
-}
-
-#[derive(Clone, Debug)]
-pub(crate) struct Cause {
-    pub handler: HandlerInfo,
-    pub reason: Option<Cow<'static, str>>,
+    pub(crate) cancelled_by: Option<HandlerInfo>,
+    pub(crate) reason: Option<Cow<'static, str>>,
 }
 
 impl Outcome {
     #[inline]
     pub(crate) const fn quiet(cancelled: bool) -> Self {
-        Self { cancelled, stopped: false, refused: false, failures: 0, cause: None }
+        Self { cancelled, stopped: false, refused: false, failures: 0, cancelled_by: None, reason: None }
     }
 
     /// Whether the event ended up cancelled. Always `false` for an event that cannot be cancelled.
@@ -55,11 +50,11 @@ impl Outcome {
     /// `None` if the event is not cancelled, or was fired cancelled and stayed so.
     #[inline]
     pub fn cancelled_by(&self) -> Option<&HandlerInfo> {
-        self.cause.as_ref().map(|cause| &cause.handler)
+        self.cancelled_by.as_ref()
     }
 
     /// The reason that the [`cancelled_by`](Self::cancelled_by) handler gave.
     pub fn cancel_reason(&self) -> Option<&str> {
-        self.cause.as_ref()?.reason.as_deref()
+        self.reason.as_deref()
     }
 }

@@ -63,7 +63,7 @@ pub(crate) fn log(line: fmt::Arguments<'_>) {
     let _ = catch(|| eprintln!("event-registry: {line}"));
 }
 
-/// Runs user code, turning a panic into its message.
+/// Runs someone else's code, turning a panic into its message, as the bus does for handlers.
 #[inline(always)]
 pub fn catch<R>(body: impl FnOnce() -> R) -> Result<R, String> {
     catch_unwind(AssertUnwindSafe(body)).map_err(panic_message)

@@ -1,7 +1,6 @@
 //! The dispatch rules that sync and async fires share: whom to skip, and what a reply does to the outcome.
 
 use crate::flow::Reply;
-use crate::outcome::Cause;
 use crate::raw::event::AnyEvent;
 use crate::raw::frame::Frame;
 use crate::raw::handler::Handler;
@@ -75,20 +74,27 @@ impl<'a> Tally<'a> {
     }
 
     /// Credits `handler` with whatever happened to the cancelled flag since the last call.
-    #[inline]
+    #[inline(always)]
     pub fn attribute(&mut self, frame: &Frame, handler: &Handler) {
         let was_cancelled = std::mem::replace(&mut self.outcome.cancelled, self.event.is_cancelled());
-        let reason = frame.take_reason().filter(|_| !handler.only_observes());
-        if !self.outcome.cancelled {
-            self.outcome.cause = None;
-        } else if !was_cancelled || reason.is_some() {
-            self.outcome.cause = Some(Cause { handler: handler.info().clone(), reason });
+        if self.outcome.cancelled != was_cancelled {
+            self.outcome.cancelled_by = self.outcome.cancelled.then(|| handler.info().clone());
+            self.outcome.reason = None;
+        }
+        if let Some(reason) = frame.take_reason().filter(|_| self.outcome.cancelled && !handler.only_observes()) {
+            self.outcome.cancelled_by = Some(handler.info().clone());
+            self.outcome.reason = Some(reason);
         }
     }
 
+    /// Reads the flag one last time, for an event whose flag can change without a handler's `&mut`.
     #[inline]
-    pub fn finish(&mut self) -> Outcome {
+    pub fn close(&mut self) {
         self.outcome.cancelled = self.event.is_cancelled();
-        std::mem::replace(&mut self.outcome, Outcome::quiet(false))
+    }
+
+    #[inline(always)]
+    pub fn take(&mut self) -> Outcome {
+        Outcome { cancelled_by: self.outcome.cancelled_by.take(), reason: self.outcome.reason.take(), ..self.outcome }
     }
 }

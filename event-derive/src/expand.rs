@@ -61,7 +61,7 @@ impl Handler<'_> {
         });
         let needs_flag = options.ignore_cancelled.as_ref().or(options.cancel_on_failure.as_ref()).map(|key| {
             let event = shown_at(&event, key.span());
-            quote!(let _ = <#event as #facade::Cancellable>::is_cancelled;)
+            quote!(<#event as #facade::Cancellable>::__assert_visible();)
         });
         let needs_tokio = options.timeout.as_ref().map(|(key, _)| {
             let marker = quote_spanned!(near(key)=> ());

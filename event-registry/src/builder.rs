@@ -182,6 +182,7 @@ impl<'a, E: Event> HandlerBuilder<'a, E> {
     where
         E: Cancellable,
     {
+        E::__assert_visible();
         self.draft.options.ignore_cancelled = ignore;
         self
     }
@@ -191,6 +192,7 @@ impl<'a, E: Event> HandlerBuilder<'a, E> {
     where
         E: Cancellable,
     {
+        E::__assert_visible();
         self.draft.options.cancel_on_failure = cancel;
         self
     }

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex};
 use event_core::engine::{self, Dispatcher, WeakDispatcher};
 
 use crate::registry::Registry;
-use crate::{Channel, Event, Failure, FireFuture, Outcome};
+use crate::{Channel, Event, EventType, Failure, FailureKind, FireFuture, Outcome};
 
 /// Delivers events to handlers. A clone is another handle to the same bus.
 ///
@@ -112,6 +112,11 @@ impl EventBus {
     /// It may use the bus. If it panics, or is four calls deep in failures of its own fires, standard error is told.
     pub fn set_error_handler(&self, handler: impl Fn(&Failure) + Send + Sync + 'static) {
         self.0.set_error_handler(Arc::new(handler));
+    }
+
+    /// Tells the error handler of a problem in an extension, as [`FailureKind::Extension`].
+    pub fn report(&self, event: Option<&'static EventType>, problem: impl fmt::Display) {
+        self.0.report(event, FailureKind::Extension(problem.to_string()));
     }
 
     /// Sets how many fires of this bus may run inside one another, 64 at first. The stack has to hold them.

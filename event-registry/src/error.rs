@@ -89,7 +89,7 @@ impl fmt::Display for RegisterError {
             Self::MissingCrates(names) => write!(
                 f,
                 "no handlers are linked from {}; a dependency that no line of source names is left out, so add {} to \
-                 the program's root",
+                 the program's root, and if C code links this as a static library, link it with `--whole-archive`",
                 join(names.iter().map(quoted), ", "),
                 join(names.iter().map(|name| format!("`use {} as _;`", Escaped(name))), " and ")
             ),

@@ -78,7 +78,7 @@ pub use channel::Channel;
 pub use check::Mistake;
 pub use context::Context;
 pub use error::{AccessError, RegisterError};
-pub use event_core::engine::{Escaped, MAX_HANDLERS_PER_EVENT};
+pub use event_core::engine::{Escaped, MAX_HANDLERS_PER_EVENT, catch};
 pub use event_core::{
     Cancellable, Event, EventType, Failure, FailureKind, FireFuture, Flow, HandlerInfo, HandlerResult, ListenerId,
     Outcome, OwnedEvent, Position, Priority, Skip, Step, Timing, Trace,

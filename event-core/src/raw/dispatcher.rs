@@ -14,7 +14,7 @@ use super::table::Table;
 use crate::report::{Hook, Job, Reporter};
 use crate::sync::{Mutex, lock};
 use crate::timing::nanos;
-use crate::{EventType, Failure, HandlerInfo, ListenerId};
+use crate::{EventType, Failure, FailureKind, HandlerInfo, ListenerId};
 
 const DEFAULT_MAX_DEPTH: usize = 64;
 
@@ -109,6 +109,11 @@ impl Dispatcher {
     /// Sets where failures go.
     pub fn set_error_handler(&self, handler: Arc<dyn Fn(&Failure) + Send + Sync>) {
         self.shared.reporter.set(handler);
+    }
+
+    /// Tells the error handler of a failure that belongs to no handler.
+    pub fn report(&self, event: Option<&'static EventType>, kind: FailureKind) {
+        self.shared.reporter.report(&Failure { kind, handler: None, event });
     }
 
     /// Sets where detached handlers run.

@@ -54,6 +54,8 @@ pub trait OwnedEvent: for<'a> Event<At<'a> = Self> + 'static {}
 impl<E: for<'a> Event<At<'a> = E> + 'static> OwnedEvent for E {}
 
 /// An event whose action handlers can deny. Implement it with `#[derive(Cancellable)]`, or by hand.
+///
+/// A hand-written impl has to cover every instance of a generic event, or the bus does not see the flag.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be cancelled",
     label = "this needs an event that can be cancelled",
@@ -70,6 +72,21 @@ pub trait Cancellable {
     #[inline]
     fn cancel(&mut self) {
         self.set_cancelled(true);
+    }
+
+    /// Does not compile where `derive(Event)` could not see this impl, so that the bus would ignore the flag.
+    #[doc(hidden)]
+    #[inline]
+    fn __assert_visible()
+    where
+        Self: Event,
+    {
+        const {
+            assert!(
+                Self::__CANCELLABLE,
+                "this `Cancellable` impl has bounds that the event's own definition lacks; move them there"
+            )
+        }
     }
 }
 

@@ -27,32 +27,27 @@ impl Dispatcher {
     /// Fires an event.
     #[inline(always)]
     pub fn fire<E: Event>(&self, event: &mut E) -> Outcome {
-        // The rare paths leave their outcome here, so that the common one builds its own in registers.
+        // The rare paths count in here, so that the common one builds its outcome in registers.
         let mut rare = MaybeUninit::uninit();
         match self.fire_inline(event, &mut rare) {
-            Some(cancelled) => Outcome::quiet(cancelled),
-            // SAFETY: `None` says that it was written.
-            None => unsafe { rare.assume_init() },
+            Ok(cancelled) => Outcome::quiet(cancelled),
+            Err(tally) => tally.take(),
         }
     }
 
-    /// Returns the cancelled flag if nothing else happened, and otherwise writes the outcome to `rare`.
+    /// Returns the cancelled flag if nothing else happened, and otherwise the tally.
     #[inline(always)]
-    fn fire_inline<E: Event>(&self, event: &mut E, rare: &mut MaybeUninit<Outcome>) -> Option<bool> {
+    fn fire_inline<'a, 't, E: Event>(&self, event: &'a mut E, rare: Slot<'t, 'a>) -> Result<bool, &'t mut Tally<'a>> {
         if !thread::is_idle() || span::maybe_wanted() {
             std::hint::cold_path();
-            rare.write(self.fire_general(AnyEvent::new(event), None, None));
-            return None;
+            return Err(self.fire_general(AnyEvent::new(event), None, None, rare));
         }
         let (source, offset) = self.shared.table.find(EventType::of::<E>());
         let cancelled = E::__is_cancelled(event);
-        let Some(list) = NonNull::new(source.load(Acquire)) else { return Some(cancelled) };
+        let Some(list) = NonNull::new(source.load(Acquire)) else { return Ok(cancelled) };
         // SAFETY: an idle thread has a record, uses none of its slots, and needs only the light fence.
         let hazard = unsafe { Hazard::new(thread::record().unwrap_unchecked().first_slot(), source, list, false) };
-        let Some(hazard) = hazard else {
-            rare.write(self.fire_general(AnyEvent::new(event), None, None));
-            return None;
-        };
+        let Some(hazard) = hazard else { return Err(self.fire_general(AnyEvent::new(event), None, None, rare)) };
         // SAFETY: `List::new` makes no empty list.
         unsafe { std::hint::assert_unchecked(!hazard.list().entries.is_empty()) };
 
@@ -63,60 +58,78 @@ impl Dispatcher {
         let frame = ManuallyDrop::new(unsafe { Frame::new(self, event.ty) });
         // SAFETY: `find` gave the list of the event that lies at `offset`.
         let mut cursor = unsafe { Cursor::new(hazard.list(), address.add(offset)) };
-        thread::outermost(&frame, || match cursor.run_direct(&frame) {
-            // SAFETY: the handlers are done with the event.
-            None => Some(E::__is_cancelled(unsafe { address.cast().as_ref() })),
-            Some(reply) => {
-                rare.write(finish(&frame, event, cancelled, cursor, reply));
-                None
-            }
-        })
+        thread::outermost(
+            &frame,
+            #[inline(always)]
+            || match cursor.run_direct(&frame) {
+                // SAFETY: the handlers are done with the event.
+                None => Ok(E::__is_cancelled(unsafe { address.cast().as_ref() })),
+                Some(reply) => Err(finish(&frame, rare.write(Tally::new(event, cancelled, None)), cursor, reply)),
+            },
+        )
     }
 
     /// Fires an event at the channel `start` and those downstream of it.
     pub fn fire_from<E: Event>(&self, start: &str, event: &mut E) -> Outcome {
-        self.fire_general(AnyEvent::new(event), Some(start), None)
+        self.fire_general(AnyEvent::new(event), Some(start), None, &mut MaybeUninit::uninit()).take()
     }
 
     /// Fires an event and records every handler's turn.
     pub fn fire_traced<E: Event>(&self, event: &mut E) -> Trace {
         let mut steps = Vec::new();
-        let outcome = self.fire_general(AnyEvent::new(event), None, Some(&mut steps));
+        let outcome =
+            self.fire_general(AnyEvent::new(event), None, Some(&mut steps), &mut MaybeUninit::uninit()).take();
         Trace { steps, outcome }
     }
 
     #[inline(never)]
-    fn fire_general<'a>(&self, event: AnyEvent<'a>, start: Option<&'a str>, steps: Option<&mut Vec<Step>>) -> Outcome {
-        let (ty, address) = (event.ty, event.address);
-        let (source, offset) = self.shared.table.find(ty);
-        let protected = thread::reader().protect(source);
-        // SAFETY: `find` gave the list of the event that lies at `offset`.
-        let cursor = protected.as_ref().map(|list| unsafe { Cursor::new(list.list(), address.add(offset)) });
-        let cursor = cursor.unwrap_or_else(Cursor::empty);
+    fn fire_general<'a, 't>(
+        &self,
+        event: AnyEvent<'a>,
+        start: Option<&'a str>,
+        steps: Option<&mut Vec<Step>>,
+        slot: Slot<'t, 'a>,
+    ) -> &'t mut Tally<'a> {
+        let (ty, address, cancelled) = (event.ty, event.address, event.is_cancelled());
+        let tally = slot.write(Tally::new(event, cancelled, start));
+        let span = Span::fire(ty);
+        let reader = thread::reader();
         // SAFETY: `self` outlives this call.
         let frame = unsafe { Frame::new(self, ty) };
-        let cancelled = event.is_cancelled();
-        let mut tally = Tally::new(event, cancelled, start);
-        let span = Span::fire(ty);
-        // SAFETY: `within` makes the frame the innermost.
-        thread::within(&frame, || match (unsafe { frame.check_depth() }, steps) {
-            (Err(limit), _) => tally.refuse(&frame, limit),
-            (Ok(()), Some(steps)) => {
-                span.around(|| steps.extend(cursor.map(|target| trace(&frame, &mut tally, target))))
+        // The inlined path takes the first hazard slot whenever the thread is idle. So no user code may run while a
+        // slot is in use and no frame is on the thread: the list is protected inside, and let go right after.
+        drop(thread::within(&frame, || {
+            let (source, offset) = self.shared.table.find(ty);
+            let protected = reader.protect(source);
+            // SAFETY: `find` gave the list of the event that lies at `offset`.
+            let cursor = protected.as_ref().map(|list| unsafe { Cursor::new(list.list(), address.add(offset)) });
+            let cursor = cursor.unwrap_or_else(Cursor::empty);
+            // SAFETY: `within` makes the frame the innermost.
+            match (unsafe { frame.check_depth() }, steps) {
+                (Err(limit), _) => tally.refuse(&frame, limit),
+                (Ok(()), Some(steps)) => {
+                    span.around(|| steps.extend(cursor.map(|target| trace(&frame, tally, target))))
+                }
+                (Ok(()), None) if start.is_none() && !span.is_recorded() => walk(&frame, tally, cursor, None),
+                (Ok(()), None) => span.around(|| walk_each(&frame, tally, cursor)),
             }
-            (Ok(()), None) if start.is_none() && !span.is_recorded() => walk(&frame, &mut tally, cursor, None),
-            (Ok(()), None) => span.around(|| walk_each(&frame, &mut tally, cursor)),
-        });
-        tally.finish()
+            protected
+        }));
+        tally.close();
+        tally
     }
 }
 
+/// The caller's place for a tally. Returning one by value would copy what was just written field by field, which
+/// stalls the processor for longer than a handler takes.
+type Slot<'t, 'a> = &'t mut MaybeUninit<Tally<'a>>;
+
 /// Takes over from the inlined path at the first handler that had something to say.
 #[inline(never)]
-fn finish(frame: &Frame, event: AnyEvent<'_>, cancelled: bool, cursor: Cursor<'_>, reply: Reply) -> Outcome {
-    let mut tally = Tally::new(event, cancelled, None);
-    walk(frame, &mut tally, cursor, Some(reply));
-    tally.finish()
+fn finish<'t, 'a>(frame: &Frame, tally: &'t mut Tally<'a>, cursor: Cursor<'_>, reply: Reply) -> &'t mut Tally<'a> {
+    walk(frame, tally, cursor, Some(reply));
+    tally.close();
+    tally
 }
 
 /// Walks the rest of a list, directly where it can. `reply` is that of the handler under the cursor.
@@ -144,7 +157,7 @@ fn walk_each(frame: &Frame, tally: &mut Tally<'_>, cursor: Cursor<'_>) {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn turn(frame: &Frame, tally: &Tally<'_>, target: Target<'_>) -> Result<Reply, Skip> {
     match tally.skip(target.handler()) {
         Some(skip) => Err(skip),

@@ -70,6 +70,7 @@ impl Frame {
         if !self.has_reason() {
             return None;
         }
+        std::hint::cold_path();
         self.has_reason.store(false, Relaxed);
         self.reason.get()?.lock().unwrap_or_else(PoisonError::into_inner).take()
     }

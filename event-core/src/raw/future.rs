@@ -121,7 +121,8 @@ impl Walk<'_> {
         ready!(progress);
         run.cursor = Cursor::empty();
         this.list = None;
-        Poll::Ready(run.tally.finish())
+        run.tally.close();
+        Poll::Ready(run.tally.take())
     }
 }
 

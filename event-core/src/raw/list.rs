@@ -152,21 +152,24 @@ impl<'a> Cursor<'a> {
         let event = self.event;
         let rest = &mut self.rest;
         // One guard around the loop costs nothing until something panics; `rest` then says where.
-        let result = catch_unwind(AssertUnwindSafe(|| {
-            while let [entry, tail @ ..] = *rest {
-                // SAFETY: `call` always holds a thunk; it is for this state, and for the event at this offset.
-                let reply = ManuallyDrop::new(unsafe {
-                    let thunk = std::mem::transmute::<*mut (), Thunk>(entry.call.load(Relaxed));
-                    thunk(entry.state, event.add(entry.offset), frame)
-                });
-                if reply.flags != 0 {
-                    std::hint::cold_path();
-                    return Some(ManuallyDrop::into_inner(reply));
+        let result = catch_unwind(AssertUnwindSafe(
+            #[inline(always)]
+            || {
+                while let [entry, tail @ ..] = *rest {
+                    // SAFETY: `call` always holds a thunk; it is for this state, and for the event at this offset.
+                    let reply = ManuallyDrop::new(unsafe {
+                        let thunk = std::mem::transmute::<*mut (), Thunk>(entry.call.load(Relaxed));
+                        thunk(entry.state, event.add(entry.offset), frame)
+                    });
+                    if reply.flags != 0 {
+                        std::hint::cold_path();
+                        return Some(ManuallyDrop::into_inner(reply));
+                    }
+                    *rest = tail;
                 }
-                *rest = tail;
-            }
-            None
-        }));
+                None
+            },
+        ));
         result.unwrap_or_else(|payload| Some(Reply::failed(FailureKind::Panic(panic_message(payload)))))
     }
 

@@ -210,3 +210,25 @@ fn a_forgotten_fire_keeps_its_listener_locked_and_alive() {
     drop(bus);
     assert_eq!((drops.count(), ping.seen.len()), (0, 0));
 }
+
+#[test]
+fn a_flag_that_fires_when_read_does_not_unprotect_the_outer_list() {
+    #[derive(Event)]
+    struct Nosy(EventBus);
+    impl Cancellable for Nosy {
+        fn is_cancelled(&self) -> bool {
+            self.0.fire(&mut crate::Other).is_cancelled()
+        }
+        fn set_cancelled(&mut self, _: bool) {}
+    }
+    let (bus, drops) = (EventBus::new(), event_tests::Drops::default());
+    let (token, count) = (drops.token(), drops.clone());
+    bus.on::<crate::Other>().observe(|_| ()).unwrap();
+    let remove_itself = move |nosy: &Nosy| {
+        nosy.0.unregister_event::<Nosy>();
+        assert_eq!(count.count(), 0);
+        token.hold();
+    };
+    bus.on::<Nosy>().observe(remove_itself).unwrap();
+    assert_eq!((bus.fire_traced(&mut Nosy(bus.clone())).outcome.failures(), drops.count()), (0, 1));
+}

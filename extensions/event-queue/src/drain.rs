@@ -1,0 +1,49 @@
+//! Emptying a queue from the host's own loop.
+
+use std::time::Duration;
+
+use crate::EventQueue;
+
+/// How much one [`drain`](EventQueue::drain) may do. It stops at whichever limit comes first.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Budget {
+    events: Option<usize>,
+    time: Option<Duration>,
+}
+
+impl Budget {
+    /// Everything that is waiting or due when the drain starts.
+    pub fn all() -> Self {
+        Self::default()
+    }
+
+    /// At most this many events.
+    pub fn events(self, events: usize) -> Self {
+        Self { events: Some(events), ..self }
+    }
+
+    /// Starts no further event once this much time has passed. The first always starts, so that the queue moves.
+    pub fn time(self, time: Duration) -> Self {
+        Self { time: Some(time), ..self }
+    }
+}
+
+impl EventQueue {
+    /// Fires waiting events and due schedules on this thread, with `fire`, and says how many.
+    ///
+    /// What handlers post meanwhile waits for the next drain, so a drain always ends.
+    pub fn drain(&self, budget: Budget) -> usize {
+        let shared = &*self.shared;
+        let deadline = budget.time.map(|time| shared.clock.elapsed().saturating_add(time));
+        shared.queue_due_schedules();
+        let limit = shared.waiting().min(budget.events.unwrap_or(usize::MAX));
+        let mut fired = 0;
+        while fired < limit && (fired == 0 || deadline.is_none_or(|deadline| shared.clock.elapsed() < deadline)) {
+            let Some((job, _turn)) = shared.next() else { break };
+            shared.guarded(|| job.task.fire(shared));
+            fired += 1;
+        }
+        shared.offer_room();
+        fired
+    }
+}

@@ -1,0 +1,103 @@
+//! What waits in a queue.
+
+use std::any::Any;
+
+use event_registry::{Event, EventBus, EventType, Outcome};
+
+use crate::queue::Shared;
+
+#[cfg(feature = "tokio")]
+pub(crate) type Firing<'a> = std::pin::Pin<Box<dyn Future<Output = ()> + Send + 'a>>;
+
+/// A posted event, or a schedule that is due.
+pub(crate) trait Task: Send {
+    fn fire(self: Box<Self>, queue: &Shared);
+
+    #[cfg(feature = "tokio")]
+    fn fire_async(self: Box<Self>, queue: &Shared) -> Firing<'_>;
+
+    /// Gives up on it, and returns the event if there is one.
+    fn abandon(self: Box<Self>) -> Option<Leftover>;
+}
+
+pub struct Job {
+    pub(crate) task: Box<dyn Task>,
+    pub(crate) key: Option<u64>,
+    /// Whether it takes up capacity. A schedule that is due does not.
+    pub(crate) counted: bool,
+}
+
+/// Where an event goes after its fire.
+pub(crate) trait Sequel<E>: Send + 'static {
+    fn fired(self, event: E, outcome: Outcome);
+}
+
+impl<E> Sequel<E> for () {
+    fn fired(self, _: E, _: Outcome) {}
+}
+
+struct Posted<E, S>(E, S);
+
+impl Job {
+    pub(crate) fn posted<E: Event + Send + 'static>(event: E, sequel: impl Sequel<E>, key: Option<u64>) -> Self {
+        Self { task: Box::new(Posted(event, sequel)), key, counted: true }
+    }
+}
+
+/// Tells the bus, unless forgotten, that a fire was cut short, as when its worker's runtime ends.
+#[cfg_attr(not(feature = "tokio"), expect(dead_code))]
+pub(crate) struct CutShort<'a>(pub &'a EventBus, pub &'static EventType);
+
+impl Drop for CutShort<'_> {
+    fn drop(&mut self) {
+        self.0.report(Some(self.1), "the fire of a queued event was cut short");
+    }
+}
+
+impl<E: Event + Send + 'static, S: Sequel<E>> Task for Posted<E, S> {
+    fn fire(mut self: Box<Self>, queue: &Shared) {
+        let outcome = queue.bus.fire(&mut self.0);
+        self.1.fired(self.0, outcome);
+    }
+
+    #[cfg(feature = "tokio")]
+    fn fire_async(mut self: Box<Self>, queue: &Shared) -> Firing<'_> {
+        Box::pin(async move {
+            let cut_short = CutShort(&queue.bus, EventType::of::<E>());
+            let outcome = queue.bus.fire_async(&mut self.0).await;
+            std::mem::forget(cut_short);
+            self.1.fired(self.0, outcome);
+        })
+    }
+
+    fn abandon(self: Box<Self>) -> Option<Leftover> {
+        Some(Leftover::new(self.0))
+    }
+}
+
+/// An event that was still waiting when its queue was shut down.
+#[derive(Debug)]
+pub struct Leftover {
+    event_type: &'static EventType,
+    event: Box<dyn Any + Send>,
+}
+
+impl Leftover {
+    pub(crate) fn new<E: Event + Send + 'static>(event: E) -> Self {
+        Self { event_type: EventType::of::<E>(), event: Box::new(event) }
+    }
+
+    /// The event's type.
+    pub fn event_type(&self) -> &'static EventType {
+        self.event_type
+    }
+
+    /// The event.
+    ///
+    /// # Errors
+    ///
+    /// Returns the leftover if it is not an `E`.
+    pub fn downcast<E: 'static>(self) -> Result<E, Self> {
+        self.event.downcast().map(|event| *event).map_err(|event| Self { event, ..self })
+    }
+}

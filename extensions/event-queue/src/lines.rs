@@ -1,0 +1,54 @@
+//! The consumers' side of a queue, which keeps the events of one key in order.
+
+use std::collections::{HashMap, VecDeque};
+
+use crate::job::Job;
+
+#[derive(Default)]
+pub(crate) struct Lines {
+    /// Jobs whose turn within their key has come. They are older than all in `main`.
+    released: VecDeque<Job>,
+    pub main: VecDeque<Job>,
+    /// For each key that has a job running or released, the jobs behind it.
+    behind: HashMap<u64, VecDeque<Job>>,
+}
+
+impl Lines {
+    /// The oldest job whose key is free, which it then holds until [`release`](Self::release).
+    pub fn pop(&mut self) -> Option<Job> {
+        if let Some(job) = self.released.pop_front() {
+            return Some(job);
+        }
+        loop {
+            let job = self.main.pop_front()?;
+            let Some(key) = job.key else { return Some(job) };
+            match self.behind.get_mut(&key) {
+                Some(line) => line.push_back(job),
+                None => {
+                    self.behind.insert(key, VecDeque::new());
+                    return Some(job);
+                }
+            }
+        }
+    }
+
+    /// Passes the key on to its next job, and says whether there was one.
+    pub fn release(&mut self, key: u64) -> bool {
+        let Some(next) = self.behind.get_mut(&key).and_then(VecDeque::pop_front) else {
+            self.behind.remove(&key);
+            return false;
+        };
+        self.released.push_back(next);
+        true
+    }
+
+    pub fn len(&self) -> usize {
+        self.released.len() + self.main.len() + self.behind.values().map(VecDeque::len).sum::<usize>()
+    }
+
+    /// Takes every job, keeping the order within each key.
+    pub fn take_all(&mut self) -> Vec<Job> {
+        let behind = self.behind.values_mut().flat_map(|line| line.drain(..));
+        self.released.drain(..).chain(behind).chain(self.main.drain(..)).collect()
+    }
+}

@@ -1,0 +1,294 @@
+//! Delayed, repeating and cron schedules.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::{Arc, Mutex, Weak};
+use std::time::{Duration, SystemTime};
+
+use event_registry::Event;
+
+use crate::job::{Job, Leftover, Task};
+use crate::queue::Shared;
+use crate::{Clock, EventQueue, PostError, Refusal, lock};
+
+/// The most schedules that one queue holds.
+pub const MAX_SCHEDULES: usize = 100_000;
+
+/// When a schedule is due, by one clock or the other.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Due {
+    Elapsed(Duration),
+    #[cfg_attr(not(feature = "cron"), expect(dead_code))]
+    Date(SystemTime),
+}
+
+impl Due {
+    fn remaining(self, clock: &dyn Clock) -> Duration {
+        match self {
+            Self::Elapsed(due) => due.saturating_sub(clock.elapsed()),
+            Self::Date(due) => due.duration_since(clock.now()).unwrap_or_default(),
+        }
+    }
+}
+
+enum Rule {
+    Once,
+    Every(Duration),
+    #[cfg(feature = "cron")]
+    Cron(Box<crate::Cron>),
+}
+
+impl Rule {
+    /// The first run that lies after both `last` and the present, so that missed runs collapse into one.
+    fn after(&self, last: Due, clock: &dyn Clock) -> Option<Due> {
+        match (self, last) {
+            (Self::Every(period), Due::Elapsed(last)) => {
+                let now = clock.elapsed();
+                let into_period = Duration::from_nanos_u128(now.saturating_sub(last).as_nanos() % period.as_nanos());
+                now.checked_add(*period - into_period).map(Due::Elapsed)
+            }
+            #[cfg(feature = "cron")]
+            (Self::Cron(cron), Due::Date(last)) => cron.next_after(last.max(clock.now())).map(Due::Date),
+            _ => None,
+        }
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Timers {
+    /// Every schedule that has not ended, with when it is due; `None` while it is queued or firing.
+    live: BTreeMap<u64, Option<Due>>,
+    waiting: BTreeMap<(Due, u64), Job>,
+    last_id: u64,
+}
+
+impl Timers {
+    /// The first waiting schedule of each clock.
+    fn heads(&self) -> impl Iterator<Item = (Due, u64)> + '_ {
+        let by_date = self.waiting.range((Due::Elapsed(Duration::MAX), u64::MAX)..).next().map(|(key, _)| key);
+        self.waiting.keys().next().into_iter().chain(by_date).copied()
+    }
+
+    #[cfg(feature = "tokio")]
+    pub fn time_to_next(&self, clock: &dyn Clock) -> Option<Duration> {
+        self.heads().map(|(due, _)| due.remaining(clock)).min()
+    }
+
+    pub fn take_all(&mut self) -> Vec<Job> {
+        self.live.clear();
+        std::mem::take(&mut self.waiting).into_values().collect()
+    }
+}
+
+impl Shared {
+    pub fn queue_due_schedules(&self) {
+        let mut timers = lock(&self.timers);
+        loop {
+            let Some((due, id)) = timers.heads().find(|(due, _)| due.remaining(&*self.clock).is_zero()) else { return };
+            let mut inbox = lock(&self.inbox.0);
+            if self.closed.load(SeqCst) {
+                return;
+            }
+            timers.live.insert(id, None);
+            inbox.jobs.extend(timers.waiting.remove(&(due, id)));
+            self.announce(inbox);
+        }
+    }
+}
+
+enum Source<E> {
+    Event(E),
+    Maker(Box<dyn FnMut() -> E + Send>),
+}
+
+struct Timer<E> {
+    id: u64,
+    key: Option<u64>,
+    rule: Rule,
+    /// Where its events come from, and when it was last due. The source is out while it is being used.
+    state: Mutex<(Option<Source<E>>, Due)>,
+}
+
+/// One run of a schedule. Dropping it sets up the next, even after a panic.
+struct Run<'a, E: Event + Send + 'static>(Arc<Timer<E>>, &'a Shared, Option<Box<dyn FnMut() -> E + Send>>);
+
+impl<E: Event + Send + 'static> Run<'_, E> {
+    fn event(&mut self) -> Option<E> {
+        let timer = &self.0;
+        let mut timers = lock(&self.1.timers);
+        // From here on a delayed event counts as fired, and can no longer be cancelled.
+        if matches!(timer.rule, Rule::Once) {
+            timers.live.remove(&timer.id)
+        } else {
+            timers.live.get(&timer.id).copied()
+        }?;
+        let source = lock(&timer.state).0.take();
+        drop(timers);
+        match source? {
+            Source::Event(event) => Some(event),
+            Source::Maker(maker) => Some(self.2.insert(maker)()),
+        }
+    }
+}
+
+impl<E: Event + Send + 'static> Drop for Run<'_, E> {
+    fn drop(&mut self) {
+        let (timer, queue) = (&self.0, self.1);
+        let last = lock(&timer.state).1;
+        let next = timer.rule.after(last, &*queue.clock);
+        let mut timers = lock(&queue.timers);
+        let Some(due) = next.filter(|_| self.2.is_some() && timers.live.contains_key(&timer.id)) else {
+            timers.live.remove(&timer.id);
+            return;
+        };
+        *lock(&timer.state) = (self.2.take().map(Source::Maker), due);
+        timers.live.insert(timer.id, Some(due));
+        timers
+            .waiting
+            .insert((due, timer.id), Job { task: Box::new(Arc::clone(timer)), key: timer.key, counted: false });
+        queue.timers_changed.notify(usize::MAX);
+    }
+}
+
+impl<E: Event + Send + 'static> Task for Arc<Timer<E>> {
+    fn fire(self: Box<Self>, queue: &Shared) {
+        let mut run = Run(*self, queue, None);
+        if let Some(mut event) = run.event() {
+            queue.bus.fire(&mut event);
+        }
+    }
+
+    #[cfg(feature = "tokio")]
+    fn fire_async(self: Box<Self>, queue: &Shared) -> crate::job::Firing<'_> {
+        Box::pin(async move {
+            let mut run = Run(*self, queue, None);
+            if let Some(mut event) = run.event() {
+                let cut_short = crate::job::CutShort(&queue.bus, event_registry::EventType::of::<E>());
+                queue.bus.fire_async(&mut event).await;
+                std::mem::forget(cut_short);
+            }
+        })
+    }
+
+    fn abandon(self: Box<Self>) -> Option<Leftover> {
+        let source = lock(&self.state).0.take();
+        if let Some(Source::Event(event)) = source { Some(Leftover::new(event)) } else { None }
+    }
+}
+
+/// A timer of any event type, as its handle sees it.
+trait Cancel: Send + Sync {
+    /// Drops its event or closure, so that `shutdown` does not return a cancelled event.
+    fn drop_source(&self);
+}
+
+impl<E: Send> Cancel for Timer<E> {
+    fn drop_source(&self) {
+        let _source = lock(&self.state).0.take();
+    }
+}
+
+/// A handle to a schedule. Dropping it leaves the schedule running.
+#[derive(Clone)]
+pub struct Schedule {
+    queue: Weak<Shared>,
+    timer: Weak<dyn Cancel>,
+    id: u64,
+}
+
+impl Schedule {
+    /// Ends the schedule, so that no further run starts, and says whether it was still active.
+    pub fn cancel(&self) -> bool {
+        let Some(queue) = self.queue.upgrade() else { return false };
+        let mut timers = lock(&queue.timers);
+        let Some(due) = timers.live.remove(&self.id) else { return false };
+        let job = due.and_then(|due| timers.waiting.remove(&(due, self.id)));
+        drop(timers);
+        self.timer.upgrade().inspect(|timer| timer.drop_source());
+        drop(job);
+        true
+    }
+
+    /// Whether it will run again.
+    pub fn is_active(&self) -> bool {
+        self.queue.upgrade().is_some_and(|queue| lock(&queue.timers).live.contains_key(&self.id))
+    }
+}
+
+impl std::fmt::Debug for Schedule {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Schedule").field("active", &self.is_active()).finish()
+    }
+}
+
+impl EventQueue {
+    /// Fires an event once `delay` has passed. Schedules take up none of the queue's capacity.
+    ///
+    /// # Errors
+    ///
+    /// Hands the event back if the queue is closed or has too many schedules.
+    pub fn post_after<E: Event + Send + 'static>(&self, delay: Duration, event: E) -> Result<Schedule, PostError<E>> {
+        let due = Due::Elapsed(self.shared.clock.elapsed().saturating_add(delay));
+        self.schedule(Rule::Once, due, event, Source::Event)
+    }
+
+    /// Fires what `make` returns after each `period`, without drift.
+    ///
+    /// Runs never overlap. If some are missed, one is made up for, and the next is on time again.
+    ///
+    /// # Errors
+    ///
+    /// If the period is zero, or the queue is closed or has too many schedules.
+    pub fn post_every<E: Event + Send + 'static>(
+        &self,
+        period: Duration,
+        make: impl FnMut() -> E + Send + 'static,
+    ) -> Result<Schedule, Refusal> {
+        if period.is_zero() {
+            return Err(Refusal::ZeroPeriod);
+        }
+        let due = Due::Elapsed(self.shared.clock.elapsed().saturating_add(period));
+        self.schedule(Rule::Every(period), due, make, |make| Source::Maker(Box::new(make)))
+            .map_err(|error| error.reason)
+    }
+
+    /// Fires what `make` returns at the times of `cron`. Missed runs count as in [`post_every`](Self::post_every).
+    ///
+    /// # Errors
+    ///
+    /// If `cron` has no time left, or the queue is closed or has too many schedules.
+    #[cfg(feature = "cron")]
+    pub fn post_cron<E: Event + Send + 'static>(
+        &self,
+        cron: &crate::Cron,
+        make: impl FnMut() -> E + Send + 'static,
+    ) -> Result<Schedule, Refusal> {
+        let due = Due::Date(cron.next_after(self.shared.clock.now()).ok_or(Refusal::NeverDue)?);
+        let rule = Rule::Cron(Box::new(cron.clone()));
+        self.schedule(rule, due, make, |make| Source::Maker(Box::new(make))).map_err(|error| error.reason)
+    }
+
+    fn schedule<T, E: Event + Send + 'static>(
+        &self,
+        rule: Rule,
+        due: Due,
+        value: T,
+        source: fn(T) -> Source<E>,
+    ) -> Result<Schedule, PostError<T>> {
+        let mut timers = lock(&self.shared.timers);
+        if self.shared.closed.load(SeqCst) {
+            return Err(PostError { reason: Refusal::Closed, event: value });
+        }
+        if timers.live.len() >= MAX_SCHEDULES {
+            return Err(PostError { reason: Refusal::TooManySchedules, event: value });
+        }
+        timers.last_id += 1;
+        let id = timers.last_id;
+        let timer = Arc::new(Timer { id, key: self.key, rule, state: Mutex::new((Some(source(value)), due)) });
+        let schedule = Schedule { queue: Arc::downgrade(&self.shared), timer: Arc::downgrade(&timer) as _, id };
+        timers.live.insert(id, Some(due));
+        timers.waiting.insert((due, id), Job { task: Box::new(timer), key: self.key, counted: false });
+        self.shared.timers_changed.notify(usize::MAX);
+        Ok(schedule)
+    }
+}
