@@ -12,6 +12,7 @@ pub struct Small {
 
 /// A tuple struct with a parent.
 #[derive(Event, Cancellable)]
+#[event(name = "strict:child", version = 2)]
 pub struct Child(#[event(parent)] Small);
 
 /// Generic, with two lifetimes and a flag of its own.

@@ -37,8 +37,9 @@ pub use flow::{Flow, HandlerResult};
 pub use info::{HandlerInfo, ListenerId, Position};
 pub use outcome::Outcome;
 pub use priority::Priority;
-pub use raw::event::{Cancellable, Event, EventType, OwnedEvent};
+pub use raw::event::{Cancellable, Event, NamedEvent, OwnedEvent};
 pub use raw::future::FireFuture;
+pub use raw::identity::EventType;
 pub use timing::Timing;
 pub use trace::{Skip, Step, Trace};
 
@@ -49,9 +50,10 @@ pub mod engine {
     pub use crate::info::{Details, Options, Stage};
     pub use crate::raw::callable::{Arg, Callable, Filter};
     pub use crate::raw::dispatcher::{Dispatcher, WeakDispatcher};
-    pub use crate::raw::event::Parent;
     pub use crate::raw::frame::Frame;
     pub use crate::raw::handler::Handler;
+    pub use crate::raw::home::{Home, host, join, this_copy};
+    pub use crate::raw::identity::{Naming, Parent};
     pub use crate::raw::lists::{Garbage, MAX_HANDLERS_PER_EVENT, Order};
     pub use crate::raw::pending::{Pending, Room, SendCall};
     pub use crate::raw::state::State;

@@ -39,18 +39,22 @@ impl<F: ?Sized> Hook<F> {
     }
 }
 
-pub(crate) type Reporter = Hook<dyn Fn(&Failure) + Send + Sync>;
+/// The hook catches its own panics, since it may come from a native plugin.
+pub(crate) type Reporter = Hook<dyn Fn(&Failure) -> Result<(), String> + Send + Sync>;
 
 impl Reporter {
     /// Tells the error handler, or else standard error. Never unwinds.
     #[cold]
     pub fn report(&self, failure: &Failure) {
+        if let Some(home) = crate::raw::home::host() {
+            return (home.report)(self, failure);
+        }
         let nested = REPORTING.with(Cell::get);
         let Some(handler) = self.get().filter(|_| nested < MAX_NESTED_REPORTS) else {
             return log(format_args!("{failure}"));
         };
         REPORTING.with(|count| count.set(nested + 1));
-        let result = catch(move || handler(failure));
+        let result = catch(move || handler(failure)).flatten();
         REPORTING.with(|count| count.set(nested));
         if let Err(message) = result {
             log(format_args!("the error handler panicked ({}) when told: {failure}", Escaped(message)));
@@ -77,7 +81,10 @@ pub(crate) fn panic_message(payload: Box<dyn Any + Send>) -> String {
         _ => "a value that is not text".to_owned(),
     };
     // A payload's destructor can panic too, and so could that of its payload.
-    if let Err(second) = catch_unwind(AssertUnwindSafe(move || drop(payload))) {
+    if let Err(second) = catch_unwind(AssertUnwindSafe(move || drop(payload)))
+        && !second.is::<&str>()
+        && !second.is::<String>()
+    {
         std::mem::forget(second);
     }
     message

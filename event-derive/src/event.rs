@@ -5,6 +5,7 @@ use quote::{ToTokens, quote};
 use syn::{DeriveInput, GenericParam, Generics, Lifetime, parse_quote};
 
 use crate::errors::Errors;
+use crate::naming;
 use crate::shape::Shape;
 use crate::tokens::allow_deprecated;
 
@@ -40,6 +41,7 @@ pub fn derive(input: &DeriveInput) -> TokenStream {
         read = quote!(#parent::__is_cancelled(&__event.#member));
         write = quote!(#parent::__cancel(&mut __event.#member));
     }
+    let (naming, named) = naming::expand(input, &shape, &generics).unzip();
     let allow = allow_deprecated(input.to_token_stream());
     quote! {
         #allow
@@ -51,6 +53,7 @@ pub fn derive(input: &DeriveInput) -> TokenStream {
             unsafe impl #parameters #facade::Event for #name #arguments #bounds {
                 type At<#any> = #name<#(#rebound),*>;
                 #link
+                #naming
                 const __CANCELLABLE: ::core::primitive::bool = #probe::CANCELLABLE || #inherited;
 
                 #[inline]
@@ -63,6 +66,7 @@ pub fn derive(input: &DeriveInput) -> TokenStream {
                     if #probe::CANCELLABLE { #probe::cancel(__event) } else { #write }
                 }
             }
+            #named
         };
         #errors
     }

@@ -9,6 +9,7 @@ mod expand;
 mod free;
 mod function;
 mod listener;
+mod naming;
 mod options;
 mod shape;
 mod signature;

@@ -1,9 +1,10 @@
 //! What both derives read from a type: its `#[event(..)]` attributes and its fields.
 
 use proc_macro2::TokenStream;
-use syn::{Attribute, Data, DeriveInput, Field, Fields, Member, Path, Type};
+use syn::{Attribute, Data, DeriveInput, Field, Fields, LitInt, LitStr, Member, Path, Type};
 
 use crate::errors::Errors;
+use crate::naming;
 use crate::options::Argument;
 use crate::tokens::{bare, facade};
 
@@ -13,6 +14,8 @@ pub type Named<'a> = (Member, &'a Field);
 pub struct Shape<'a> {
     pub facade: TokenStream,
     pub parent: Option<Named<'a>>,
+    pub name: Option<LitStr>,
+    pub version: u32,
 }
 
 pub fn named(fields: &Fields) -> impl Iterator<Item = Named<'_>> {
@@ -24,7 +27,9 @@ fn arguments(attrs: &[Attribute], errors: &mut Errors) -> Vec<Argument> {
     let mut all = Vec::new();
     for attribute in attrs.iter().filter(|attribute| attribute.path().is_ident("event")) {
         match attribute.meta.require_list() {
-            Ok(list) => all.extend(Argument::list(list.tokens.clone(), &["parent", "crate"], errors)),
+            Ok(list) => {
+                all.extend(Argument::list(list.tokens.clone(), &["parent", "name", "version", "crate"], errors))
+            }
             Err(_) => {
                 errors.at(attribute, "write `#[event(parent)]` on a field, or `#[event(crate = path)]` on the type")
             }
@@ -40,7 +45,7 @@ fn parent_mark(attrs: &[Attribute], errors: &mut Errors) -> Option<syn::Ident> {
         if argument.key == "parent" {
             mark = errors.keep(argument.flag()).flatten();
         } else {
-            errors.at(&argument.key, "`#[event(crate = path)]` goes on the type");
+            errors.at(&argument.key, format!("`#[event({} = ..)]` goes on the type", argument.key));
         }
     }
     mark
@@ -48,14 +53,23 @@ fn parent_mark(attrs: &[Attribute], errors: &mut Errors) -> Option<syn::Ident> {
 
 impl<'a> Shape<'a> {
     pub fn read(input: &'a DeriveInput, errors: &mut Errors) -> Self {
-        let mut path: Option<Path> = None;
+        let (mut path, mut name, mut version): (Option<Path>, Option<LitStr>, _) = (None, None, None);
         for argument in arguments(&input.attrs, errors) {
-            if argument.key == "crate" {
-                path = errors.keep(argument.value("path::to::event_registry"));
-            } else {
-                errors.at(&argument.key, "`#[event(parent)]` goes on the field that holds the parent event");
+            match argument.key.to_string().as_str() {
+                "crate" => path = errors.keep(argument.value("path::to::event_registry")),
+                "name" => {
+                    name = errors
+                        .keep(argument.value("\"game:block_place\""))
+                        .filter(|name| naming::check(name, input, errors))
+                }
+                "version" => version = errors.keep(argument.value::<LitInt>("2")),
+                _ => errors.at(&argument.key, "`#[event(parent)]` goes on the field that holds the parent event"),
             }
         }
+        if let Some(version) = version.as_ref().filter(|_| name.is_none() && errors.count() == 0) {
+            errors.at(version, "a version belongs to a stable name; add `name = \"namespace:name\"`");
+        }
+        let version = version.and_then(|version| errors.keep(version.base10_parse())).unwrap_or(1);
         let mut parent: Option<Named<'a>> = None;
         match &input.data {
             Data::Struct(data) => {
@@ -83,7 +97,7 @@ impl<'a> Shape<'a> {
             }
             Data::Union(data) => errors.at(data.union_token, "a union cannot be an event; use a struct or an enum"),
         }
-        Self { facade: facade(path.as_ref()), parent }
+        Self { facade: facade(path.as_ref()), parent, name, version }
     }
 
     /// The parent's type if it is a bare type parameter, which needs a bound.

@@ -64,7 +64,7 @@ impl EventBus {
         let seen = self.registry().seen.clone();
         let unregistered = entries().into_iter().filter(|entry| match entry.kind {
             Kind::Listener { type_id, .. } => !seen.contains(&type_id),
-            Kind::Function(_) => false,
+            Kind::Function(_) | Kind::Value(_) => false,
         });
         let mut mistakes: Vec<Mistake> = unregistered
             .map(|entry| Mistake::UnregisteredListener {

@@ -41,6 +41,8 @@ pub enum RegisterError {
     TooManyHandlers(Option<&'static EventType>),
     /// These expected crates have no linked handler or listener.
     MissingCrates(Vec<String>),
+    /// These two events have the same stable name.
+    DuplicateEventName(&'static EventType, &'static EventType),
     /// The [`Batch`](crate::Batch) was closed or replaced, or failed to commit.
     BatchClosed,
 }
@@ -93,6 +95,13 @@ impl fmt::Display for RegisterError {
                 join(names.iter().map(quoted), ", "),
                 join(names.iter().map(|name| format!("`use {} as _;`", Escaped(name))), " and ")
             ),
+            Self::DuplicateEventName(first, second) => {
+                write!(
+                    f,
+                    "`{first}` and `{second}` are both named `{}`; rename one",
+                    first.stable_name().unwrap_or_default()
+                )
+            }
             Self::BatchClosed => {
                 f.write_str("this batch is closed: its owner was removed, replaced or failed to register")
             }

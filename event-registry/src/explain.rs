@@ -27,7 +27,7 @@ impl EventBus {
     /// # Ok::<(), event_registry::RegisterError>(())
     /// ```
     pub fn explain<E: Event>(&self) -> Explanation {
-        let event = EventType::of::<E>();
+        let event = EventType::on_bus::<E>();
         Explanation(vec![(Some(event), self.0.handlers_of(event))])
     }
 

@@ -50,6 +50,8 @@ mod context;
 #[forbid(unsafe_code)]
 mod error;
 #[forbid(unsafe_code)]
+mod exclusive;
+#[forbid(unsafe_code)]
 mod explain;
 #[forbid(unsafe_code)]
 mod link;
@@ -81,10 +83,12 @@ pub use error::{AccessError, RegisterError};
 pub use event_core::engine::{Escaped, MAX_HANDLERS_PER_EVENT, catch};
 pub use event_core::{
     Cancellable, Event, EventType, Failure, FailureKind, FireFuture, Flow, HandlerInfo, HandlerResult, ListenerId,
-    Outcome, OwnedEvent, Position, Priority, Skip, Step, Timing, Trace,
+    NamedEvent, Outcome, OwnedEvent, Position, Priority, Skip, Step, Timing, Trace,
 };
+pub use exclusive::Exclusive;
 pub use explain::Explanation;
 pub use link::global;
+pub use link::values::{linked_values, named_events};
 pub use listener::Listener;
 pub use recorder::Recorder;
 pub use register::ListenerGuard;
@@ -93,7 +97,8 @@ pub use register::ListenerGuard;
 ///
 /// A struct may mark one field `#[event(parent)]`: it then reaches that event's handlers too. An event may be generic
 /// over types that borrow nothing, and may have lifetime parameters, which count as one lifetime during a fire.
-/// `#[event(crate = path)]` on the type names a renamed `event-registry`.
+/// On the type, `#[event(name = "game:tick", version = 2)]` makes it a [`NamedEvent`], and `#[event(crate = path)]`
+/// names a renamed `event-registry`.
 ///
 /// ```
 /// use event_registry::prelude::*;

@@ -4,7 +4,7 @@ use std::any::Any;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-pub use event_core::engine::{Callable, Filter, ObserverResult, Parent};
+pub use event_core::engine::{Callable, Filter, Home, Naming, ObserverResult, Parent, join, this_copy};
 use event_core::engine::{Frame, Pending, Reply, Room, State};
 #[cfg(not(feature = "linkme"))]
 pub use inventory;
@@ -13,6 +13,7 @@ pub use linkme;
 
 #[cfg(feature = "linkme")]
 pub use crate::link::backend::EVENT_REGISTRY_0_1_ENTRIES;
+pub use crate::link::values::Named;
 pub use crate::link::{Entry, Kind};
 use crate::listener::Unbound;
 pub use crate::listener::{Declaration, Source, Specs};

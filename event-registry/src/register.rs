@@ -1,6 +1,5 @@
 //! Adding listeners to a bus, reaching them, and removing them.
 
-use std::any::TypeId;
 use std::sync::Arc;
 
 use event_core::engine::State;
@@ -57,7 +56,7 @@ impl EventBus {
 
     /// Removes the handlers that take `E` itself, and says how many there were. Their listeners keep any others.
     pub fn unregister_event<E: Event>(&self) -> usize {
-        self.remove_handlers(|handler| handler.event() == Some(EventType::of::<E>())).handlers.len()
+        self.remove_handlers(|handler| handler.event() == Some(EventType::on_bus::<E>())).handlers.len()
     }
 
     /// Removes every handler, and says how many there were.
@@ -83,11 +82,7 @@ impl EventBus {
 
     /// The id of the earliest listener of type `L`, such as an `auto` one.
     pub fn find_listener<L: Listener>(&self) -> Option<ListenerId> {
-        self.registry()
-            .listeners
-            .values()
-            .find(|listener| listener.state.value_type() == TypeId::of::<L>())
-            .map(|found| found.id)
+        self.registry().listeners.values().find(|listener| listener.state.holds::<L>()).map(|found| found.id)
     }
 
     /// Shows a listener to `body`, under its lock if it has one.

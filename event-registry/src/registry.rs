@@ -2,14 +2,14 @@
 
 use std::any::TypeId;
 use std::collections::{BTreeMap, HashSet};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, MutexGuard, PoisonError};
 
 use event_core::engine::{Details, Garbage, Handler, Stage, State};
 
 use crate::channel::Stages;
 use crate::listener::Unbound;
 use crate::order::Rules;
-use crate::{EventBus, HandlerInfo, ListenerId, RegisterError};
+use crate::{EventBus, HandlerInfo, ListenerId, RegisterError, cast};
 
 /// A listener bound to a bus, though perhaps not yet on it.
 #[derive(Clone)]
@@ -139,7 +139,7 @@ impl Registry {
 impl EventBus {
     /// No user code runs under this lock.
     pub(crate) fn registry(&self) -> MutexGuard<'_, Registry> {
-        let registry = self.0.extension().downcast_ref::<Mutex<Registry>>().expect("a bus is made with a registry");
+        let registry = cast::registry(&self.0);
         registry.lock().unwrap_or_else(PoisonError::into_inner)
     }
 

@@ -7,6 +7,7 @@ use std::ptr::NonNull;
 use super::frame::Frame;
 use super::pending::{Pending, Room};
 use crate::flow::Reply;
+use crate::report::catch;
 use crate::{Event, EventType, Outcome};
 
 /// Takes the listener's state, the event and the fire. Each must be of the type that the thunk was made for, and
@@ -178,27 +179,28 @@ impl Callable {
         let clone: CloneThunk = |event| {
             // SAFETY: this call was given an `F`, and the thunk's caller vouches for the event.
             let copy = unsafe { conjure::<F>()(event.cast().as_ref()) };
-            assert!((*copy).type_id() == EventType::of::<E>().id, "the copy of an event has another type");
+            assert!((*copy).type_id() == TypeId::of::<E::At<'static>>(), "the copy of an event has another type");
             copy
         };
         Self { body: Body::Detached(thunk, clone), ..self }
     }
 }
 
+/// It catches its own panics, since it may come from a native plugin.
+type Test = Box<dyn Fn(NonNull<u8>) -> Result<bool, String> + Send + Sync>;
+
 /// A handler's filter with its types erased.
 pub struct Filter {
     pub(super) event: &'static EventType,
-    test: Box<dyn Fn(NonNull<u8>) -> bool + Send + Sync>,
+    test: Test,
 }
 
 impl Filter {
     /// A filter for events of type `E`.
     pub fn new<E: Event>(test: impl for<'e> Fn(&E::At<'e>) -> bool + Send + Sync + 'static) -> Self {
-        fn erase<T: 'static>(
-            test: impl Fn(&T) -> bool + Send + Sync + 'static,
-        ) -> Box<dyn Fn(NonNull<u8>) -> bool + Send + Sync> {
+        fn erase<T: 'static>(test: impl Fn(&T) -> bool + Send + Sync + 'static) -> Test {
             // SAFETY: only `accepts` calls this.
-            Box::new(move |event| test(unsafe { event.cast().as_ref() }))
+            Box::new(move |event| catch(|| test(unsafe { event.cast().as_ref() })))
         }
         Self { event: EventType::of::<E>(), test: erase::<E::At<'static>>(test) }
     }
@@ -206,7 +208,7 @@ impl Filter {
     /// # Safety
     ///
     /// `event` points at a readable event of the filter's type.
-    pub(super) unsafe fn accepts(&self, event: NonNull<u8>) -> bool {
+    pub(super) unsafe fn accepts(&self, event: NonNull<u8>) -> Result<bool, String> {
         (self.test)(event)
     }
 }

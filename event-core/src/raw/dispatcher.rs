@@ -7,18 +7,21 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
-use super::barrier;
 use super::handler::Handler;
 use super::lists::{Garbage, Lists, Order};
 use super::table::Table;
-use crate::report::{Hook, Job, Reporter};
+use super::{barrier, home};
+use crate::report::{Hook, Job, Reporter, catch};
 use crate::sync::{Mutex, lock};
 use crate::timing::nanos;
 use crate::{EventType, Failure, FailureKind, HandlerInfo, ListenerId};
 
 const DEFAULT_MAX_DEPTH: usize = 64;
 
-static LAST_ID: AtomicU64 = AtomicU64::new(0);
+pub(super) fn next_id() -> ListenerId {
+    static LAST: AtomicU64 = AtomicU64::new(0);
+    ListenerId(NonZeroU64::MIN.saturating_add(LAST.fetch_add(1, Relaxed)))
+}
 
 /// Aligned so that cloning a handle, which writes the reference count, does not slow other threads' fires.
 #[repr(C, align(128))]
@@ -29,7 +32,7 @@ pub(super) struct Shared {
     /// Nanoseconds.
     slow: AtomicU64,
     pub reporter: Arc<Reporter>,
-    pub spawner: Hook<dyn Fn(Job) + Send + Sync>,
+    pub spawner: Hook<dyn Fn(Job) -> Result<(), String> + Send + Sync>,
     extension: Box<dyn Any + Send + Sync>,
     lists: Box<Mutex<Lists>>,
 }
@@ -83,7 +86,7 @@ impl Dispatcher {
 
     /// An id that is greater than all before it.
     pub fn next_id(&self) -> ListenerId {
-        ListenerId(NonZeroU64::MIN.saturating_add(LAST_ID.fetch_add(1, Relaxed)))
+        home::host().map_or_else(next_id, |home| (home.next_id)())
     }
 
     /// Adds and removes handlers, all or none.
@@ -108,7 +111,7 @@ impl Dispatcher {
 
     /// Sets where failures go.
     pub fn set_error_handler(&self, handler: Arc<dyn Fn(&Failure) + Send + Sync>) {
-        self.shared.reporter.set(handler);
+        self.shared.reporter.set(Arc::new(move |failure: &Failure| catch(|| handler(failure))));
     }
 
     /// Tells the error handler of a failure that belongs to no handler.
@@ -118,7 +121,7 @@ impl Dispatcher {
 
     /// Sets where detached handlers run.
     pub fn set_spawner(&self, spawner: Arc<dyn Fn(Job) + Send + Sync>) {
-        self.shared.spawner.set(spawner);
+        self.shared.spawner.set(Arc::new(move |job| catch(|| spawner(job))));
     }
 
     /// Sets how many fires may be under way in one chain.

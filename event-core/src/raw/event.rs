@@ -1,10 +1,9 @@
 //! Events, and their type-erased form.
 
-use std::any::{TypeId, type_name};
-use std::fmt;
-use std::hash::{Hash, Hasher};
 use std::marker::PhantomData;
 use std::ptr::NonNull;
+
+use super::identity::{EventType, Naming, Parent, Typed};
 
 /// A value that can be fired. Implement it with `#[derive(Event)]`.
 ///
@@ -30,6 +29,9 @@ pub unsafe trait Event: Sized {
     const __PARENT: Option<Parent> = None;
 
     #[doc(hidden)]
+    const __NAMING: Option<Naming> = None;
+
+    #[doc(hidden)]
     const __CANCELLABLE: bool = false;
 
     #[doc(hidden)]
@@ -52,6 +54,20 @@ pub trait OwnedEvent: for<'a> Event<At<'a> = Self> + 'static {}
 
 #[diagnostic::do_not_recommend]
 impl<E: for<'a> Event<At<'a> = E> + 'static> OwnedEvent for E {}
+
+/// An event with a stable name, by which plugins, journals and other machines know it.
+///
+/// Give it one with `#[event(name = "game:block_place")]`, and count changes to its fields with `version = 2`.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` has no stable name",
+    note = "add `#[event(name = \"namespace:name\")]` below its `#[derive(Event)]`"
+)]
+pub trait NamedEvent: Event {
+    /// The name, as `namespace:name`.
+    const NAME: &'static str;
+    /// The version of its fields, 1 unless given.
+    const VERSION: u32;
+}
 
 /// An event whose action handlers can deny. Implement it with `#[derive(Cancellable)]`, or by hand.
 ///
@@ -90,98 +106,6 @@ pub trait Cancellable {
     }
 }
 
-/// The [`EventType`] of `E`, and proof of it.
-pub struct Typed<E>(&'static EventType, PhantomData<*mut E>);
-
-/// Where an event keeps its parent.
-#[derive(Clone, Copy, Debug)]
-pub struct Parent {
-    pub(crate) event: &'static EventType,
-    pub(crate) offset: usize,
-}
-
-impl Parent {
-    /// The field at `offset`. `field` is never called: it shows that the field is exactly a `P`.
-    pub const fn new<C, P>(parent: Typed<P>, offset: usize, _field: fn(&mut C) -> *mut P) -> Option<Self> {
-        Some(Self { event: parent.0, offset })
-    }
-}
-
-/// An event's type, at run time. It compares by type identity, never by name.
-pub struct EventType {
-    pub(crate) id: TypeId,
-    pub(crate) parent: Option<Parent>,
-    name: fn() -> &'static str,
-    cancellable: bool,
-    is_cancelled: unsafe fn(NonNull<u8>) -> bool,
-    cancel: unsafe fn(NonNull<u8>),
-}
-
-impl EventType {
-    /// The type of `E`.
-    #[inline(always)]
-    pub const fn of<E: Event>() -> &'static Self {
-        const {
-            &Self {
-                id: TypeId::of::<E::At<'static>>(),
-                parent: E::__PARENT,
-                name: type_name::<E>,
-                cancellable: E::__CANCELLABLE,
-                // SAFETY: only `AnyEvent` calls this, with a pointer to an `E`.
-                is_cancelled: |event| E::__is_cancelled(unsafe { event.cast().as_ref() }),
-                // SAFETY: likewise, and it has the event to itself.
-                cancel: |event| E::__cancel(unsafe { event.cast().as_mut() }),
-            }
-        }
-    }
-
-    /// The type's path, for people to read.
-    pub fn name(&self) -> &'static str {
-        (self.name)()
-    }
-
-    /// The type of its `#[event(parent)]` field.
-    pub fn parent(&self) -> Option<&'static Self> {
-        self.parent.map(|parent| parent.event)
-    }
-
-    /// Whether events of this type can be cancelled.
-    pub fn is_cancellable(&self) -> bool {
-        self.cancellable
-    }
-
-    /// Whether this is `E` or a descendant of `E`, so that it reaches the handlers of `E`.
-    pub fn is<E: Event>(&self) -> bool {
-        std::iter::successors(Some(self), |event| event.parent()).any(|event| event == Self::of::<E>())
-    }
-}
-
-impl PartialEq for EventType {
-    fn eq(&self, other: &Self) -> bool {
-        self.id == other.id
-    }
-}
-
-impl Eq for EventType {}
-
-impl Hash for EventType {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        self.id.hash(state);
-    }
-}
-
-impl fmt::Display for EventType {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.name())
-    }
-}
-
-impl fmt::Debug for EventType {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.name())
-    }
-}
-
 /// A `&mut E` without its type. Handlers borrow from `address`, so the flag may be read only while no mutating
 /// handler is under way, and written only while no handler is.
 pub(crate) struct AnyEvent<'a> {
@@ -194,6 +118,11 @@ impl<'a> AnyEvent<'a> {
     #[inline(always)]
     pub fn new<E: Event>(event: &'a mut E) -> Self {
         Self { address: NonNull::from(event).cast(), ty: EventType::of::<E>(), borrow: PhantomData }
+    }
+
+    /// The same event under a type with the same layout, to be used instead of this one.
+    pub(super) fn retyped(&self, ty: &'static EventType) -> Self {
+        Self { ty, ..*self }
     }
 
     #[inline]

@@ -10,7 +10,7 @@ use super::frame::Frame;
 use super::handler::Target;
 use super::hazard::Hazard;
 use super::list::Cursor;
-use super::thread;
+use super::{home, thread};
 use crate::flow::Reply;
 use crate::span::{self, Span};
 use crate::sync::atomic::Ordering::{Acquire, Relaxed};
@@ -21,7 +21,7 @@ impl Dispatcher {
     /// Whether a fire of `E` would reach any handler.
     #[inline]
     pub fn has_handlers<E: Event>(&self) -> bool {
-        !self.shared.table.find(EventType::of::<E>()).0.load(Relaxed).is_null()
+        !self.shared.table.find(EventType::on_bus::<E>()).0.load(Relaxed).is_null()
     }
 
     /// Fires an event.
@@ -83,13 +83,17 @@ impl Dispatcher {
     }
 
     #[inline(never)]
-    fn fire_general<'a, 't>(
+    pub(super) fn fire_general<'a, 't>(
         &self,
         event: AnyEvent<'a>,
         start: Option<&'a str>,
         steps: Option<&mut Vec<Step>>,
         slot: Slot<'t, 'a>,
     ) -> &'t mut Tally<'a> {
+        // A guest's threads are never set up, so all of its fires come this way.
+        if let Some(home) = home::host() {
+            return (home.fire)(self, event.retyped(home.translate(event.ty)), start, steps, slot);
+        }
         let (ty, address, cancelled) = (event.ty, event.address, event.is_cancelled());
         let tally = slot.write(Tally::new(event, cancelled, start));
         let span = Span::fire(ty);
@@ -122,7 +126,7 @@ impl Dispatcher {
 
 /// The caller's place for a tally. Returning one by value would copy what was just written field by field, which
 /// stalls the processor for longer than a handler takes.
-type Slot<'t, 'a> = &'t mut MaybeUninit<Tally<'a>>;
+pub(super) type Slot<'t, 'a> = &'t mut MaybeUninit<Tally<'a>>;
 
 /// Takes over from the inlined path at the first handler that had something to say.
 #[inline(never)]

@@ -15,6 +15,7 @@ use super::dispatcher::Dispatcher;
 use super::event::AnyEvent;
 use super::frame::Frame;
 use super::handler::{Handler, Target};
+use super::home::{self, Forwarded};
 use super::list::{Counted, Cursor};
 use super::pending::{Room, Storage};
 use super::thread;
@@ -54,13 +55,7 @@ impl Dispatcher {
     /// Fires an event, at the channel `start` if there is one, awaiting async handlers.
     #[inline]
     pub fn fire_async<'a, E: Event>(&'a self, start: Option<&'a str>, event: &'a mut E) -> FireFuture<'a, E> {
-        let event = AnyEvent::new(event);
-        // SAFETY: the future borrows `self`.
-        let frame = unsafe { Frame::new(self, event.ty) };
-        let tally = Tally::new(event, false, start);
-        let run = Run { call: None, group: Vec::new(), leader: None, denier: None, cursor: Cursor::empty(), tally };
-        let walk = Walk { run, list: None, span: None, frame, storage: Storage::new(), finished: false };
-        FireFuture { walk, event: PhantomData }
+        FireFuture { walk: Walk::new(self, start, AnyEvent::new(event)), event: PhantomData }
     }
 }
 
@@ -74,8 +69,15 @@ impl<E> Future for FireFuture<'_, E> {
     }
 }
 
+/// An async fire on behalf of a native plugin, whose own `Walk` may be laid out differently.
+pub(super) fn forwarded<'a>(dispatcher: &'a Dispatcher, start: Option<&'a str>, event: AnyEvent<'a>) -> Forwarded<'a> {
+    Box::pin(Walk::new(dispatcher, start, event))
+}
+
 /// `run` borrows from `list`, `frame` and `storage`, under the name `'static`, so it is declared and dropped first.
 struct Walk<'a> {
+    /// In a native plugin, the host's walk, which does all the work.
+    forwarded: Option<Forwarded<'a>>,
     run: Run<'a>,
     list: Option<Counted>,
     /// `None` until the first poll.
@@ -86,10 +88,28 @@ struct Walk<'a> {
     finished: bool,
 }
 
-impl Walk<'_> {
+impl<'a> Walk<'a> {
+    #[inline(always)]
+    fn new(dispatcher: &'a Dispatcher, start: Option<&'a str>, event: AnyEvent<'a>) -> Self {
+        // SAFETY: the walk borrows the dispatcher.
+        let frame = unsafe { Frame::new(dispatcher, event.ty) };
+        let forwarded =
+            home::host().map(|home| (home.fire_async)(dispatcher, start, event.retyped(home.translate(event.ty))));
+        let tally = Tally::new(event, false, start);
+        let run = Run { call: None, group: Vec::new(), leader: None, denier: None, cursor: Cursor::empty(), tally };
+        Self { forwarded, run, list: None, span: None, frame, storage: Storage::new(), finished: false }
+    }
+}
+
+impl Future for Walk<'_> {
+    type Output = Outcome;
+
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Outcome> {
         // SAFETY: nothing below moves the frame or a call.
         let this = unsafe { self.get_unchecked_mut() };
+        if let Some(forwarded) = &mut this.forwarded {
+            return forwarded.as_mut().poll(cx);
+        }
         // It stays set if this poll unwinds, after which the walk is in no state to go on.
         assert!(!std::mem::replace(&mut this.finished, true), "an async fire was polled after it ended");
         // SAFETY: the frame is pinned, and outlives `run`, which is all that keeps this reference.

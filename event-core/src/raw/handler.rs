@@ -13,7 +13,7 @@ use super::callable::{AsyncThunk, Body, Callable, Filter, Thunk};
 use super::dispatcher::Dispatcher;
 use super::frame::Frame;
 use super::state::State;
-use super::thread;
+use super::{home, thread};
 use crate::flow::Reply;
 use crate::info::{Details, Shape};
 use crate::lock::Lock;
@@ -27,6 +27,8 @@ pub struct Handler {
     info: HandlerInfo,
     pub(super) code: Callable,
     state: Arc<State>,
+    /// What the code of a native plugin's handler takes instead of the state.
+    shield: Option<Arc<State>>,
     /// A state of its own, so that a panic in its destructor is reported like a listener's.
     filter: Option<Arc<State>>,
     /// Whether it takes the listener's lock.
@@ -56,6 +58,10 @@ impl Handler {
         assert!(stateless || (code.state == state.type_id && (state.lock.is_some() || !code.mutates_state)));
         assert!(filter.as_ref().is_none_or(|filter| Some(filter.event) == code.event));
         assert!(!(details.options.concurrent && code.mutates_event));
+        let (code, shield) = match home::host().map(|home| home::shield(code, state.address, home)) {
+            Some((code, shield)) => (code, Some(shield)),
+            None => (code, None),
+        };
         let shape = Shape {
             event: code.event,
             read_only: !code.mutates_event,
@@ -76,6 +82,7 @@ impl Handler {
             info,
             code,
             state: Arc::clone(state),
+            shield,
             filter,
             locks,
             simple,
@@ -118,7 +125,7 @@ impl Handler {
 
     #[inline]
     pub(super) fn state_address(&self) -> NonNull<u8> {
-        self.state.address
+        self.shield.as_ref().unwrap_or(&self.state).address
     }
 
     #[inline]
@@ -191,7 +198,7 @@ impl<'a> Target<'a> {
     pub fn filtered(self) -> Option<Result<Reply, Skip>> {
         let filter = self.handler().filter.as_ref()?;
         // SAFETY: `Handler::new` put a `Filter` there, and checked that it takes the handler's event.
-        match catch(|| unsafe { filter.address.cast::<Filter>().as_ref().accepts(self.event) }) {
+        match unsafe { filter.address.cast::<Filter>().as_ref().accepts(self.event) } {
             Ok(true) => None,
             Ok(false) => Some(Err(Skip::Filtered)),
             Err(message) => Some(Ok(Reply::failed(FailureKind::Panic(message)))),
@@ -265,8 +272,8 @@ impl<'a> Target<'a> {
         };
         let job =
             Detached { handler, dispatcher: frame.dispatcher().clone(), fired: frame.event(), event: Some(event) };
-        spawner(Box::new(move || job.run()));
-        Reply::QUIET
+        spawner(Box::new(move || job.run()))
+            .map_or_else(|message| Reply::failed(FailureKind::Panic(message)), |()| Reply::QUIET)
     }
 }
 

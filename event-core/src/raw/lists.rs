@@ -1,6 +1,5 @@
 //! The writer's side of a dispatcher: which lists a change touches, and who keeps a handler alive.
 
-use std::any::TypeId;
 use std::cmp::Ordering;
 use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, Weak};
@@ -8,7 +7,7 @@ use std::sync::{Arc, Weak};
 use super::handler::Handler;
 use super::list::{Entry, List};
 use super::table::{Generations, Table};
-use super::{hazard, thread};
+use super::{hazard, home, thread};
 use crate::{EventType, HandlerInfo};
 
 /// The most handlers that one fire can reach. A change copies the event's list, so this bounds its cost.
@@ -67,14 +66,18 @@ pub struct Garbage {
 
 impl Drop for Garbage {
     fn drop(&mut self) {
-        hazard::retire(std::mem::take(&mut self.replaced), thread::record());
+        home::host().map_or(retire as fn(_), |home| home.retire)(std::mem::take(&mut self.replaced));
     }
+}
+
+pub(super) fn retire(lists: Vec<Arc<List>>) {
+    hazard::retire(lists, thread::record());
 }
 
 pub(super) struct Lists {
     generations: Generations,
     nodes: Vec<Node>,
-    by_type: HashMap<TypeId, usize>,
+    by_type: HashMap<[u64; 2], usize>,
     /// Every handler in a current list, by address.
     handlers: HashMap<usize, Arc<Handler>>,
     timed: bool,
@@ -98,7 +101,7 @@ impl Lists {
     /// The handlers that a fire of `event` reaches, in order.
     pub fn handlers_of(&self, event: &EventType) -> Vec<HandlerInfo> {
         let mut lineage = std::iter::successors(Some(event), |event| event.parent());
-        let node = lineage.find_map(|event| self.by_type.get(&event.id)).map_or(ROOT, |index| *index);
+        let node = lineage.find_map(|event| self.by_type.get(&event.key())).map_or(ROOT, |index| *index);
         self.nodes[node].entries().iter().map(|entry| entry.handler().info().clone()).collect()
     }
 
@@ -177,7 +180,7 @@ impl Lists {
     /// As for `change`.
     unsafe fn node(&mut self, table: &Table, event: Option<&'static EventType>) -> usize {
         let Some(event) = event else { return ROOT };
-        if let Some(&index) = self.by_type.get(&event.id) {
+        if let Some(&index) = self.by_type.get(&event.key()) {
             return index;
         }
         // SAFETY: promised by the caller.
@@ -190,11 +193,11 @@ impl Lists {
         // SAFETY: the entries were shifted to fit this event, and the node keeps the list.
         unsafe { self.generations.publish(table, Some(event), current.as_ref()) };
         self.nodes.push(Node { event: Some(event), reach: Vec::new(), current, constrained, older: Vec::new() });
-        self.by_type.insert(event.id, index);
+        self.by_type.insert(event.key(), index);
         self.nodes[ROOT].reach.push((index, 0));
         let mut offset = 0;
         for ancestor in std::iter::successors(Some(event), |event| event.parent()) {
-            self.nodes[self.by_type[&ancestor.id]].reach.push((index, offset));
+            self.nodes[self.by_type[&ancestor.key()]].reach.push((index, offset));
             offset += ancestor.parent.map_or(0, |parent| parent.offset);
         }
         index

@@ -19,6 +19,8 @@ pub(crate) mod future;
 pub(crate) mod handler;
 mod hazard;
 pub(crate) mod held;
+pub(crate) mod home;
+pub(crate) mod identity;
 mod list;
 pub(crate) mod lists;
 pub(crate) mod pending;

@@ -9,6 +9,8 @@ use std::task::{Context, Poll};
 use std::thread::ThreadId;
 
 use crate::flow::Reply;
+use crate::report::{catch, log};
+use crate::text::Escaped;
 use crate::{FailureKind, HandlerResult};
 
 /// Memory for one future at a time.
@@ -84,6 +86,11 @@ impl<'a> Pending<'a> {
         Self::place(room, Replying(closure(a, b)))
     }
 
+    /// A call, or the panic that starting it raised, as one that never unwinds.
+    pub(super) fn shielded(call: Result<Self, String>) -> Self {
+        Self::place(Room(None, PhantomData), Shielded(Some(call)))
+    }
+
     #[inline]
     fn is_home(&self) -> bool {
         !matches!(self.place, Place::Local(home) if is_elsewhere(home))
@@ -114,6 +121,33 @@ impl Drop for Pending<'_> {
                 _ if self.is_home() => drop(Box::from_raw(self.future.as_ptr())),
                 _ => {}
             }
+        }
+    }
+}
+
+struct Shielded<'a>(Option<Result<Pending<'a>, String>>);
+
+impl Future for Shielded<'_> {
+    type Output = Reply;
+
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Reply> {
+        let progress = match self.0.take() {
+            Some(Ok(mut call)) => catch(|| {
+                let progress = call.poll(cx);
+                self.0 = progress.is_pending().then_some(Ok(call));
+                progress
+            }),
+            Some(Err(message)) => Err(message),
+            None => Ok(Poll::Pending),
+        };
+        progress.unwrap_or_else(|message| Poll::Ready(Reply::failed(FailureKind::Panic(message))))
+    }
+}
+
+impl Drop for Shielded<'_> {
+    fn drop(&mut self) {
+        if let Err(message) = catch(|| self.0 = None) {
+            log(format_args!("a plugin's async handler panicked when dropped: {}", Escaped(message)));
         }
     }
 }

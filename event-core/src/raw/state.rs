@@ -5,6 +5,7 @@ use std::cell::UnsafeCell;
 use std::ptr::NonNull;
 use std::sync::{Arc, OnceLock};
 
+use super::home;
 use crate::lock::Lock;
 use crate::report::{Reporter, catch};
 use crate::{Failure, FailureKind, HandlerInfo};
@@ -15,6 +16,9 @@ pub struct State {
     owner: Option<Arc<dyn Any>>,
     pub(super) address: NonNull<u8>,
     pub(super) type_id: TypeId,
+    /// The copy of this crate that made the value, and its means of dropping it without unwinding.
+    copy: usize,
+    drop: fn(Arc<dyn Any>) -> Result<(), String>,
     pub(super) lock: Option<Lock>,
     /// Whom to tell, and which handler to name, if the value's destructor panics.
     pub(super) witness: OnceLock<(Arc<Reporter>, HandlerInfo)>,
@@ -28,7 +32,15 @@ unsafe impl Sync for State {}
 impl State {
     fn new(owner: Arc<dyn Any>, type_id: TypeId, lock: Option<Lock>) -> Arc<Self> {
         let address = NonNull::new(Arc::as_ptr(&owner).cast::<u8>().cast_mut()).expect("an Arc is never null");
-        Arc::new(Self { owner: Some(owner), address, type_id, lock, witness: OnceLock::new() })
+        Arc::new(Self {
+            owner: Some(owner),
+            address,
+            type_id,
+            copy: home::this_copy(),
+            drop: |owner| catch(|| drop(owner)),
+            lock,
+            witness: OnceLock::new(),
+        })
     }
 
     /// A value that handlers only ever see by `&`.
@@ -51,28 +63,44 @@ impl State {
         self.address.addr().get()
     }
 
+    /// Whether the value is an `S` of this copy of the crate.
+    pub fn holds<S: 'static>(&self) -> bool {
+        self.type_id == TypeId::of::<S>() && self.copy == home::this_copy()
+    }
+
     /// Shows the value to `body`. `None` if it is not an `S`.
     pub fn read<S: 'static, R>(&self, body: impl FnOnce(&S) -> R) -> Option<Result<R, FailureKind>> {
         // SAFETY: the type is checked below, and this runs under the lock if there is one.
         let run = || body(unsafe { self.address.cast().as_ref() });
-        (self.type_id == TypeId::of::<S>()).then(|| match &self.lock {
-            Some(lock) => Ok(lock.acquire(false)?.holding(run)),
+        self.holds::<S>().then(|| match &self.lock {
+            Some(lock) => under(lock, false, run),
             None => Ok(run()),
         })
     }
 
     /// Lends the value to `body`. `None` if it is not a locked `S`.
     pub fn write<S: 'static, R>(&self, body: impl FnOnce(&mut S) -> R) -> Option<Result<R, FailureKind>> {
-        let lock = self.lock.as_ref().filter(|_| self.type_id == TypeId::of::<S>())?;
+        let lock = self.lock.as_ref().filter(|_| self.holds::<S>())?;
         // SAFETY: the value is an `S` in an `UnsafeCell`, and the lock is held exclusively.
-        Some(lock.acquire(true).map(|guard| guard.holding(|| body(unsafe { self.address.cast().as_mut() }))))
+        Some(under(lock, true, || body(unsafe { self.address.cast().as_mut() })))
     }
+}
+
+fn under<R>(lock: &Lock, exclusive: bool, body: impl FnOnce() -> R) -> Result<R, FailureKind> {
+    let Some(home) = home::host() else { return Ok(lock.acquire(exclusive)?.holding(body)) };
+    let (mut body, mut result) = (Some(body), None);
+    (home.locked)(lock, exclusive, &mut || result = body.take().map(|body| body()))?;
+    Ok(result.expect("the host calls the body once it has the lock"))
+}
+
+pub(super) fn locked(lock: &Lock, exclusive: bool, body: &mut dyn FnMut()) -> Result<(), FailureKind> {
+    under(lock, exclusive, body)
 }
 
 impl Drop for State {
     fn drop(&mut self) {
         let Some((reporter, handler)) = self.witness.take() else { return };
-        if let Err(message) = catch(|| self.owner = None) {
+        if let Some(Err(message)) = self.owner.take().map(self.drop) {
             reporter.report(&Failure { kind: FailureKind::DropPanic(message), handler: Some(handler), event: None });
         }
     }

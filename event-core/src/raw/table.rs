@@ -5,8 +5,6 @@
 //! that the bus has never met. Keys are never removed. An outgrown table is kept, and kept up to date, for the fires
 //! that are reading it; all of them together are smaller than the newest.
 
-use std::any::TypeId;
-use std::hash::{Hash, Hasher};
 use std::ptr;
 use std::sync::{Arc, OnceLock};
 
@@ -20,9 +18,11 @@ const FIRST_SIZE: usize = if cfg!(event_loom) { 4 } else { 32 };
 /// A table is at most a quarter full, so that most lookups probe once.
 const SLOTS_PER_KEY: usize = 4;
 
+type Key = [u64; 2];
+
 #[repr(align(32))]
 struct Slot {
-    key: OnceLock<TypeId>,
+    key: OnceLock<Key>,
     list: Published,
 }
 
@@ -33,29 +33,6 @@ struct Generation {
     mask: usize,
 }
 
-#[inline(always)]
-fn hash(id: TypeId) -> usize {
-    struct Bits(u64);
-    impl Hasher for Bits {
-        #[inline(always)]
-        fn write_u64(&mut self, bits: u64) {
-            self.0 ^= bits;
-        }
-
-        fn write(&mut self, bytes: &[u8]) {
-            self.0 = bytes.iter().fold(self.0, |bits, byte| bits.rotate_left(8) ^ u64::from(*byte));
-        }
-
-        #[inline(always)]
-        fn finish(&self) -> u64 {
-            self.0
-        }
-    }
-    let mut bits = Bits(0);
-    id.hash(&mut bits);
-    bits.finish() as u32 as usize
-}
-
 impl Generation {
     fn new(size: usize) -> Arc<Self> {
         let empty = |_| Slot { key: OnceLock::new(), list: AtomicPtr::new(ptr::null_mut()) };
@@ -64,9 +41,9 @@ impl Generation {
 
     /// The slot that holds `id`, or else the empty one where it belongs.
     #[inline(always)]
-    fn probe(&self, id: TypeId) -> Result<&Slot, &Slot> {
+    fn probe(&self, id: Key) -> Result<&Slot, &Slot> {
         const { assert!(size_of::<Slot>().is_power_of_two()) };
-        let mut offset = hash(id);
+        let mut offset = id[0] as u32 as usize;
         loop {
             offset &= self.mask;
             // SAFETY: the mask leaves a multiple of a slot's size that lies inside the slice.
@@ -85,7 +62,7 @@ impl Generation {
         }
     }
 
-    fn insert(&self, id: TypeId, list: *mut List) {
+    fn insert(&self, id: Key, list: *mut List) {
         let (Ok(slot) | Err(slot)) = self.probe(id);
         slot.list.store(list, Release);
         slot.key.get_or_init(|| id);
@@ -122,7 +99,7 @@ impl Table {
         let generation = unsafe { &*self.newest.load(Acquire) };
         let mut offset = 0;
         loop {
-            if let Ok(slot) = generation.probe(event.id) {
+            if let Ok(slot) = generation.probe(event.key()) {
                 return (&slot.list, offset);
             }
             let Some(parent) = event.parent else { return (&self.fallback, offset) };
@@ -142,14 +119,14 @@ impl Generations {
     pub unsafe fn publish(&mut self, table: &Table, event: Option<&EventType>, list: Option<&Arc<List>>) {
         let list = list.map_or(ptr::null_mut(), |list| Arc::as_ptr(list).cast_mut());
         let Some(event) = event else { return table.fallback.store(list, Release) };
-        if self.newest().probe(event.id).is_err() {
+        if self.newest().probe(event.key()).is_err() {
             self.keys += 1;
             if self.keys * SLOTS_PER_KEY > self.newest().slots.len() {
                 self.grow(table);
             }
-            return self.newest().insert(event.id, list);
+            return self.newest().insert(event.key(), list);
         }
-        for slot in self.all.iter().filter_map(|generation| generation.probe(event.id).ok()) {
+        for slot in self.all.iter().filter_map(|generation| generation.probe(event.key()).ok()) {
             slot.list.store(list, Release);
         }
     }

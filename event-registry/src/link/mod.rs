@@ -1,8 +1,9 @@
 //! Link-time collection.
 
 pub(crate) mod backend;
+pub(crate) mod values;
 
-use std::any::TypeId;
+use std::any::{Any, TypeId};
 use std::cell::Cell;
 use std::sync::{Arc, OnceLock};
 
@@ -10,9 +11,9 @@ use event_core::engine::State;
 
 use crate::listener::{Source, Specs, Unbound};
 use crate::registry::Registration;
-use crate::{EventBus, RegisterError};
+use crate::{Batch, EventBus, RegisterError};
 
-/// A free handler or a listener type, as the linker collects it.
+/// A free handler, a listener type or a value, as the linker collects it.
 #[doc(hidden)]
 pub struct Entry {
     pub module: &'static str,
@@ -27,6 +28,7 @@ pub struct Entry {
 #[doc(hidden)]
 pub enum Kind {
     Function(fn(&mut Specs)),
+    Value(&'static (dyn Any + Send + Sync)),
     Listener { type_id: TypeId, build: Option<fn() -> Unbound> },
 }
 
@@ -38,6 +40,15 @@ impl Kind {
 }
 
 impl Entry {
+    /// What it puts on a bus.
+    fn build(&self) -> Option<Unbound> {
+        match self.kind {
+            Kind::Function(declare) => Some(Unbound::new(State::shared(Arc::new(())), declare)),
+            Kind::Listener { build, .. } => build.map(|build| build()),
+            Kind::Value(_) => None,
+        }
+    }
+
     fn crate_name(&self) -> &'static str {
         self.module.split_once("::").map_or(self.module, |(name, _)| name)
     }
@@ -87,16 +98,28 @@ impl EventBus {
         let bus = Self::new();
         let mut registrations = Vec::new();
         for entry in entries {
-            let unbound = match entry.kind {
-                Kind::Function(declare) => Unbound::new(State::shared(Arc::new(())), declare),
-                Kind::Listener { build: Some(build), .. } => build(),
-                Kind::Listener { build: None, .. } => continue,
-            };
+            let Some(unbound) = entry.build() else { continue };
             let id = bus.0.next_id();
             registrations.push(Registration::new(&bus, id, id, Some(entry.crate_name().into()), None, unbound)?);
         }
         bus.add(&registrations, None)?;
         Ok(bus)
+    }
+}
+
+impl Batch {
+    /// Adds the free handlers and `auto` listeners of one crate. A native plugin's are on no host's linked bus.
+    ///
+    /// # Errors
+    ///
+    /// As for [`register`](Self::register).
+    pub fn register_linked(&self, crate_name: &str) -> Result<(), RegisterError> {
+        let name = crate_name.replace('-', "_");
+        for unbound in entries().into_iter().filter(|entry| entry.crate_name() == name).filter_map(Entry::build) {
+            let id = self.bus().0.next_id();
+            self.bind(id, id, None, unbound)?;
+        }
+        Ok(())
     }
 }
 
