@@ -74,7 +74,7 @@ pub fn derive(input: &DeriveInput) -> TokenStream {
 
 /// The type's generics, with what makes `At` sound: type parameters borrow nothing, and all lifetimes are one.
 /// Otherwise a handler, which sees one lifetime, could move a short borrow into a field that lives longer.
-fn bounded(input: &DeriveInput, shape: &Shape<'_>) -> Generics {
+pub fn bounded(input: &DeriveInput, shape: &Shape<'_>) -> Generics {
     let mut generics = input.generics.clone();
     let predicates = &mut generics.make_where_clause().predicates;
     for param in input.generics.type_params() {

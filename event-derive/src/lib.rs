@@ -6,6 +6,8 @@ mod cancellable;
 mod errors;
 mod event;
 mod expand;
+#[cfg(feature = "expose")]
+mod expose;
 mod free;
 mod function;
 mod listener;
@@ -27,6 +29,13 @@ pub fn derive_event(input: TokenStream) -> TokenStream {
 #[proc_macro_derive(Cancellable, attributes(cancelled, event))]
 pub fn derive_cancellable(input: TokenStream) -> TokenStream {
     cancellable::derive(&syn::parse_macro_input!(input)).into()
+}
+
+/// Implements event-plugin's `Expose`.
+#[cfg(feature = "expose")]
+#[proc_macro_derive(Expose, attributes(expose, event))]
+pub fn derive_expose(input: TokenStream) -> TokenStream {
+    expose::derive(&syn::parse_macro_input!(input)).into()
 }
 
 /// Implements `Listener` from the `#[event_handler]` methods of an `impl` block.

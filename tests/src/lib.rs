@@ -108,3 +108,18 @@ pub fn in_own_process(body: impl FnOnce()) -> String {
     assert!(status.success() && String::from_utf8_lossy(&stdout).contains(DONE), "{status}\n{stderr}");
     stderr
 }
+
+/// Builds a `cdylib` of the workspace by itself, in a target folder of its own, and returns the library.
+///
+/// So it has other features, and other `TypeId`s, than the caller. `arguments` go to `cargo rustc`.
+pub fn build_library(package: &str, arguments: &[&str]) -> Vec<u8> {
+    static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
+    let _turn = ONE_AT_A_TIME.lock().unwrap();
+    let root = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap();
+    let target = root.join("target/native-fixtures");
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo.current_dir(root).args(["rustc", "-q", "--config", "profile.dev.strip=true", "-p", package, "--target-dir"]);
+    assert!(cargo.arg(&target).args(arguments).status().unwrap().success());
+    let name = format!("{}{}{}", std::env::consts::DLL_PREFIX, package.replace('-', "_"), std::env::consts::DLL_SUFFIX);
+    std::fs::read(target.join(if arguments.contains(&"--release") { "release" } else { "debug" }).join(name)).unwrap()
+}

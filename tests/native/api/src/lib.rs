@@ -1,0 +1,41 @@
+//! The events that the native test plugin shares with its host.
+
+#![allow(missing_docs)]
+
+use event_registry::prelude::*;
+
+/// Tells the plugin what to do, and collects what it says.
+#[derive(Event, Cancellable)]
+#[event(name = "fixture:order")]
+pub struct Order<'a> {
+    pub what: &'a str,
+    pub said: &'a mut String,
+    pub cancelled: bool,
+}
+
+#[derive(Event)]
+#[event(name = "fixture:slow")]
+pub struct Slow(pub String);
+
+#[derive(Event, Default)]
+#[event(name = "fixture:hit")]
+pub struct Hit {
+    #[cfg(feature = "other-layout")]
+    pub version: u64,
+    pub calls: u64,
+    #[cfg(not(feature = "other-layout"))]
+    pub version: u64,
+}
+
+/// The same code runs in the plugin and compiled in.
+#[derive(Default)]
+pub struct Counter(pub u64);
+
+#[listener]
+impl Counter {
+    #[event_handler]
+    fn count(&self, hit: &mut Hit) {
+        hit.calls += 1;
+        hit.version = self.0;
+    }
+}
