@@ -58,5 +58,6 @@ pub mod engine {
     pub use crate::raw::pending::{Pending, Room, SendCall};
     pub use crate::raw::state::State;
     pub use crate::report::{Job, catch};
+    pub use crate::tally::Manner;
     pub use crate::text::{Escaped, table};
 }

@@ -1,10 +1,26 @@
 //! The dispatch rules that sync and async fires share: whom to skip, and what a reply does to the outcome.
 
+use std::any::Any;
+
 use crate::flow::Reply;
 use crate::raw::event::AnyEvent;
 use crate::raw::frame::Frame;
 use crate::raw::handler::Handler;
 use crate::{FailureKind, Outcome, Priority, Skip};
+
+/// What sets a fire apart from a plain one.
+#[derive(Clone, Copy)]
+pub struct Manner<'a> {
+    /// The channel that it starts at.
+    pub start: Option<&'a str>,
+    /// A value for its handlers to see.
+    pub tag: Option<&'a (dyn Any + Send + Sync)>,
+}
+
+impl Manner<'_> {
+    /// Nothing special.
+    pub const PLAIN: Self = Self { start: None, tag: None };
+}
 
 /// A fire's outcome so far.
 pub(crate) struct Tally<'a> {

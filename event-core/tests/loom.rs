@@ -9,7 +9,7 @@ use std::cmp::Ordering;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
-use event_core::engine::{Callable, Details, Dispatcher, Handler, Options, Order, State};
+use event_core::engine::{Callable, Details, Dispatcher, Handler, Manner, Options, Order, State};
 use event_core::{Event, EventType, HandlerInfo, HandlerResult, Position};
 use loom::cell::UnsafeCell;
 use loom::thread::spawn;
@@ -96,8 +96,11 @@ impl World {
             // The first fire of a thread takes the general path; this lets the next take the inlined one.
             bus.fire(&mut Ping::<255>(0, None));
             let mut ping = Ping::<N>(0, inside);
-            let outcome =
-                if awaited { loom::future::block_on(bus.fire_async(None, &mut ping)) } else { bus.fire(&mut ping) };
+            let outcome = if awaited {
+                loom::future::block_on(bus.fire_async(Manner::PLAIN, &mut ping))
+            } else {
+                bus.fire(&mut ping)
+            };
             assert_eq!(outcome.failures(), 0);
             ping.0
         })

@@ -1,11 +1,12 @@
 //! The bus: making one, firing, and its settings.
 
+use std::any::Any;
 use std::fmt;
 use std::num::NonZeroUsize;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::{Arc, Mutex};
 
-use event_core::engine::{self, Dispatcher, WeakDispatcher};
+use event_core::engine::{self, Dispatcher, Manner, WeakDispatcher};
 
 use crate::registry::Registry;
 use crate::{Channel, Event, EventType, Failure, FailureKind, FireFuture, Outcome};
@@ -69,7 +70,13 @@ impl EventBus {
     /// Like [`fire`](Self::fire), but reaches only the handlers, monitors included, of `channel` and of the channels
     /// that depend on it.
     pub fn fire_from<E: Event>(&self, channel: &Channel, event: &mut E) -> Outcome {
-        self.0.fire_from(channel.name(), event)
+        self.0.fire_in(Manner { start: Some(channel.name()), tag: None }, event)
+    }
+
+    /// Like [`fire`](Self::fire), with a value that this fire's handlers get from [`Context::tag`](crate::Context::tag):
+    /// where the event came from, say.
+    pub fn fire_tagged<E: Event>(&self, tag: &(dyn Any + Send + Sync), event: &mut E) -> Outcome {
+        self.0.fire_in(Manner { start: None, tag: Some(tag) }, event)
     }
 
     /// Runs the event's sync and async handlers in the one order, awaiting each. It needs no particular runtime.
@@ -92,12 +99,21 @@ impl EventBus {
     /// ```
     #[inline]
     pub fn fire_async<'a, E: Event>(&'a self, event: &'a mut E) -> FireFuture<'a, E> {
-        self.0.fire_async(None, event)
+        self.0.fire_async(Manner::PLAIN, event)
     }
 
     /// [`fire_async`](Self::fire_async), starting at a channel as [`fire_from`](Self::fire_from) does.
     pub fn fire_async_from<'a, E: Event>(&'a self, channel: &'a Channel, event: &'a mut E) -> FireFuture<'a, E> {
-        self.0.fire_async(Some(channel.name()), event)
+        self.0.fire_async(Manner { start: Some(channel.name()), tag: None }, event)
+    }
+
+    /// [`fire_async`](Self::fire_async), with a tag as for [`fire_tagged`](Self::fire_tagged).
+    pub fn fire_async_tagged<'a, E: Event>(
+        &'a self,
+        tag: &'a (dyn Any + Send + Sync),
+        event: &'a mut E,
+    ) -> FireFuture<'a, E> {
+        self.0.fire_async(Manner { start: None, tag: Some(tag) }, event)
     }
 
     /// Whether a fire of `E` would reach a handler: its own, an ancestor's, or one of every event.

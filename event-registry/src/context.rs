@@ -1,5 +1,6 @@
 //! What a handler can ask about its fire.
 
+use std::any::Any;
 use std::borrow::Cow;
 use std::fmt;
 
@@ -36,6 +37,12 @@ impl Context {
     /// The type that was fired, which may be a descendant of the one that the handler takes.
     pub fn event(&self) -> &'static EventType {
         self.0.event()
+    }
+
+    /// The value given to [`fire_tagged`](EventBus::fire_tagged), if it is a `T`. Nested fires and `detached` handlers
+    /// do not get it.
+    pub fn tag<T: Any>(&self) -> Option<&T> {
+        self.0.tag()?.downcast_ref()
     }
 
     /// Says why this handler cancels the event. A `&'static str` allocates nothing.

@@ -14,7 +14,7 @@ use super::{home, thread};
 use crate::flow::Reply;
 use crate::span::{self, Span};
 use crate::sync::atomic::Ordering::{Acquire, Relaxed};
-use crate::tally::Tally;
+use crate::tally::{Manner, Tally};
 use crate::{Event, EventType, Outcome, Skip, Step, Trace};
 
 impl Dispatcher {
@@ -40,14 +40,16 @@ impl Dispatcher {
     fn fire_inline<'a, 't, E: Event>(&self, event: &'a mut E, rare: Slot<'t, 'a>) -> Result<bool, &'t mut Tally<'a>> {
         if !thread::is_idle() || span::maybe_wanted() {
             std::hint::cold_path();
-            return Err(self.fire_general(AnyEvent::new(event), None, None, rare));
+            return Err(self.fire_general(AnyEvent::new(event), &Manner::PLAIN, None, rare));
         }
         let (source, offset) = self.shared.table.find(EventType::of::<E>());
         let cancelled = E::__is_cancelled(event);
         let Some(list) = NonNull::new(source.load(Acquire)) else { return Ok(cancelled) };
         // SAFETY: an idle thread has a record, uses none of its slots, and needs only the light fence.
         let hazard = unsafe { Hazard::new(thread::record().unwrap_unchecked().first_slot(), source, list, false) };
-        let Some(hazard) = hazard else { return Err(self.fire_general(AnyEvent::new(event), None, None, rare)) };
+        let Some(hazard) = hazard else {
+            return Err(self.fire_general(AnyEvent::new(event), &Manner::PLAIN, None, rare));
+        };
         // SAFETY: `List::new` makes no empty list.
         unsafe { std::hint::assert_unchecked(!hazard.list().entries.is_empty()) };
 
@@ -55,7 +57,7 @@ impl Dispatcher {
         let address = event.address;
         // It owns memory only while it has a reason, and `finish` takes every reason out.
         // SAFETY: `self` outlives this call.
-        let frame = ManuallyDrop::new(unsafe { Frame::new(self, event.ty) });
+        let frame = ManuallyDrop::new(unsafe { Frame::new(self, event.ty, None) });
         // SAFETY: `find` gave the list of the event that lies at `offset`.
         let mut cursor = unsafe { Cursor::new(hazard.list(), address.add(offset)) };
         thread::outermost(
@@ -69,16 +71,17 @@ impl Dispatcher {
         )
     }
 
-    /// Fires an event at the channel `start` and those downstream of it.
-    pub fn fire_from<E: Event>(&self, start: &str, event: &mut E) -> Outcome {
-        self.fire_general(AnyEvent::new(event), Some(start), None, &mut MaybeUninit::uninit()).take()
+    /// Fires an event in a special manner.
+    pub fn fire_in<E: Event>(&self, manner: Manner<'_>, event: &mut E) -> Outcome {
+        self.fire_general(AnyEvent::new(event), &manner, None, &mut MaybeUninit::uninit()).take()
     }
 
     /// Fires an event and records every handler's turn.
     pub fn fire_traced<E: Event>(&self, event: &mut E) -> Trace {
         let mut steps = Vec::new();
-        let outcome =
-            self.fire_general(AnyEvent::new(event), None, Some(&mut steps), &mut MaybeUninit::uninit()).take();
+        let outcome = self
+            .fire_general(AnyEvent::new(event), &Manner::PLAIN, Some(&mut steps), &mut MaybeUninit::uninit())
+            .take();
         Trace { steps, outcome }
     }
 
@@ -86,20 +89,20 @@ impl Dispatcher {
     pub(super) fn fire_general<'a, 't>(
         &self,
         event: AnyEvent<'a>,
-        start: Option<&'a str>,
+        manner: &Manner<'a>,
         steps: Option<&mut Vec<Step>>,
         slot: Slot<'t, 'a>,
     ) -> &'t mut Tally<'a> {
         // A guest's threads are never set up, so all of its fires come this way.
         if let Some(home) = home::host() {
-            return (home.fire)(self, event.retyped(home.translate(event.ty)), start, steps, slot);
+            return (home.fire)(self, event.retyped(home.translate(event.ty)), manner, steps, slot);
         }
         let (ty, address, cancelled) = (event.ty, event.address, event.is_cancelled());
-        let tally = slot.write(Tally::new(event, cancelled, start));
+        let tally = slot.write(Tally::new(event, cancelled, manner.start));
         let span = Span::fire(ty);
         let reader = thread::reader();
-        // SAFETY: `self` outlives this call.
-        let frame = unsafe { Frame::new(self, ty) };
+        // SAFETY: `self` and the tag outlive this call.
+        let frame = unsafe { Frame::new(self, ty, manner.tag) };
         // The inlined path takes the first hazard slot whenever the thread is idle. So no user code may run while a
         // slot is in use and no frame is on the thread: the list is protected inside, and let go right after.
         drop(thread::within(&frame, || {
@@ -114,7 +117,7 @@ impl Dispatcher {
                 (Ok(()), Some(steps)) => {
                     span.around(|| steps.extend(cursor.map(|target| trace(&frame, tally, target))))
                 }
-                (Ok(()), None) if start.is_none() && !span.is_recorded() => walk(&frame, tally, cursor, None),
+                (Ok(()), None) if manner.start.is_none() && !span.is_recorded() => walk(&frame, tally, cursor, None),
                 (Ok(()), None) => span.around(|| walk_each(&frame, tally, cursor)),
             }
             protected

@@ -1,5 +1,6 @@
 //! One running fire, as its handlers and the fires nested in it see it.
 
+use std::any::Any;
 use std::borrow::Cow;
 use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::Relaxed;
@@ -15,6 +16,7 @@ pub struct Frame {
     event: &'static EventType,
     /// The fire that this one runs inside. Meaningful only while this one is on a thread's stack.
     outer: AtomicPtr<Frame>,
+    tag: Option<NonNull<dyn Any + Send + Sync>>,
     /// Set when a fire nested in this one went too deep.
     tripped: AtomicBool,
     has_reason: AtomicBool,
@@ -22,19 +24,24 @@ pub struct Frame {
     reason: OnceLock<Mutex<Option<Cow<'static, str>>>>,
 }
 
-// SAFETY: `dispatcher` stands for a `&Dispatcher`, which is `Sync`, and so is every other field.
+// SAFETY: the pointers stand for references to values that are `Sync`, and so is every other field.
 unsafe impl Sync for Frame {}
 
 impl Frame {
     /// # Safety
     ///
-    /// `dispatcher` must outlive the frame.
+    /// `dispatcher` and `tag` must outlive the frame.
     #[inline(always)]
-    pub(super) unsafe fn new(dispatcher: &Dispatcher, event: &'static EventType) -> Self {
+    pub(super) unsafe fn new(
+        dispatcher: &Dispatcher,
+        event: &'static EventType,
+        tag: Option<&(dyn Any + Send + Sync)>,
+    ) -> Self {
         Self {
             dispatcher: NonNull::from(dispatcher),
             event,
             outer: AtomicPtr::new(ptr::null_mut()),
+            tag: tag.map(NonNull::from),
             tripped: AtomicBool::new(false),
             has_reason: AtomicBool::new(false),
             reason: OnceLock::new(),
@@ -52,6 +59,12 @@ impl Frame {
     #[inline]
     pub fn event(&self) -> &'static EventType {
         self.event
+    }
+
+    /// The value that the fire was tagged with.
+    pub fn tag(&self) -> Option<&(dyn Any + Send + Sync)> {
+        // SAFETY: promised to `new`.
+        self.tag.map(|tag| unsafe { tag.as_ref() })
     }
 
     /// Keeps the running handler's reason for cancelling.

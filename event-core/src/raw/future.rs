@@ -22,7 +22,7 @@ use super::thread;
 use crate::flow::Reply;
 use crate::report::catch;
 use crate::span::Span;
-use crate::tally::Tally;
+use crate::tally::{Manner, Tally};
 use crate::{Event, FailureKind, Outcome, Priority};
 
 /// The future of `fire_async`. It is `Send` when the event is.
@@ -52,10 +52,10 @@ impl<E> fmt::Debug for FireFuture<'_, E> {
 }
 
 impl Dispatcher {
-    /// Fires an event, at the channel `start` if there is one, awaiting async handlers.
+    /// Fires an event, awaiting async handlers.
     #[inline]
-    pub fn fire_async<'a, E: Event>(&'a self, start: Option<&'a str>, event: &'a mut E) -> FireFuture<'a, E> {
-        FireFuture { walk: Walk::new(self, start, AnyEvent::new(event)), event: PhantomData }
+    pub fn fire_async<'a, E: Event>(&'a self, manner: Manner<'a>, event: &'a mut E) -> FireFuture<'a, E> {
+        FireFuture { walk: Walk::new(self, manner, AnyEvent::new(event)), event: PhantomData }
     }
 }
 
@@ -70,8 +70,8 @@ impl<E> Future for FireFuture<'_, E> {
 }
 
 /// An async fire on behalf of a native plugin, whose own `Walk` may be laid out differently.
-pub(super) fn forwarded<'a>(dispatcher: &'a Dispatcher, start: Option<&'a str>, event: AnyEvent<'a>) -> Forwarded<'a> {
-    Box::pin(Walk::new(dispatcher, start, event))
+pub(super) fn forwarded<'a>(dispatcher: &'a Dispatcher, manner: Manner<'a>, event: AnyEvent<'a>) -> Forwarded<'a> {
+    Box::pin(Walk::new(dispatcher, manner, event))
 }
 
 /// `run` borrows from `list`, `frame` and `storage`, under the name `'static`, so it is declared and dropped first.
@@ -90,12 +90,12 @@ struct Walk<'a> {
 
 impl<'a> Walk<'a> {
     #[inline(always)]
-    fn new(dispatcher: &'a Dispatcher, start: Option<&'a str>, event: AnyEvent<'a>) -> Self {
-        // SAFETY: the walk borrows the dispatcher.
-        let frame = unsafe { Frame::new(dispatcher, event.ty) };
+    fn new(dispatcher: &'a Dispatcher, manner: Manner<'a>, event: AnyEvent<'a>) -> Self {
+        // SAFETY: the walk borrows the dispatcher and the tag.
+        let frame = unsafe { Frame::new(dispatcher, event.ty, manner.tag) };
         let forwarded =
-            home::host().map(|home| (home.fire_async)(dispatcher, start, event.retyped(home.translate(event.ty))));
-        let tally = Tally::new(event, false, start);
+            home::host().map(|home| (home.fire_async)(dispatcher, manner, event.retyped(home.translate(event.ty))));
+        let tally = Tally::new(event, false, manner.start);
         let run = Run { call: None, group: Vec::new(), leader: None, denier: None, cursor: Cursor::empty(), tally };
         Self { forwarded, run, list: None, span: None, frame, storage: Storage::new(), finished: false }
     }

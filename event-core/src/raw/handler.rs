@@ -292,7 +292,7 @@ impl Detached {
         let handler = NonNull::new(Arc::as_ptr(&self.handler).cast_mut()).expect("an Arc is never null");
         // SAFETY: `self` and `event` outlive both, and `event` is a clone of the handler's event.
         let (frame, target) = unsafe {
-            (Frame::new(&self.dispatcher, self.fired), Target::new(handler, NonNull::from(&mut *event).cast()))
+            (Frame::new(&self.dispatcher, self.fired, None), Target::new(handler, NonNull::from(&mut *event).cast()))
         };
         thread::within(&frame, || {
             let started = self.dispatcher.start_timing();

@@ -21,16 +21,11 @@ use super::state::State;
 use crate::flow::Reply;
 use crate::lock::Lock;
 use crate::report::{Reporter, catch};
-use crate::tally::Tally;
+use crate::tally::{Manner, Tally};
 use crate::{EventType, Failure, FailureKind, ListenerId, Outcome, Step};
 
-type Fire = for<'a, 't> fn(
-    &Dispatcher,
-    AnyEvent<'a>,
-    Option<&'a str>,
-    Option<&mut Vec<Step>>,
-    Slot<'t, 'a>,
-) -> &'t mut Tally<'a>;
+type Fire =
+    for<'a, 't> fn(&Dispatcher, AnyEvent<'a>, &Manner<'a>, Option<&mut Vec<Step>>, Slot<'t, 'a>) -> &'t mut Tally<'a>;
 pub(super) type Forwarded<'a> = Pin<Box<dyn Future<Output = Outcome> + 'a>>;
 type Locked = fn(&Lock, bool, &mut dyn FnMut()) -> Result<(), FailureKind>;
 type Translate = Box<dyn Fn(&'static EventType) -> &'static EventType + Send + Sync>;
@@ -38,7 +33,7 @@ type Translate = Box<dyn Fn(&'static EventType) -> &'static EventType + Send + S
 /// The host's functions, for one library.
 pub struct Home {
     pub(super) fire: Fire,
-    pub(super) fire_async: for<'a> fn(&'a Dispatcher, Option<&'a str>, AnyEvent<'a>) -> Forwarded<'a>,
+    pub(super) fire_async: for<'a> fn(&'a Dispatcher, Manner<'a>, AnyEvent<'a>) -> Forwarded<'a>,
     pub(super) retire: fn(Vec<Arc<List>>),
     pub(super) next_id: fn() -> ListenerId,
     pub(super) locked: Locked,

@@ -163,3 +163,19 @@ fn options_that_do_not_fit_a_closure_are_refused() {
     assert!(results.iter().all(|result| matches!(result, Err(RegisterError::InvalidOptions { .. }))));
     assert_eq!(bus.handler_count(), 0);
 }
+
+#[test]
+fn a_tag_is_seen_by_the_handlers_of_its_own_fire_only() {
+    let (bus, log) = (EventBus::new(), Log::default());
+    let (outer, inner) = (log.clone(), log.clone());
+    bus.on::<Other>().observe_with(move |_, cx| inner.push(cx.tag::<u8>().copied())).unwrap();
+    let nest = move |_: &Ping, cx: &Context| {
+        outer.push(cx.tag::<u8>().copied());
+        cx.bus().fire(&mut Other);
+    };
+    bus.on::<Ping>().observe_with(nest).unwrap();
+    bus.fire_tagged(&1_u8, &mut Child::default());
+    pollster::block_on(bus.fire_async_tagged(&2_u8, &mut Ping::default()));
+    bus.fire_tagged(&"another type", &mut Other);
+    assert_eq!(log.take(), [Some(1), None, Some(2), None, None]);
+}
