@@ -8,11 +8,13 @@ mod reference;
 mod schema;
 mod session;
 mod value;
+mod watch;
 
 pub use draft::Draft;
 pub use reference::markdown_reference;
 pub use schema::{Field, GuestEvent, Schema, exposed_events};
 pub use session::{Crashes, Guest, GuestError, Limits, Subscription};
 pub use value::{Kind, ReadValue, Value, WriteValue};
+pub use watch::{nested, start_ticker, ticks};
 
 pub use crate::text::unknown;

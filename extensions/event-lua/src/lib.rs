@@ -1,0 +1,38 @@
+//! Sandboxed [Luau](https://luau.org) plugins for `event-plugin`.
+//!
+//! ```
+//! use event_plugin::{Expose, PluginManager, guest::Limits};
+//! use event_registry::prelude::*;
+//!
+//! #[derive(Event, Expose)]
+//! #[event(name = "game:motd")]
+//! struct Motd { #[expose(write)] text: String }
+//!
+//! let folder = tempfile::tempdir()?;
+//! std::fs::write(folder.path().join("shout.lua"), r#"
+//!     return { name = "shout", version = "1.0.0", load = function(plugin)
+//!         plugin:on("game:motd", function(motd) motd.text = motd.text:upper() end)
+//!     end }
+//! "#)?;
+//!
+//! let bus = EventBus::new();
+//! let loader = event_lua::LuaLoader::new(Limits::default())?;
+//! let plugins = PluginManager::builder(&bus).folder(folder.path()).loader(loader).build()?;
+//! pollster::block_on(plugins.load_all())?;
+//!
+//! let mut motd = Motd { text: "welcome".into() };
+//! bus.fire(&mut motd);
+//! assert_eq!(motd.text, "WELCOME");
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+#![forbid(unsafe_code)]
+
+mod api;
+mod convert;
+mod definitions;
+mod loader;
+mod vm;
+
+pub use definitions::type_definitions;
+pub use loader::LuaLoader;

@@ -1,0 +1,197 @@
+use event_plugin::guest::{GuestEvent, Value, markdown_reference};
+use event_registry::prelude::*;
+use guest_tests::{Child, Probe, block_on, patient};
+use serde_json::json;
+
+use crate::{handler, host, loaded, script};
+
+#[test]
+fn a_handler_reads_and_changes_every_kind_of_field() {
+    let host = loaded(&handler(
+        "e.text ..= e.order .. '🙂'; e.ratio /= 2; e.tags = { 'x', e.tags[1] }; e.note = if e.note then nil else 'n'",
+    ));
+    let mut probe = Probe {
+        order: "go",
+        text: ">".into(),
+        ratio: 1.0,
+        tags: vec!["t".into()],
+        note: Some("old".into()),
+        ..Probe::default()
+    };
+    assert_eq!(host.bus.fire(&mut probe).cancelled_by().unwrap().to_string(), "`a` (a.lua:2:1)");
+    let tags = vec!["x".into(), "t".into()];
+    assert_eq!(
+        probe,
+        Probe { order: "go", count: 1, text: ">go🙂".into(), ratio: 0.5, tags, cancelled: true, ..Probe::default() }
+    );
+}
+
+#[test]
+fn a_child_has_its_parents_fields_and_a_borrowed_field_can_be_written() {
+    let host = loaded(
+        "plugin:on('test:child', function(e) e['end'] += e.count; e.cancelled = true end) plugin:on('test:probe', function(e) e.count = 5 end, { priority = 'LOW' })",
+    );
+    let mut end = 1;
+    assert!(host.bus.fire(&mut Child { end: &mut end, probe: Probe::default() }).is_cancelled());
+    assert_eq!(end, 6);
+}
+
+#[test]
+fn a_mistake_names_its_line_and_its_mend_and_leaves_the_event_as_it_was() {
+    for (code, expected) in [
+        ("e.txet = ''", "`test:probe`: unknown field `txet`; did you mean `text`?"),
+        ("print(e.canceled)", "unknown field `canceled`; did you mean `cancelled`?"),
+        ("print(e.secret)", "unknown field `secret`"),
+        ("print(e[1])", "a field's name is text, not number"),
+        ("e.order = ''", "cannot set `order` of `test:probe`: the field is read-only"),
+        ("e.text = 1", "expected text, got 1"),
+        ("e.text = '\\xff'", "not valid UTF-8"),
+        ("e.text = print", "function cannot be passed"),
+        ("e.count = 256", "expected an integer from 0 to 255, got 256"),
+        ("e.count = 1.5", "got 1.5"),
+        ("e.count = '1'", "got the text \"1\""),
+        ("e.cancelled = nil", "expected a boolean, got nil"),
+        ("e.tags = { 'a', 1 }", "expected text"),
+        ("e.tags = { [2] = 'a' }", "without gaps"),
+        ("table.insert(e.tags, 'a')", "readonly"),
+        ("error('by hand')", "by hand"),
+        ("plugin:on('test:prbe', print)", "unknown event `test:prbe`; did you mean `test:probe`?"),
+        ("plugin:on('test:probe', print, { ignoreCancelled = true })", "did you mean `ignore_cancelled`?"),
+        ("plugin:on('test:probe', print, { priority = 'hihg' })", "did you mean `high`?"),
+        ("plugin:on('test:ping', print, { ignore_cancelled = true })", "`test:ping` cannot be cancelled"),
+        ("plugin:on('test:probe')", "expected a function, not nil"),
+        ("plugin.on('test:probe', print)", "call this with a colon"),
+        ("plugin:fier()", "did you mean `fire`?"),
+        ("plugin:fire('test:probe')", "does not let plugins fire"),
+        ("plugin:fire('test:ping')", "needs the field `n`"),
+        ("plugin:call('forbidden')", "needs the permission `command:forbidden`"),
+        ("plugin:declare('b:thing')", "name this plugin's events `a:`"),
+        ("plugin:declare('a:thing', { n = 'intger' })", "did you mean `integer`?"),
+    ] {
+        let error = loaded(&handler(code)).refused("");
+        assert!(error.starts_with("a.lua:2: ") && error.contains(expected), "{code}: {error}");
+    }
+}
+
+#[test]
+fn a_monitor_that_writes_and_a_script_that_keeps_an_event_get_errors() {
+    let monitor = loaded("plugin:on('test:probe', function(e) e.cancelled = true end, { priority = 'monitor' })");
+    assert!(monitor.refused("").contains("a monitor only reads"));
+    let keeper =
+        loaded("local kept; plugin:on('test:probe', function(e) if kept then kept.count = 1 end kept = e end)");
+    keeper.probe("");
+    assert!(keeper.refused("").starts_with("a.lua:2: this event's handler has returned"));
+}
+
+#[test]
+fn large_integers_travel_as_text_and_are_never_rounded() {
+    let host = loaded(
+        "plugin:on('test:probe', function(e) e.text = type(e.big); e.big = if e.order == 'add' then e.big + 1 else e.big end)",
+    );
+    for (big, kind) in [((1 << 53) - 1, "number"), (1 << 53, "string"), ((1 << 53) + 1, "string"), (u64::MAX, "string")]
+    {
+        let mut probe = Probe { big, ..Probe::default() };
+        host.bus.fire(&mut probe);
+        assert_eq!((probe.big, probe.text.as_str(), host.errors().len()), (big, kind, 0));
+        probe.order = "add";
+        host.bus.fire(&mut probe);
+        assert!(probe.big == big && host.errors()[0].contains("may have been rounded"));
+    }
+}
+
+#[test]
+fn options_work_and_show_in_explain_and_a_handler_can_be_removed() {
+    let host = loaded(
+        "local id; id = plugin:on('test:probe', function(e) e.count += 1; assert(plugin:off(id) and not plugin:off(id)) end)
+        plugin:on('test:probe', function(e) e.count = 99 end, { priority = 'high', ignore_cancelled = true, name = 'late' })
+        plugin:on('test:probe', function(e) error('no') end, { priority = 'lowest', cancel_on_failure = true })",
+    );
+    let table = host.bus.explain::<Probe>().to_string();
+    assert!(
+        table.lines().last().unwrap().split_whitespace().eq([
+            "3",
+            "late",
+            "High",
+            "default",
+            "ignore_cancelled",
+            "a",
+            "a.lua:3:1"
+        ]),
+        "{table}"
+    );
+    assert_eq!([host.probe(""), host.probe("")].map(|probe| (probe.count, probe.cancelled)), [(1, true), (0, true)]);
+}
+
+#[test]
+fn a_declared_event_reaches_rust_and_other_scripts_and_only_its_owner_fires_it_freely() {
+    let quests = script(
+        "quests",
+        "plugin:declare('quests:done', { reward = 'integer', tags = 'string[]?', cancelled = 'boolean' })
+        plugin:on('test:probe', function(e) local done = plugin:fire('quests:done', { reward = 1 }); e.count = done.reward; e.cancelled = done.cancelled end)",
+    );
+    let bonus = "return { name = 'bonus', version = '1.0.0', dependencies = { quests = '1', maths = '1' }, permissions = {}, load = function(plugin)
+        plugin:on('quests:done', function(done) done.reward += 10 end)
+        plugin:on('test:ping', function() plugin:fire('quests:done', { reward = 1 }) end) end }";
+    let host = host(patient(), &[("quests.lua", &quests), ("bonus.luau", bonus.as_bytes())]);
+    let rust = |event: &mut GuestEvent| {
+        assert_eq!(event.get("reward"), Ok(&Value::Int(11)));
+        event.cancel();
+        event.set("reward", Value::Int(50))
+    };
+    host.bus
+        .on::<GuestEvent>()
+        .filter(|event| event.name() == "quests:done")
+        .priority(Priority::High)
+        .handle(rust)
+        .unwrap();
+    for _ in 0..2 {
+        let probe = host.probe("");
+        assert_eq!((probe.count, probe.cancelled, host.errors()), (50, true, vec![]));
+        block_on(host.plugins.reload("quests")).unwrap();
+    }
+    host.ping();
+    assert!(host.errors()[0].contains("needs the permission `fire:quests:done`"));
+}
+
+#[test]
+fn config_commands_logging_and_host_events_work() {
+    let body = "plugin:on('test:ping', function(e) e.n += 1 end)
+        plugin:command('all', 'Does all', function(given)
+            print('hello', 1, nil); plugin:log('warn', 'two\\nlines')
+            return { config = plugin:config(), doubled = plugin:call('double', given.n), pinged = plugin:fire('test:ping', { n = 4 }).n, half = 0.5 }
+        end)";
+    let host = host(
+        patient(),
+        &[("a.lua", &script("a", body)), ("data/a/config.toml", b"list = [1, 2]\nid = 9007199254740993")],
+    );
+    let expected =
+        json!({ "config": { "list": [1, 2], "id": "9007199254740993" }, "doubled": 6, "pinged": 5, "half": 0.5 });
+    assert_eq!(host.plugins.call("all", &json!({ "n": 3 })), Ok(expected));
+    assert_eq!(
+        host.log.take(),
+        [
+            "[a] warning: the host does not grant it the permission `command:forbidden`",
+            "[a] info: hello\\t1\\tnil",
+            "[a] warning: two\\nlines"
+        ]
+    );
+    assert!(host.plugins.call("all", &json!(null)).unwrap_err().to_string().contains("a.lua:5: "));
+}
+
+#[test]
+fn the_type_definitions_are_valid_luau_and_the_reference_lists_the_fields() {
+    let types = event_lua::type_definitions().unwrap();
+    mlua::chunk::Compiler::new().compile(&types).unwrap();
+    for line in [
+        "export type TestProbe = {",
+        "    --- What the guest is to do.\n    read order: string,",
+        "    big: (number | string),",
+        "    [\"end\"]: number,",
+        "    note: string?,",
+    ] {
+        assert!(types.contains(line), "{line}\n{types}");
+    }
+    let page = markdown_reference().unwrap();
+    assert!(page.contains("| `order` | text | read | What the guest is to do. |") && page.contains("`fire:test:ping`"));
+    assert!(!types.contains("secret") && !page.contains("secret"));
+}
