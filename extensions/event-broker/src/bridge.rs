@@ -1,0 +1,202 @@
+//! A running bridge: sending, and ending.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use event_envelope::{Capture, Delivery, Envelope};
+use event_registry::{EventBus, NamedEvent, Outcome, RegisterError};
+use futures_util::future::join_all;
+use serde::Serialize;
+use tokio::sync::watch;
+use tokio::task::JoinSet;
+
+use crate::outbox::{Outbox, message};
+use crate::{BrokerError, Message, Options};
+
+/// Joins one bus to its brokers. Delivery is at least once, and in order within a key.
+///
+/// Dropping it stops it at once and reports what was not sent; [`close`](Self::close) ends it in good order.
+pub struct Bridge {
+    capture: Capture,
+    bus: EventBus,
+    node: String,
+    options: Arc<Options>,
+    pub(crate) outboxes: Vec<Arc<Outbox>>,
+    pub(crate) senders: JoinSet<()>,
+    pub(crate) receivers: JoinSet<()>,
+    pub(crate) subscribed: Vec<watch::Receiver<bool>>,
+    pub(crate) stopping: watch::Sender<bool>,
+}
+
+fn pack(envelope: &Envelope, options: &Options) -> Result<Message, BrokerError> {
+    let message = message(envelope);
+    if message.body.len() > options.message_bytes {
+        Err(BrokerError::TooLarge(message.body.len(), options.message_bytes))
+    } else {
+        Ok(message)
+    }
+}
+
+impl Bridge {
+    pub(crate) fn idle(capture: Capture, bus: &EventBus, node: &str, options: Arc<Options>) -> Self {
+        let (senders, receivers, stopping) = (JoinSet::new(), JoinSet::new(), watch::Sender::new(false));
+        Self {
+            capture,
+            bus: bus.clone(),
+            node: node.to_owned(),
+            options,
+            outboxes: Vec::new(),
+            senders,
+            receivers,
+            subscribed: Vec::new(),
+            stopping,
+        }
+    }
+
+    /// Waits until every subscription stands, so that nothing sent from now on is missed.
+    pub async fn ready(&self) {
+        for subscribed in &self.subscribed {
+            let _ = subscribed.clone().wait_for(|subscribed| *subscribed).await;
+        }
+    }
+
+    /// Sends each fire of `E` that ends up not cancelled to every broker. `key` names what its order matters within,
+    /// such as the player.
+    ///
+    /// The fire only packs the event and puts it in the outboxes; a full one is reported as a handler's failure. Events
+    /// that came from a broker or a replay are never sent on.
+    ///
+    /// # Errors
+    ///
+    /// If `E` has too many handlers.
+    #[track_caller]
+    pub fn forward<E: NamedEvent>(
+        &self,
+        key: impl for<'e> Fn(&E::At<'e>) -> Option<String> + Send + Sync + 'static,
+    ) -> Result<(), RegisterError>
+    where
+        for<'e> E::At<'e>: NamedEvent + Serialize,
+    {
+        self.forward_if::<E>(|outcome| !outcome.is_cancelled(), key)
+    }
+
+    /// Like [`forward`](Self::forward), for the fires whose outcome `wanted` accepts.
+    #[track_caller]
+    pub fn forward_if<E: NamedEvent>(
+        &self,
+        wanted: impl Fn(&Outcome) -> bool + Send + Sync + 'static,
+        key: impl for<'e> Fn(&E::At<'e>) -> Option<String> + Send + Sync + 'static,
+    ) -> Result<(), RegisterError>
+    where
+        for<'e> E::At<'e>: NamedEvent + Serialize,
+    {
+        let (outboxes, options) = (self.outboxes.clone(), Arc::clone(&self.options));
+        self.capture.add::<E>(
+            move |outcome, cx| cx.tag::<Delivery>().is_none() && wanted(outcome),
+            move |event, mut envelope, _| {
+                envelope.key = key(event);
+                let message = pack(&envelope, &options).map_err(|error| error.to_string())?;
+                let problems: Vec<String> = outboxes
+                    .iter()
+                    .filter_map(|outbox| Some(outbox.push(&envelope, &message).err()?.to_string()))
+                    .collect();
+                if problems.is_empty() { Ok(()) } else { Err(problems.join("; ")) }
+            },
+        )
+    }
+
+    /// Sends an event to every broker without firing it here, and returns once all have confirmed it. It waits for
+    /// room, and for a broker that is away.
+    ///
+    /// # Errors
+    ///
+    /// If it cannot be packed, is too large, or a broker refuses it.
+    pub fn publish<E: NamedEvent + Serialize>(
+        &self,
+        event: &E,
+        key: Option<&str>,
+    ) -> impl Future<Output = Result<(), BrokerError>> + Send + use<'_, E> {
+        self.send(Ok(&self.outboxes), event, key)
+    }
+
+    /// Like [`publish`](Self::publish), to one broker.
+    pub fn publish_to<E: NamedEvent + Serialize>(
+        &self,
+        broker: &str,
+        event: &E,
+        key: Option<&str>,
+    ) -> impl Future<Output = Result<(), BrokerError>> + Send + use<'_, E> {
+        let outbox = self
+            .outboxes
+            .iter()
+            .find(|outbox| outbox.broker == broker)
+            .ok_or_else(|| BrokerError::UnknownBroker(broker.to_owned()));
+        self.send(outbox.map(std::slice::from_ref), event, key)
+    }
+
+    fn send<'a, E: NamedEvent + Serialize>(
+        &'a self,
+        outboxes: Result<&'a [Arc<Outbox>], BrokerError>,
+        event: &E,
+        key: Option<&str>,
+    ) -> impl Future<Output = Result<(), BrokerError>> + Send + use<'a, E> {
+        let (envelope, key, options) = (Envelope::new(&self.node, event), key.map(String::from), &self.options);
+        async move {
+            let mut envelope = envelope?;
+            envelope.key = key;
+            let (envelope, message) = (&envelope, &pack(&envelope, options)?);
+            let sends = outboxes?
+                .iter()
+                .map(|outbox| async move { outbox.answered(outbox.push_waiting(envelope, message).await?).await });
+            join_all(sends).await.into_iter().collect()
+        }
+    }
+
+    /// Waits until the brokers have answered for every event that was forwarded before this call.
+    pub async fn flush(&self) {
+        join_all(self.outboxes.iter().map(|outbox| outbox.answered(outbox.last()))).await;
+    }
+
+    /// Finishes the events that are being received, and then sends what waits, all within `patience`.
+    ///
+    /// Returns the events that a broker has not confirmed by then, with its name. Those in a journal stay there.
+    #[must_use = "these events may not have been sent"]
+    pub async fn close(mut self, patience: Duration) -> Vec<(String, Envelope)> {
+        self.stopping.send_replace(true);
+        let orderly = async {
+            while self.receivers.join_next().await.is_some() {}
+            self.outboxes.iter().for_each(|outbox| outbox.close());
+            self.flush().await;
+        };
+        let _ = tokio::time::timeout(patience, orderly).await;
+        self.receivers.shutdown().await;
+        self.senders.shutdown().await;
+        self.unsent()
+    }
+
+    fn unsent(&self) -> Vec<(String, Envelope)> {
+        self.outboxes
+            .iter()
+            .flat_map(|outbox| outbox.end().into_iter().map(|envelope| (outbox.broker.clone(), envelope)))
+            .collect()
+    }
+}
+
+impl Drop for Bridge {
+    fn drop(&mut self) {
+        let unsent = self.unsent().len();
+        if unsent > 0 {
+            self.bus.report(
+                None,
+                format_args!("a bridge was dropped with {unsent} unconfirmed events; `close` sends or returns them"),
+            );
+        }
+    }
+}
+
+impl fmt::Debug for Bridge {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Bridge").field("node", &self.node).finish_non_exhaustive()
+    }
+}

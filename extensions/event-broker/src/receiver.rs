@@ -1,0 +1,131 @@
+//! The task that fires what one subscription receives.
+
+use std::collections::{HashSet, VecDeque};
+use std::hash::{BuildHasher, RandomState};
+use std::pin::pin;
+use std::sync::Arc;
+
+use event_envelope::{Delivery, Envelope, EventTypes};
+use futures_util::future::{Either, select};
+use tokio::sync::{Mutex, watch};
+
+use crate::link::{Backoff, Link};
+use crate::{BrokerError, Subscription, TransportError};
+
+/// How many messages are fired before they are acknowledged together.
+pub(crate) const BATCH: usize = 256;
+
+/// The latest events that were dealt with, as 128-bit hashes of their origins and ids.
+#[derive(Default)]
+pub(crate) struct Window {
+    keys: [RandomState; 2],
+    seen: HashSet<[u64; 2]>,
+    order: VecDeque<[u64; 2]>,
+}
+
+impl Window {
+    fn key(&self, envelope: &Envelope) -> [u64; 2] {
+        self.keys.each_ref().map(|key| key.hash_one((&envelope.origin, &envelope.id)))
+    }
+
+    fn remember(&mut self, key: [u64; 2], size: usize) {
+        self.seen.insert(key);
+        self.order.push_back(key);
+        if self.order.len() > size {
+            self.order.pop_front().inspect(|oldest| _ = self.seen.remove(oldest));
+        }
+    }
+}
+
+/// One call of `receive` or `receive_in_group`, which all brokers share.
+pub(crate) struct Route {
+    pub group: Option<String>,
+    pub types: EventTypes,
+    /// Held while an event is fired, so that its copy from another broker waits, and then finds it here.
+    pub window: Mutex<Window>,
+}
+
+pub(crate) struct Receiver {
+    pub link: Arc<Link>,
+    pub route: Arc<Route>,
+    pub subscribed: watch::Sender<bool>,
+    pub stopping: watch::Receiver<bool>,
+}
+
+impl Receiver {
+    pub async fn run(mut self) {
+        let link = Arc::clone(&self.link);
+        let group =
+            self.route.group.as_ref().map_or_else(|| format!("node.{}", link.node), |group| format!("group.{group}"));
+        let mut backoff = Backoff::default();
+        loop {
+            let subscribe = link.watched(link.transport.subscribe(&link.options.topic, &group));
+            let result = match self.unless_stopping(subscribe).await {
+                Some(Ok(subscription)) => self.serve(subscription, &mut backoff).await,
+                Some(Err(error)) => Err(error),
+                None => Ok(()),
+            };
+            let Err(error) = result else { return };
+            self.subscribed.send_replace(false);
+            link.report(format_args!("cannot receive, and will try again: {error}"));
+            if self.unless_stopping(backoff.pause()).await.is_none() {
+                return;
+            }
+        }
+    }
+
+    async fn unless_stopping<T>(&mut self, work: impl Future<Output = T>) -> Option<T> {
+        let stopped = async { drop(self.stopping.wait_for(|stopping| *stopping).await) };
+        if let Either::Right((result, _)) = select(pin!(stopped), pin!(work)).await { Some(result) } else { None }
+    }
+
+    /// Returns `Ok` when the bridge stops.
+    async fn serve(
+        &mut self,
+        mut subscription: Box<dyn Subscription>,
+        backoff: &mut Backoff,
+    ) -> Result<(), TransportError> {
+        self.subscribed.send_replace(true);
+        while let Some(bodies) = self.unless_stopping(subscription.receive(BATCH)).await {
+            for body in bodies? {
+                if let Err(reason) = self.deliver(&body).await {
+                    self.link.dead_letter(body, &reason).await;
+                }
+            }
+            self.link.watched(subscription.acknowledge()).await?;
+            *backoff = Backoff::default();
+        }
+        Ok(())
+    }
+
+    /// Fails with the reason why the message is a dead letter.
+    async fn deliver(&self, body: &[u8]) -> Result<(), String> {
+        let (link, route, options) = (&*self.link, &*self.route, &*self.link.options);
+        if body.len() > options.message_bytes {
+            return Err(BrokerError::TooLarge(body.len(), options.message_bytes).to_string());
+        }
+        let envelope = Envelope::from_json(body).map_err(|error| error.to_string())?;
+        // A group's event that this node published without firing it is still nobody's, so this node has to take it.
+        let is_echo = envelope.origin == link.node && (route.group.is_none() || envelope.verdict.is_some());
+        if is_echo || !route.types.contains(&envelope.name) {
+            return Ok(());
+        }
+        let mut window = route.window.lock().await;
+        let key = window.key(&envelope);
+        if window.seen.contains(&key) {
+            return Ok(());
+        }
+        let (delivery, mut backoff) = (Delivery::Remote(envelope), Backoff::default());
+        for attempt in 1..=options.attempts {
+            if attempt > 1 {
+                backoff.pause().await;
+            }
+            if route.types.fire_async(&link.bus, &delivery).await.map_err(|error| error.to_string())?.failures() == 0 {
+                window.remember(key, options.duplicate_window);
+                return Ok(());
+            }
+        }
+        // It is not remembered, so that it can be sent again once the handler is mended.
+        Err(format!("a handler of `{}` failed in each of {} attempts", delivery.envelope().name, options.attempts))
+    }
+}

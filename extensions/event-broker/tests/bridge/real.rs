@@ -1,0 +1,198 @@
+//! Against the brokers of `scripts/brokers`: RabbitMQ, and Tansu for Kafka's protocol.
+
+use std::collections::BTreeSet;
+use std::io::Write;
+use std::process::{Command, Stdio};
+
+use event_broker::{Kafka, RabbitMq};
+use event_tests::{child_argument, child_command};
+use tokio::sync::RwLock;
+
+use crate::{Node, PATIENCE, contract, number, options, soon};
+
+const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../..");
+const RABBITMQ: &str = "amqp://events:not-a-secret@127.0.0.1:35672";
+const KAFKA: &str = "127.0.0.1:39092";
+const FOREIGN: &str =
+    r#"{"specversion":"1.0","id":"1","source":"urn:outside","type":"test:number","data":{"value":42}}"#;
+
+/// The test that restarts RabbitMQ has it to itself.
+static RABBITMQ_UP: RwLock<()> = RwLock::const_new(());
+
+fn rabbitmq() -> RabbitMq {
+    RabbitMq::new(RABBITMQ).unwrap()
+}
+
+fn kafka() -> Kafka {
+    // Tansu takes as long as the session's timeout to form a group.
+    Kafka::new(KAFKA).set("session.timeout.ms", "6000")
+}
+
+/// Runs a client that knows nothing of this project, and returns its output.
+fn outside(command: &mut Command, input: &str) -> String {
+    tokio::task::block_in_place(|| {
+        let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        child.stdin.take().unwrap().write_all(input.as_bytes()).unwrap();
+        let output = child.wait_with_output().unwrap();
+        assert!(output.status.success());
+        String::from_utf8_lossy(&output.stdout).into_owned()
+    })
+}
+
+fn pika(code: &str) -> String {
+    let connect = format!(
+        "import pika, json\nchannel = pika.BlockingConnection(pika.URLParameters('{RABBITMQ}')).channel()\nchannel.confirm_delivery()\n"
+    );
+    outside(Command::new("python3").env("PYTHONPATH", format!("{ROOT}/target/brokers/python")), &(connect + code))
+}
+
+fn kcat(arguments: &[&str], input: &str) -> String {
+    outside(Command::new("timeout").args(["60", "kcat", "-q", "-b", KAFKA]).args(arguments), input)
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs scripts/brokers"]
+async fn the_contract_holds_on_rabbitmq() {
+    let _up = RABBITMQ_UP.read().await;
+    contract::every_node_gets_each_event_once_in_order_of_its_key_and_without_echo(rabbitmq).await;
+    contract::one_node_of_a_group_gets_each_event_and_a_node_catches_up_after_a_restart(rabbitmq).await;
+    contract::a_message_that_the_broker_refuses_does_not_block_the_rest(rabbitmq).await;
+    let (topic, _) = contract::bad_messages_are_put_aside_and_duplicates_dropped(rabbitmq).await;
+    let letter = pika(&format!(
+        "_, head, body = channel.basic_get('{topic}.dead')\nprint(body, head.headers['dead-letter-reason'])"
+    ));
+    assert!(letter.starts_with("b'\\xffnot json' a: this is no CloudEvent"), "{letter}");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs scripts/brokers"]
+async fn the_contract_holds_on_tansu() {
+    let (.., (topic, _)) = tokio::join!(
+        contract::every_node_gets_each_event_once_in_order_of_its_key_and_without_echo(kafka),
+        contract::one_node_of_a_group_gets_each_event_and_a_node_catches_up_after_a_restart(kafka),
+        contract::a_message_that_the_broker_refuses_does_not_block_the_rest(kafka),
+        contract::bad_messages_are_put_aside_and_duplicates_dropped(kafka),
+    );
+    let letters = kcat(&["-C", "-t", &format!("{topic}.dead"), "-c", "4", "-f", "%h %s\\n"], "");
+    assert!(
+        letters
+            .lines()
+            .any(|line| line.contains("dead-letter-reason=a: this is no CloudEvent") && line.ends_with("not json")),
+        "{letters}"
+    );
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs scripts/brokers"]
+async fn pika_and_kcat_read_our_events_and_we_read_theirs() {
+    let (_up, options) = (RABBITMQ_UP.read().await, options());
+    let (topic, mut rabbit, mut tansu) =
+        (&options.topic, Node::new("a", &options, rabbitmq()).await, Node::new("a", &options, kafka()).await);
+    pika(&format!("channel.queue_declare('{topic}.python')\nchannel.queue_bind('{topic}.python', '{topic}')"));
+    for node in [&rabbit, &tansu] {
+        soon(node.bridge.publish(&number(7), Some("k"))).await.unwrap();
+    }
+    let read = pika(&format!(
+        "_, head, body = channel.basic_get('{topic}.python')\nevent = json.loads(body)\nprint(head.content_type, event['type'], event['data']['value'])\nchannel.basic_publish('{topic}', '', '{FOREIGN}')"
+    ));
+    assert_eq!((read.trim(), rabbit.hear(1).await), ("application/cloudevents+json test:number 7", vec![42]));
+
+    let read = kcat(&["-C", "-t", topic, "-c", "1", "-f", "%k %h %s"], "");
+    assert!(
+        read.starts_with(r#"k content-type=application/cloudevents+json {"specversion":"1.0""#)
+            && read.contains(r#""value":7"#),
+        "{read}"
+    );
+    kcat(&["-P", "-t", topic], FOREIGN);
+    assert_eq!(tansu.hear(1).await, [42]);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs scripts/brokers"]
+async fn rabbitmq_works_over_tls_and_a_wrong_password_or_certificate_is_reported_without_the_secret() {
+    let (_up, options) = (RABBITMQ_UP.read().await, options());
+    let pem = |name: &str| std::fs::read_to_string(format!("{ROOT}/target/brokers/state/{name}")).unwrap();
+    let untrusting = || RabbitMq::new("amqps://127.0.0.1:35671").unwrap().identity(&pem("node.pem"), &pem("node.key"));
+    let secure = |password: &str| untrusting().trust(&pem("ca.pem")).credentials("events", password);
+    let (a, mut b) = (
+        Node::new("a", &options, secure("not-a-secret")).await,
+        Node::new("b", &options, secure("not-a-secret")).await,
+    );
+    a.fire([1]);
+    assert_eq!(b.hear(1).await, [1]);
+    for (transport, expected) in
+        [(secure("hunter2"), "ACCESS"), (untrusting().credentials("events", "hunter2"), "certificate")]
+    {
+        let mut node = Node::with("c", &options, |bridge| bridge.broker("main", transport));
+        node.fire([1]);
+        let report = node.report("cannot publish").await;
+        assert!(report.contains(expected) && !report.contains("hunter2"), "{report}");
+    }
+}
+
+/// Prints each number from inside its handler, and so before it is acknowledged.
+async fn consume_until_killed(topic: String) {
+    let mut options = options();
+    options.topic = topic;
+    let bus = event_registry::EventBus::new();
+    bus.set_error_handler(|_| ());
+    bus.on::<crate::Number>().observe(|number| println!("got {}", number.value)).unwrap();
+    let bridge = event_broker::Bridge::builder(&bus, "consumer")
+        .options(options)
+        .broker("main", rabbitmq())
+        .receive(crate::numbers())
+        .start()
+        .unwrap();
+    bridge.ready().await;
+    println!("ready");
+    tokio::time::sleep(4 * PATIENCE).await;
+}
+
+struct Consumer(std::process::Child);
+
+impl Drop for Consumer {
+    fn drop(&mut self) {
+        self.0.kill().and_then(|()| self.0.wait()).unwrap();
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs scripts/brokers"]
+async fn none_of_100_000_events_is_lost_while_rabbitmq_restarts_and_the_consumer_is_killed() {
+    if let Some(topic) = child_argument() {
+        return consume_until_killed(topic).await;
+    }
+    let (_alone, options, (sender, mut lines)) =
+        (RABBITMQ_UP.write().await, options(), tokio::sync::mpsc::unbounded_channel());
+    let start = || {
+        let mut child = child_command(&options.topic).stdout(Stdio::piped()).spawn().unwrap();
+        let (output, sender) = (std::io::BufReader::new(child.stdout.take().unwrap()), sender.clone());
+        std::thread::spawn(move || {
+            std::io::BufRead::lines(output).map_while(Result::ok).try_for_each(|line| sender.send(line))
+        });
+        Consumer(child)
+    };
+    let (mut consumer, mut producer) =
+        (start(), Node::with("producer", &options, |bridge| bridge.broker("main", rabbitmq())));
+    while !soon(lines.recv()).await.unwrap().ends_with("ready") {}
+
+    let mut got = BTreeSet::new();
+    let mut until = async |count: usize| {
+        while got.len() < count {
+            got.extend(
+                soon(lines.recv()).await.unwrap().strip_prefix("got ").map(|value| value.parse::<u64>().unwrap()),
+            );
+        }
+    };
+    producer.fire(0..50_000);
+    until(10_000).await;
+    drop(std::mem::replace(&mut consumer, start()));
+    until(20_000).await;
+    producer.fire(50_000..100_000);
+    outside(Command::new(format!("{ROOT}/scripts/brokers")).arg("restart-rabbitmq"), "");
+    producer.report("cannot publish").await;
+    until(70_000).await;
+    drop(std::mem::replace(&mut consumer, start()));
+    until(100_000).await;
+    assert!(producer.bridge.close(PATIENCE).await.is_empty() && got.into_iter().eq(0..100_000));
+}

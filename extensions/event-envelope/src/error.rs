@@ -1,0 +1,52 @@
+//! Why an event could not be packed or unpacked.
+
+use std::fmt;
+
+use event_registry::Escaped;
+
+/// Why an event could not be packed or unpacked. It displays as one line.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum EnvelopeError {
+    /// This is not 1 to 64 ASCII letters, digits, `_` and `-`, as the name of a node, topic, group or cursor must be.
+    BadName(String),
+    /// The event of this name cannot be written as JSON, for this reason.
+    Encode(String, String),
+    /// The bytes are not a CloudEvent in JSON, for this reason.
+    Malformed(String),
+    /// The envelope has this format version, which is newer than this program's.
+    NewerFormat(u32),
+    /// No type was given for the event of this name.
+    UnknownType(String),
+    /// The event of this name has the first version, and its type the second, with no way from one to the other.
+    Version(String, u32, u32),
+    /// The payload of the event of this name does not fit its type, or its upgrade failed, for this reason.
+    Payload(String, String),
+}
+
+impl fmt::Display for EnvelopeError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut text = match self {
+            Self::BadName(name) => format!("`{name}` has to be 1 to 64 letters, digits, `_` and `-`"),
+            Self::Encode(name, problem) => format!("`{name}` cannot be written as JSON: {problem}"),
+            Self::Malformed(problem) => format!("this is no CloudEvent in JSON: {problem}"),
+            Self::NewerFormat(version) => format!(
+                "the envelope has format {version}, and this program reads {}; update it",
+                crate::FORMAT_VERSION
+            ),
+            Self::UnknownType(name) => format!("no type was given for the event `{name}`; add it to the `EventTypes`"),
+            Self::Version(name, found, ours) if found > ours => {
+                format!("`{name}` has version {found}, and this program knows {ours}; update it")
+            }
+            Self::Version(name, found, ours) => {
+                format!("`{name}` has version {found}, and no upgrade to {ours} was given; use `with_upgrade`")
+            }
+            Self::Payload(name, problem) => format!("the payload does not fit `{name}`: {problem}"),
+        };
+        // A parser's message can quote any amount of its input.
+        text.truncate(text.floor_char_boundary(1_000));
+        Escaped(text).fmt(f)
+    }
+}
+
+impl std::error::Error for EnvelopeError {}

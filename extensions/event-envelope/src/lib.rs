@@ -1,0 +1,30 @@
+//! The envelope that `event-journal` and `event-broker` share. Both re-export what their users need of it.
+//!
+//! ```
+//! use event_envelope::{Envelope, EventTypes};
+//! use event_registry::prelude::*;
+//! use serde::{Deserialize, Serialize};
+//!
+//! #[derive(Event, Serialize, Deserialize, Debug, PartialEq)]
+//! #[event(name = "game:join")]
+//! struct Join { player: String }
+//!
+//! let json = Envelope::new("lobby-1", &Join { player: "player_1".into() })?.to_json();
+//! let envelope = Envelope::from_json(json.as_bytes())?;
+//! assert_eq!(EventTypes::new().with::<Join>().decode::<Join>(&envelope)?.player, "player_1");
+//! # Ok::<(), event_envelope::EnvelopeError>(())
+//! ```
+
+#![forbid(unsafe_code)]
+
+mod capture;
+mod delivery;
+mod envelope;
+mod error;
+mod types;
+
+pub use capture::Capture;
+pub use delivery::Delivery;
+pub use envelope::{Envelope, FORMAT_VERSION, Verdict, check_name};
+pub use error::EnvelopeError;
+pub use types::{EventTypes, Portable};

@@ -1,0 +1,155 @@
+//! From envelopes back to events.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::pin::Pin;
+use std::sync::Arc;
+
+use event_registry::{EventBus, NamedEvent, Outcome, catch};
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+
+use crate::{Delivery, Envelope, EnvelopeError};
+
+/// An event that can be unpacked: it has a stable name, implements `Deserialize`, is `Send` and borrows nothing.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be unpacked from an envelope",
+    note = "it needs `#[event(name = \"namespace:name\")]` and `Deserialize`, and has to be `Send` and borrow nothing"
+)]
+pub trait Portable: NamedEvent + DeserializeOwned + Send + 'static {}
+
+#[diagnostic::do_not_recommend]
+impl<E: NamedEvent + DeserializeOwned + Send + 'static> Portable for E {}
+
+type Upgrade = Arc<dyn Fn(u32, &mut Value) -> Result<(), String> + Send + Sync>;
+type Firing<'a> = Pin<Box<dyn Future<Output = Result<Outcome, EnvelopeError>> + Send + 'a>>;
+
+#[derive(Clone)]
+struct Entry {
+    upgrade: Option<Upgrade>,
+    fire: fn(&EventTypes, &EventBus, &Delivery) -> Result<Outcome, EnvelopeError>,
+    fire_async: for<'a> fn(&'a EventTypes, &'a EventBus, &'a Delivery) -> Firing<'a>,
+}
+
+/// The types that envelopes are unpacked into, by stable name.
+#[derive(Clone, Default)]
+pub struct EventTypes(BTreeMap<&'static str, Entry>);
+
+impl EventTypes {
+    /// No types.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds a type, for payloads of its present version.
+    ///
+    /// # Panics
+    ///
+    /// If a type with its stable name was added before.
+    #[must_use]
+    pub fn with<E: Portable>(self) -> Self {
+        self.add::<E>(None)
+    }
+
+    /// Adds a type whose older payloads go through `upgrade`, one version at a time: it is given a version and a
+    /// payload of that version, and changes it into one of the next.
+    ///
+    /// ```
+    /// # use event_registry::prelude::*;
+    /// #[derive(Event, serde::Deserialize)]
+    /// #[event(name = "game:join", version = 2)]
+    /// struct Join { player: String, world: String }
+    ///
+    /// let types = event_envelope::EventTypes::new().with_upgrade::<Join>(|_from, join| {
+    ///     join["world"] = "overworld".into();
+    ///     Ok(())
+    /// });
+    /// ```
+    ///
+    /// # Panics
+    ///
+    /// As for [`with`](Self::with).
+    #[must_use]
+    pub fn with_upgrade<E: Portable>(
+        self,
+        upgrade: impl Fn(u32, &mut Value) -> Result<(), String> + Send + Sync + 'static,
+    ) -> Self {
+        self.add::<E>(Some(Arc::new(upgrade)))
+    }
+
+    fn add<E: Portable>(mut self, upgrade: Option<Upgrade>) -> Self {
+        let entry = Entry {
+            upgrade,
+            fire: |types, bus, delivery| {
+                let mut event: E = types.decode(delivery.envelope())?;
+                Ok(delivery.around(|| bus.fire_tagged(delivery, &mut event)))
+            },
+            fire_async: |types, bus, delivery| {
+                Box::pin(async move {
+                    let mut event: E = types.decode(delivery.envelope())?;
+                    let mut fire = std::pin::pin!(bus.fire_async_tagged(delivery, &mut event));
+                    Ok(std::future::poll_fn(|cx| delivery.around(|| fire.as_mut().poll(cx))).await)
+                })
+            },
+        };
+        assert!(self.0.insert(E::NAME, entry).is_none(), "a type named `{}` was added twice", E::NAME);
+        self
+    }
+
+    /// Whether it has a type of this stable name.
+    pub fn contains(&self, name: &str) -> bool {
+        self.0.contains_key(name)
+    }
+
+    fn entry(&self, name: &str) -> Result<&Entry, EnvelopeError> {
+        self.0.get(name).ok_or_else(|| EnvelopeError::UnknownType(name.to_owned()))
+    }
+
+    /// Unpacks an envelope, upgrading its payload if need be.
+    ///
+    /// # Errors
+    ///
+    /// If it does not hold an `E`, `E` was not added, or its version or payload does not fit.
+    pub fn decode<E: Portable>(&self, envelope: &Envelope) -> Result<E, EnvelopeError> {
+        let (name, version) = (&envelope.name, envelope.version);
+        let unfit = |problem: String| EnvelopeError::Payload(E::NAME.into(), problem);
+        let upgrade = self.entry(E::NAME)?.upgrade.as_ref().filter(|_| version < E::VERSION);
+        if name != E::NAME {
+            return Err(unfit(format!("the envelope holds a `{name}`")));
+        } else if version != E::VERSION && upgrade.is_none() {
+            return Err(EnvelopeError::Version(name.clone(), version, E::VERSION));
+        }
+        let decode = || {
+            let Some(upgrade) = upgrade else {
+                return serde_json::from_str(envelope.payload()).map_err(|error| error.to_string());
+            };
+            let mut payload: Value = serde_json::from_str(envelope.payload()).map_err(|error| error.to_string())?;
+            (version..E::VERSION).try_for_each(|from| {
+                upgrade(from, &mut payload).map_err(|problem| format!("upgrading version {from}: {problem}"))
+            })?;
+            serde_json::from_value(payload).map_err(|error| error.to_string())
+        };
+        // An upgrade that indexes into a payload of the wrong shape panics.
+        catch(decode).flatten().map_err(unfit)
+    }
+
+    /// Unpacks a delivery and fires it, tagged with the delivery.
+    ///
+    /// # Errors
+    ///
+    /// As for [`decode`](Self::decode).
+    pub fn fire(&self, bus: &EventBus, delivery: &Delivery) -> Result<Outcome, EnvelopeError> {
+        (self.entry(&delivery.envelope().name)?.fire)(self, bus, delivery)
+    }
+
+    /// [`fire`](Self::fire), with `fire_async`.
+    pub async fn fire_async(&self, bus: &EventBus, delivery: &Delivery) -> Result<Outcome, EnvelopeError> {
+        (self.entry(&delivery.envelope().name)?.fire_async)(self, bus, delivery).await
+    }
+}
+
+impl fmt::Debug for EventTypes {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_set().entries(self.0.keys()).finish()
+    }
+}

@@ -1,0 +1,81 @@
+//! The envelope's format, and unpacking.
+
+use event_envelope::{Envelope, EnvelopeError, EventTypes};
+use event_registry::prelude::*;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+#[derive(Event, Serialize, Deserialize, Debug, PartialEq)]
+#[event(name = "test:join", version = 3)]
+struct Join {
+    id: u64,
+    steps: Vec<u32>,
+}
+
+fn foreign(extra: Value) -> Result<Envelope, EnvelopeError> {
+    let mut event =
+        json!({ "specversion": "1.0", "id": "1", "source": "urn:python", "type": "test:join", "other": true });
+    event.as_object_mut().unwrap().extend(extra.as_object().unwrap().clone());
+    Envelope::from_json(serde_json::to_string_pretty(&event).unwrap().as_bytes())
+}
+
+#[test]
+fn an_envelope_is_a_cloud_event_and_comes_back_whole() {
+    let event = Join { id: u64::MAX, steps: vec![] };
+    let mut envelope = Envelope::new("lobby", &event).unwrap();
+    (envelope.key, envelope.time) =
+        (Some("k\n".into()), std::time::UNIX_EPOCH + std::time::Duration::from_nanos(1_500_000_001));
+    let expected = json!({
+        "specversion": "1.0", "id": envelope.id, "source": "lobby", "type": "test:join", "time": "1970-01-01T00:00:01.500000001Z",
+        "envelopeversion": 1, "schemaversion": 3, "partitionkey": "k\n", "data": { "id": u64::MAX, "steps": [] },
+    });
+    assert_eq!(serde_json::from_str::<Value>(&envelope.to_json()).unwrap(), expected);
+    let back = Envelope::from_json(format!("\u{feff}{}\r\n", envelope.to_json()).as_bytes()).unwrap();
+    assert_eq!((back.to_json(), EventTypes::new().with::<Join>().decode(&back)), (envelope.to_json(), Ok(event)));
+}
+
+#[test]
+fn another_programs_event_needs_only_the_required_attributes() {
+    let envelope = foreign(json!({ "data": { "id": 1 }, "time": "2026-01-01T01:00:00+01:00" })).unwrap();
+    assert_eq!((envelope.version, envelope.origin.as_str()), (1, "urn:python"));
+    assert!(envelope.to_json().contains("2026-01-01T00:00:00Z") && !envelope.to_json().contains('\n'));
+    assert_eq!(foreign(json!({ "schemaversion": "2" })).unwrap().version, 2);
+}
+
+#[test]
+fn what_is_no_envelope_is_refused_with_the_cause() {
+    for (extra, expected) in [
+        (json!({ "specversion": "0.3" }), "`specversion`"),
+        (json!({ "id": "" }), "1 to 1000 bytes"),
+        (json!({ "time": "yesterday" }), "`time`"),
+        (json!({ "data_base64": "AA==" }), "`data_base64`"),
+        (json!({ "schemaversion": -1 }), "a whole number"),
+        (json!({ "envelopeversion": 2 }), "has format 2"),
+        (json!({ "envelopeversion": 2, "id": {} }), "has format 2"),
+    ] {
+        let error = foreign(extra).unwrap_err().to_string();
+        assert!(error.contains(expected), "{error}");
+    }
+    assert!(
+        [&b""[..], b"[]", b"{}", b"\xff"]
+            .iter()
+            .all(|bytes| matches!(Envelope::from_json(bytes), Err(EnvelopeError::Malformed(_))))
+    );
+}
+
+#[test]
+fn an_old_payload_is_upgraded_step_by_step_or_refused() {
+    let at = |version: u32, data: Value| foreign(json!({ "schemaversion": version, "data": data })).unwrap();
+    let types = EventTypes::new().with_upgrade::<Join>(|from, join| {
+        join["steps"].as_array_mut().ok_or("no steps")?.push(from.into());
+        Ok(())
+    });
+    let empty = json!({ "id": 7, "steps": [] });
+    assert_eq!(types.decode(&at(1, empty.clone())), Ok(Join { id: 7, steps: vec![1, 2] }));
+    let error = |types: &EventTypes, envelope| types.decode::<Join>(&envelope).unwrap_err().to_string();
+    assert!(error(&types, at(4, empty.clone())).contains("has version 4, and this program knows 3"));
+    assert!(error(&types, at(2, json!({}))).ends_with("upgrading version 2: no steps"));
+    assert!(error(&types, at(2, json!(5))).starts_with("the payload does not fit"));
+    assert!(error(&EventTypes::new().with::<Join>(), at(1, empty.clone())).contains("use `with_upgrade`"));
+    assert!(error(&EventTypes::new(), at(3, empty)).contains("no type was given"));
+}

@@ -1,0 +1,116 @@
+//! Firing records again.
+
+use event_envelope::{Delivery, EnvelopeError, EventTypes};
+use event_registry::{EventBus, Outcome};
+
+use crate::{Journal, JournalError, Query, Records};
+
+/// A cursor is saved after this many records, so a crash repeats at most as many.
+const SAVE_EVERY: u64 = 1_000;
+
+/// What a replay did.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Replayed {
+    /// How many events were fired.
+    pub fired: u64,
+    /// How many were passed over, because they had been cancelled and so never happened.
+    pub cancelled: u64,
+    /// How many handlers failed. The bus's error handler was told of each.
+    pub failures: u64,
+}
+
+/// A replay under way.
+struct Replay<'a> {
+    journal: &'a Journal,
+    records: Records,
+    cursor: Option<String>,
+    /// The last record that was dealt with, and the last that the cursor knows of.
+    done: u64,
+    saved: u64,
+    counts: Replayed,
+}
+
+impl<'a> Replay<'a> {
+    fn new(journal: &'a Journal, query: Query) -> Result<Self, JournalError> {
+        let cursor = query.cursor().map(String::from);
+        let done = match &cursor {
+            Some(name) => {
+                journal.cursors()?.get(name).copied().map_or_else(|| journal.set_cursor(name, 0).map(|()| 0), Ok)?
+            }
+            None => 0,
+        };
+        Ok(Self { journal, records: journal.read(query), cursor, done, saved: done, counts: Replayed::default() })
+    }
+
+    fn next(&mut self) -> Result<Option<(u64, Delivery)>, JournalError> {
+        while let Some(record) = self.records.next().transpose()? {
+            if !record.envelope.verdict.as_ref().is_some_and(|verdict| verdict.cancelled) {
+                return Ok(Some((record.sequence, Delivery::Replay(record.envelope))));
+            }
+            self.counts.cancelled += 1;
+            self.done = record.sequence;
+        }
+        self.done = self.done.max(self.records.scanned());
+        Ok(None)
+    }
+
+    fn count(&mut self, sequence: u64, fired: Result<Outcome, EnvelopeError>) -> Result<(), JournalError> {
+        self.counts.failures += fired.map_err(|error| JournalError::Record(sequence, error))?.failures() as u64;
+        self.counts.fired += 1;
+        self.done = sequence;
+        if self.done - self.saved >= SAVE_EVERY { self.save() } else { Ok(()) }
+    }
+
+    fn save(&mut self) -> Result<(), JournalError> {
+        self.cursor
+            .iter()
+            .filter(|_| self.done > self.saved)
+            .try_for_each(|name| self.journal.set_cursor(name, self.done))?;
+        self.saved = self.done;
+        Ok(())
+    }
+
+    /// Saves what was done, even if the replay then failed.
+    fn finish(mut self, result: Result<(), JournalError>) -> Result<Replayed, JournalError> {
+        result.and(self.save()).map(|()| self.counts)
+    }
+}
+
+impl Journal {
+    /// Fires the query's events on `bus`, in order, each tagged [`Delivery::Replay`]. Neither they nor the events that
+    /// their handlers fire are recorded or forwarded again.
+    ///
+    /// # Errors
+    ///
+    /// At the first record that cannot be unpacked into one of `types`. Those before it have been fired.
+    pub fn replay(&self, query: Query, bus: &EventBus, types: &EventTypes) -> Result<Replayed, JournalError> {
+        let mut replay = Replay::new(self, query)?;
+        let mut run = || {
+            while let Some((sequence, delivery)) = replay.next()? {
+                replay.count(sequence, types.fire(bus, &delivery))?;
+            }
+            Ok(())
+        };
+        let result = run();
+        replay.finish(result)
+    }
+
+    /// [`replay`](Self::replay), with `fire_async`. Reading the file still blocks the thread.
+    pub async fn replay_async(
+        &self,
+        query: Query,
+        bus: &EventBus,
+        types: &EventTypes,
+    ) -> Result<Replayed, JournalError> {
+        let mut replay = Replay::new(self, query)?;
+        let run = async {
+            while let Some((sequence, delivery)) = replay.next()? {
+                replay.count(sequence, types.fire_async(bus, &delivery).await)?;
+            }
+            Ok(())
+        };
+        let result = run.await;
+        replay.finish(result)
+    }
+}

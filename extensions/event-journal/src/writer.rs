@@ -1,0 +1,159 @@
+//! The buffer, and the commits that empty it. Whoever commits takes along all that waits.
+
+use std::sync::{Condvar, Mutex, PoisonError};
+
+use event_envelope::Envelope;
+use event_registry::{Escaped, WeakBus};
+use redb::Database;
+
+use crate::error::Stored;
+use crate::file::{LAST, META, RECORDS, nanos};
+use crate::{JournalError, lock};
+
+pub(crate) struct Packed {
+    time: i64,
+    name: String,
+    json: String,
+}
+
+impl Packed {
+    pub fn new(envelope: &Envelope) -> Self {
+        Self { time: nanos(envelope.time), name: envelope.name.clone(), json: envelope.to_json() }
+    }
+}
+
+#[derive(Default)]
+struct Buffer {
+    waiting: Vec<Packed>,
+    bytes: usize,
+    /// The sequence number of the last event that was taken in.
+    last: u64,
+    /// How many events found no room since the last flush.
+    left_out: u64,
+    /// Set for good by a failed write.
+    failure: Option<JournalError>,
+    closing: bool,
+}
+
+pub(crate) struct Writer {
+    pub database: Database,
+    /// Where a failure goes that no caller is waiting for.
+    pub witness: Mutex<Option<WeakBus>>,
+    capacity: usize,
+    buffer: Mutex<Buffer>,
+    has_work: Condvar,
+    /// The last sequence number that is on the disk. Its lock is held for the length of a commit.
+    durable: Mutex<u64>,
+}
+
+impl Writer {
+    pub fn new(database: Database, last: u64, capacity: usize) -> Self {
+        let buffer = Mutex::new(Buffer { last, ..Buffer::default() });
+        Self {
+            database,
+            witness: Mutex::default(),
+            capacity,
+            buffer,
+            has_work: Condvar::new(),
+            durable: Mutex::new(last),
+        }
+    }
+
+    pub fn last(&self) -> u64 {
+        lock(&self.buffer).last
+    }
+
+    /// Takes an event in for the background thread, if there is room.
+    pub fn push(&self, event: Packed) -> Result<u64, JournalError> {
+        let (mut buffer, size) = (lock(&self.buffer), event.json.len());
+        buffer.failure.clone().map_or(Ok(()), Err)?;
+        if buffer.bytes + size > self.capacity {
+            buffer.left_out += 1;
+            return Err(if size > self.capacity { JournalError::TooLarge(size) } else { JournalError::BufferFull(1) });
+        }
+        if buffer.bytes == 0 {
+            self.has_work.notify_one();
+        }
+        buffer.waiting.push(event);
+        buffer.bytes += size;
+        buffer.last += 1;
+        Ok(buffer.last)
+    }
+
+    /// Writes these events, behind all that wait, and returns the last sequence number once they are on the disk.
+    pub fn append(&self, events: Vec<Packed>) -> Result<u64, JournalError> {
+        if let Some(size) = events.iter().map(|event| event.json.len()).find(|size| *size > self.capacity) {
+            return Err(JournalError::TooLarge(size));
+        }
+        let mut buffer = lock(&self.buffer);
+        buffer.failure.clone().map_or(Ok(()), Err)?;
+        buffer.last += events.len() as u64;
+        buffer.waiting.extend(events);
+        let last = buffer.last;
+        drop(buffer);
+        self.commit(last).map(|()| last)
+    }
+
+    pub fn flush(&self) -> Result<u64, JournalError> {
+        let last = self.append(Vec::new())?;
+        match std::mem::take(&mut lock(&self.buffer).left_out) {
+            0 => Ok(last),
+            count => Err(JournalError::BufferFull(count)),
+        }
+    }
+
+    /// Returns once the events up to `wanted` are on the disk.
+    pub fn commit(&self, wanted: u64) -> Result<(), JournalError> {
+        let mut durable = lock(&self.durable);
+        if *durable >= wanted {
+            return Ok(());
+        }
+        let mut buffer = lock(&self.buffer);
+        buffer.failure.clone().map_or(Ok(()), Err)?;
+        let events = std::mem::take(&mut buffer.waiting);
+        buffer.bytes = 0;
+        drop(buffer);
+        let Err(failure) = self.write(*durable + 1, &events) else {
+            *durable += events.len() as u64;
+            return Ok(());
+        };
+        let mut buffer = lock(&self.buffer);
+        buffer.failure = Some(failure.clone());
+        let lost = events.len() + std::mem::take(&mut buffer.waiting).len();
+        drop((buffer, durable));
+        let problem = format!("{failure}; events not written: {lost}");
+        let witness = lock(&self.witness).as_ref().and_then(WeakBus::upgrade);
+        match witness {
+            Some(bus) => bus.report(None, problem),
+            None => eprintln!("event-journal: {}", Escaped(problem)),
+        }
+        Err(failure)
+    }
+
+    fn write(&self, first: u64, events: &[Packed]) -> Result<(), JournalError> {
+        let transaction = self.database.begin_write().stored()?;
+        let mut records = transaction.open_table(RECORDS).stored()?;
+        for (sequence, event) in (first..).zip(events) {
+            records.insert(sequence, (event.time, event.name.as_str(), event.json.as_bytes())).stored()?;
+        }
+        drop(records);
+        transaction.open_table(META).stored()?.insert(LAST, first + events.len() as u64 - 1).stored()?;
+        transaction.commit().stored()
+    }
+
+    /// The background thread: commits whatever waits, until the journal is closed or has failed.
+    pub fn run(&self) {
+        loop {
+            let buffer = self.has_work.wait_while(lock(&self.buffer), |buffer| buffer.bytes == 0 && !buffer.closing);
+            let Buffer { last, closing, .. } = *buffer.unwrap_or_else(PoisonError::into_inner);
+            if self.commit(last).is_err() || closing {
+                return;
+            }
+        }
+    }
+
+    pub fn close(&self) {
+        lock(&self.buffer).closing = true;
+        self.has_work.notify_one();
+    }
+}
