@@ -1,1 +1,57 @@
 //! Compiles and runs every Rust snippet of the README and the manual.
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/architecture.md")]
+mod architecture {}
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/async.md")]
+mod asynchronous {}
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/attributes.md")]
+mod attributes {}
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/broker.md")]
+mod broker {}
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/dispatch.md")]
+mod dispatch {}
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/from-bukkit.md")]
+mod from_bukkit {}
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/journal.md")]
+mod journal {}
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/lua.md")]
+mod lua {}
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/native-plugins.md")]
+mod native_plugins {}
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/plugins.md")]
+mod plugins {}
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/queue.md")]
+mod queue {}
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/troubleshooting.md")]
+mod troubleshooting {}
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/tutorial.md")]
+mod tutorial {}
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/wasm.md")]
+mod wasm {}
