@@ -55,3 +55,7 @@ mod tutorial {}
 #[cfg(doctest)]
 #[doc = include_str!("../../../docs/wasm.md")]
 mod wasm {}
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../README.md")]
+mod readme {}

@@ -36,10 +36,13 @@ pub async fn one_node_of_a_group_gets_each_event_and_a_node_catches_up_after_a_r
     let worker = |name| {
         Node::with(name, &options, |bridge| bridge.broker("main", connect()).receive_in_group("workers", numbers()))
     };
-    let (mut a, mut b, away) = (worker("a"), worker("b"), Node::new("away", &options, connect()).await);
+    let (mut a, mut b, mut away) = (worker("a"), worker("b"), Node::new("away", &options, connect()).await);
     soon(async { tokio::join!(a.bridge.ready(), b.bridge.ready()) }).await;
+    // Tansu never forms a group again whose first member left in the middle of joining.
+    soon(a.bridge.publish(&number(0), None)).await.unwrap();
+    assert_eq!(away.hear(1).await, [0]);
     assert!(away.bridge.close(PATIENCE).await.is_empty());
-    for value in 0..50 {
+    for value in 1..50 {
         soon(a.bridge.publish(&number(value), Some(&value.to_string()))).await.unwrap();
     }
     let mut heard = Vec::new();
@@ -52,7 +55,9 @@ pub async fn one_node_of_a_group_gets_each_event_and_a_node_catches_up_after_a_r
         );
     }
     assert_eq!(heard.len(), 50);
-    assert_eq!(Node::new("away", &options, connect()).await.hear(50).await.iter().sum::<u64>(), 49 * 25);
+    let mut missed = Node::new("away", &options, connect()).await.hear(49).await;
+    missed.sort();
+    assert!(missed.into_iter().eq(1..50));
 }
 
 /// Returns the topic, and the bodies that are expected among its dead letters.

@@ -24,13 +24,15 @@ fn rabbitmq() -> RabbitMq {
 }
 
 fn kafka() -> Kafka {
-    // Tansu takes as long as the session's timeout to form a group.
-    Kafka::new(KAFKA).set("session.timeout.ms", "6000")
+    // Tansu takes as long as these timeouts to form a group, and to give up on a member.
+    Kafka::new(KAFKA).set("session.timeout.ms", "6000").set("max.poll.interval.ms", "6000")
 }
 
 /// Runs a client that knows nothing of this project, and returns its output.
-fn outside(command: &mut Command, input: &str) -> String {
+fn python(input: &str) -> String {
     tokio::task::block_in_place(|| {
+        let mut command = Command::new("python3");
+        command.env("PYTHONPATH", format!("{ROOT}/target/brokers/python"));
         let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
         child.stdin.take().unwrap().write_all(input.as_bytes()).unwrap();
         let output = child.wait_with_output().unwrap();
@@ -43,11 +45,18 @@ fn pika(code: &str) -> String {
     let connect = format!(
         "import pika, json\nchannel = pika.BlockingConnection(pika.URLParameters('{RABBITMQ}')).channel()\nchannel.confirm_delivery()\n"
     );
-    outside(Command::new("python3").env("PYTHONPATH", format!("{ROOT}/target/brokers/python")), &(connect + code))
+    python(&(connect + code))
 }
 
-fn kcat(arguments: &[&str], input: &str) -> String {
-    outside(Command::new("timeout").args(["60", "kcat", "-q", "-b", KAFKA]).args(arguments), input)
+/// `code` has a `consumer` of the whole topic, and a `producer`.
+fn kafka_python(topic: &str, code: &str) -> String {
+    python(&format!(
+        "from kafka import KafkaConsumer, KafkaProducer, TopicPartition
+producer = KafkaProducer(bootstrap_servers='{KAFKA}')
+consumer = KafkaConsumer(bootstrap_servers='{KAFKA}', auto_offset_reset='earliest', consumer_timeout_ms=60000)
+consumer.assign([TopicPartition('{topic}', number) for number in range(6)])
+{code}"
+    ))
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -73,18 +82,19 @@ async fn the_contract_holds_on_tansu() {
         contract::a_message_that_the_broker_refuses_does_not_block_the_rest(kafka),
         contract::bad_messages_are_put_aside_and_duplicates_dropped(kafka),
     );
-    let letters = kcat(&["-C", "-t", &format!("{topic}.dead"), "-c", "4", "-f", "%h %s\\n"], "");
+    let letters = kafka_python(
+        &format!("{topic}.dead"),
+        "for _, letter in zip(range(4), consumer): print(dict(letter.headers)['dead-letter-reason'], letter.value)",
+    );
     assert!(
-        letters
-            .lines()
-            .any(|line| line.contains("dead-letter-reason=a: this is no CloudEvent") && line.ends_with("not json")),
+        letters.lines().any(|line| line.contains("a: this is no CloudEvent") && line.ends_with("not json'")),
         "{letters}"
     );
 }
 
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs scripts/brokers"]
-async fn pika_and_kcat_read_our_events_and_we_read_theirs() {
+async fn pika_and_kafka_python_read_our_events_and_we_read_theirs() {
     let (_up, options) = (RABBITMQ_UP.read().await, options());
     let (topic, mut rabbit, mut tansu) =
         (&options.topic, Node::new("a", &options, rabbitmq()).await, Node::new("a", &options, kafka()).await);
@@ -97,14 +107,16 @@ async fn pika_and_kcat_read_our_events_and_we_read_theirs() {
     ));
     assert_eq!((read.trim(), rabbit.hear(1).await), ("application/cloudevents+json test:number 7", vec![42]));
 
-    let read = kcat(&["-C", "-t", topic, "-c", "1", "-f", "%k %h %s"], "");
-    assert!(
-        read.starts_with(r#"k content-type=application/cloudevents+json {"specversion":"1.0""#)
-            && read.contains(r#""value":7"#),
-        "{read}"
+    let read = kafka_python(
+        topic,
+        &format!(
+            "import json
+record = next(consumer)
+print(record.key.decode(), dict(record.headers)['content-type'].decode(), json.loads(record.value)['data']['value'])
+producer.send('{topic}', b'{FOREIGN}').get(60)"
+        ),
     );
-    kcat(&["-P", "-t", topic], FOREIGN);
-    assert_eq!(tansu.hear(1).await, [42]);
+    assert_eq!((read.trim(), tansu.hear(1).await), ("k application/cloudevents+json 7", vec![42]));
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -189,7 +201,8 @@ async fn none_of_100_000_events_is_lost_while_rabbitmq_restarts_and_the_consumer
     drop(std::mem::replace(&mut consumer, start()));
     until(20_000).await;
     producer.fire(50_000..100_000);
-    outside(Command::new(format!("{ROOT}/scripts/brokers")).arg("restart-rabbitmq"), "");
+    let restart = || Command::new(format!("{ROOT}/scripts/brokers")).arg("restart-rabbitmq").status().unwrap();
+    assert!(tokio::task::block_in_place(restart).success());
     producer.report("cannot publish").await;
     until(70_000).await;
     drop(std::mem::replace(&mut consumer, start()));

@@ -1,0 +1,75 @@
+//! The lines that start with `/`.
+
+use event_journal::{EventTypes, Query};
+use event_plugin::PluginResult;
+use event_registry::Timing;
+use serde_json::Value;
+
+use crate::Server;
+use crate::events::Message;
+
+/// How many of the journal's last records `/history` looks at.
+const HISTORY: u64 = 50;
+
+const HELP: [&str; 7] = [
+    "/plugins: lists the plugins",
+    "/reload, /disable or /enable PLUGIN: changes one",
+    "/explain: lists the handlers in running order",
+    "/timings: shows what each handler has cost",
+    "/history: shows the latest messages in the journal",
+    "/quit: leaves",
+    "/stop: ends the server",
+];
+
+fn lines(text: &str) -> Vec<String> {
+    text.lines().map(str::to_owned).collect()
+}
+
+fn timing_line(timing: &Timing) -> String {
+    let Timing { handler, calls, failures, total, worst, .. } = timing;
+    format!("{}: {calls} calls, {failures} failures, {total:.1?} in all, {worst:.1?} at worst", handler.name())
+}
+
+impl Server {
+    /// Runs a command of the server or of a plugin, and returns the lines of its answer.
+    pub(crate) fn command(&self, line: &str) -> PluginResult<Vec<String>> {
+        let (name, argument): (&str, &str) =
+            line.split_once(' ').map_or((line, ""), |(name, rest)| (name, rest.trim()));
+        Ok(match name {
+            "help" => {
+                let offered = self.plugins.commands().into_iter().map(|it| format!("/{}: {}", it.name, it.description));
+                HELP.map(str::to_owned).into_iter().chain(offered).collect()
+            }
+            "plugins" => self.plugins.plugins().iter().map(ToString::to_string).collect(),
+            "reload" | "disable" | "enable" => {
+                match name {
+                    "reload" => pollster::block_on(self.plugins.reload(argument))?,
+                    "disable" => pollster::block_on(self.plugins.disable(argument))?,
+                    _ => pollster::block_on(self.plugins.enable(argument))?,
+                }
+                vec![format!("{argument}: {}", self.plugins.state(argument)?)]
+            }
+            "explain" => lines(&self.bus.explain_all().to_string()),
+            "timings" => self.bus.timings().iter().map(timing_line).collect(),
+            "history" => self.history()?,
+            "stop" => self.stop().map(|()| Vec::new())?,
+            _ => match self.plugins.call(name, &Value::from(argument))? {
+                Value::String(text) => vec![text],
+                other => vec![other.to_string()],
+            },
+        })
+    }
+
+    fn history(&self) -> PluginResult<Vec<String>> {
+        let first: u64 = self.journal.flush()?.saturating_sub(HISTORY) + 1;
+        let (types, mut history): (EventTypes, Vec<String>) = (EventTypes::new().with::<Message>(), Vec::new());
+        for record in self.journal.read(Query::all().of::<Message>().sequences(first..)) {
+            let envelope = record?.envelope;
+            if !envelope.verdict.as_ref().is_some_and(|verdict| verdict.cancelled) {
+                let message: Message = types.decode(&envelope)?;
+                history.push(format!("earlier <{}> {}", message.user, message.text));
+            }
+        }
+        Ok(history)
+    }
+}
