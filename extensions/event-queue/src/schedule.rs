@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::atomic::Ordering::SeqCst;
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, Weak};
 use std::time::{Duration, SystemTime};
 
 use event_registry::Event;
@@ -116,12 +116,13 @@ impl<E: Event + Send + 'static> Run<'_, E> {
     fn event(&mut self) -> Option<E> {
         let timer = &self.0;
         let mut timers = lock(&self.1.timers);
-        // From here on a delayed event counts as fired, and can no longer be cancelled.
         if matches!(timer.rule, Rule::Once) {
-            timers.live.remove(&timer.id)
-        } else {
-            timers.live.get(&timer.id).copied()
-        }?;
+            // A delayed event belongs to whoever takes the source. `shutdown` cannot return one that a consumer
+            // already holds, so it fires even if it is no longer live.
+            timers.live.remove(&timer.id);
+        } else if !timers.live.contains_key(&timer.id) {
+            return None;
+        }
         let source = lock(&timer.state).0.take();
         drop(timers);
         match source? {
@@ -178,13 +179,15 @@ impl<E: Event + Send + 'static> Task for Arc<Timer<E>> {
 
 /// A timer of any event type, as its handle sees it.
 trait Cancel: Send + Sync {
-    /// Drops its event or closure, so that `shutdown` does not return a cancelled event.
-    fn drop_source(&self);
+    /// Drops its event or closure, so that `shutdown` does not return a cancelled event. The source is taken
+    /// under `timers`, so that no run gets it first, and dropped after that lock is released.
+    fn drop_source(&self, timers: MutexGuard<'_, Timers>);
 }
 
 impl<E: Send> Cancel for Timer<E> {
-    fn drop_source(&self) {
+    fn drop_source(&self, timers: MutexGuard<'_, Timers>) {
         let _source = lock(&self.state).0.take();
+        drop(timers);
     }
 }
 
@@ -203,8 +206,10 @@ impl Schedule {
         let mut timers = lock(&queue.timers);
         let Some(due) = timers.live.remove(&self.id) else { return false };
         let job = due.and_then(|due| timers.waiting.remove(&(due, self.id)));
-        drop(timers);
-        self.timer.upgrade().inspect(|timer| timer.drop_source());
+        match self.timer.upgrade() {
+            Some(timer) => timer.drop_source(timers),
+            None => drop(timers),
+        }
         drop(job);
         true
     }
@@ -290,5 +295,31 @@ impl EventQueue {
         timers.waiting.insert((due, id), Job { task: Box::new(timer), key: self.key, counted: false });
         self.shared.timers_changed.notify(usize::MAX);
         Ok(schedule)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use event_registry::{EventBus, Exclusive};
+
+    use super::*;
+
+    #[derive(Event)]
+    struct Late;
+
+    #[test]
+    fn a_delayed_event_that_a_consumer_holds_fires_despite_a_shutdown_but_not_once_cancelled() {
+        for cancel in [false, true] {
+            let (queue, fired) = (EventQueue::new(&EventBus::new(), 1), Exclusive::new(false));
+            let sink = fired.clone();
+            queue.bus().on::<Late>().observe(move |_| sink.with(|fired| *fired = true).unwrap()).unwrap();
+            let schedule = queue.post_after(Duration::ZERO, Late).unwrap();
+            queue.shared.queue_due_schedules();
+            let (job, _turn) = queue.shared.next().unwrap();
+            assert!(!cancel || schedule.cancel());
+            assert!(queue.shutdown().is_empty());
+            job.task.fire(&queue.shared);
+            assert_eq!(fired.with(|fired| *fired), Ok(!cancel));
+        }
     }
 }
