@@ -50,13 +50,13 @@ pub mod engine {
     pub use crate::info::{Details, Options, Stage};
     pub use crate::raw::callable::{Arg, Callable, Filter};
     pub use crate::raw::dispatcher::{Dispatcher, WeakDispatcher};
-    pub use crate::raw::frame::Frame;
+    pub use crate::raw::frame::{Frame, Tag};
     pub use crate::raw::handler::Handler;
     pub use crate::raw::home::{Home, host, join, this_copy};
     pub use crate::raw::identity::{Naming, Parent};
     pub use crate::raw::lists::{Garbage, MAX_HANDLERS_PER_EVENT, Order};
     pub use crate::raw::pending::{Pending, Room, SendCall};
-    pub use crate::raw::state::State;
+    pub use crate::raw::state::{LockedValue, State};
     pub use crate::report::{Job, catch};
     pub use crate::tally::Manner;
     pub use crate::text::{Escaped, table};

@@ -1,10 +1,8 @@
 //! The dispatch rules that sync and async fires share: whom to skip, and what a reply does to the outcome.
 
-use std::any::Any;
-
 use crate::flow::Reply;
 use crate::raw::event::AnyEvent;
-use crate::raw::frame::Frame;
+use crate::raw::frame::{Frame, Tag};
 use crate::raw::handler::Handler;
 use crate::{FailureKind, Outcome, Priority, Skip};
 
@@ -14,7 +12,7 @@ pub struct Manner<'a> {
     /// The channel that it starts at.
     pub start: Option<&'a str>,
     /// A value for its handlers to see.
-    pub tag: Option<&'a (dyn Any + Send + Sync)>,
+    pub tag: Option<Tag<'a>>,
 }
 
 impl Manner<'_> {

@@ -41,7 +41,7 @@ pub fn derive(input: &DeriveInput) -> TokenStream {
         read = quote!(#parent::__is_cancelled(&__event.#member));
         write = quote!(#parent::__cancel(&mut __event.#member));
     }
-    let (naming, named) = naming::expand(input, &shape, &generics).unzip();
+    let (naming, named) = (naming::item(input, &shape), naming::named(input, &shape, &generics));
     let allow = allow_deprecated(input.to_token_stream());
     quote! {
         #allow

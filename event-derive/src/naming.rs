@@ -32,25 +32,33 @@ pub fn check(name: &LitStr, input: &DeriveInput, errors: &mut Errors) -> bool {
     false
 }
 
-/// The item for the `Event` impl, and the items that follow it.
-pub fn expand(input: &DeriveInput, shape: &Shape<'_>, generics: &syn::Generics) -> Option<(TokenStream, TokenStream)> {
-    let (name, version, facade, ident) = (shape.name.as_ref()?, shape.version, &shape.facade, &input.ident);
-    let (definition, measures) = layout(input);
-    let item = quote! {
-        const __NAMING: ::core::option::Option<#facade::__private::Naming> =
-            #facade::__private::Naming::new::<Self>(#name, #version, #definition, &[#measures]);
+/// The item for the `Event` impl. An event without a name has it too, since it may be the parent of one with a name.
+pub fn item(input: &DeriveInput, shape: &Shape<'_>) -> TokenStream {
+    let (version, facade) = (shape.version, &shape.facade);
+    let name: TokenStream = match &shape.name {
+        Some(name) => quote!(::core::option::Option::Some(#name)),
+        None => quote!(::core::option::Option::None),
     };
+    let (definition, measures) = layout(input);
+    quote! {
+        const __NAMING: #facade::__private::Naming =
+            #facade::__private::Naming::new::<Self>(#name, #version, #definition, &[#measures]);
+    }
+}
+
+/// The items that follow the `Event` impl of a named event.
+pub fn named(input: &DeriveInput, shape: &Shape<'_>, generics: &syn::Generics) -> Option<TokenStream> {
+    let (name, version, facade, ident) = (shape.name.as_ref()?, shape.version, &shape.facade, &input.ident);
     let (parameters, arguments, bounds) = generics.split_for_impl();
     let lifetimes = input.generics.lifetimes().map(|_| quote!('static));
-    let rest = quote! {
+    Some(quote! {
         #[automatically_derived]
         impl #parameters #facade::NamedEvent for #ident #arguments #bounds {
             const NAME: &'static ::core::primitive::str = #name;
             const VERSION: ::core::primitive::u32 = #version;
         }
         #facade::link_value!(#facade::__private::Named(#facade::EventType::of::<#ident<#(#lifetimes),*>>()));
-    };
-    Some((item, rest))
+    })
 }
 
 /// The fields as text, and their offsets. Together they tell a native plugin's idea of the event from the host's.

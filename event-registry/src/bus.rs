@@ -6,7 +6,7 @@ use std::num::NonZeroUsize;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::{Arc, Mutex};
 
-use event_core::engine::{self, Dispatcher, Manner, WeakDispatcher};
+use event_core::engine::{self, Dispatcher, Manner, Tag, WeakDispatcher};
 
 use crate::registry::Registry;
 use crate::{Channel, Event, EventType, Failure, FailureKind, FireFuture, Outcome};
@@ -76,7 +76,7 @@ impl EventBus {
     /// Like [`fire`](Self::fire), with a value that this fire's handlers get from [`Context::tag`](crate::Context::tag):
     /// where the event came from, say.
     pub fn fire_tagged<E: Event>(&self, tag: &(dyn Any + Send + Sync), event: &mut E) -> Outcome {
-        self.0.fire_in(Manner { start: None, tag: Some(tag) }, event)
+        self.0.fire_in(Manner { start: None, tag: Some(Tag::new(tag)) }, event)
     }
 
     /// Runs the event's sync and async handlers in the one order, awaiting each. It needs no particular runtime.
@@ -113,7 +113,7 @@ impl EventBus {
         tag: &'a (dyn Any + Send + Sync),
         event: &'a mut E,
     ) -> FireFuture<'a, E> {
-        self.0.fire_async(Manner { start: None, tag: Some(tag) }, event)
+        self.0.fire_async(Manner { start: None, tag: Some(Tag::new(tag)) }, event)
     }
 
     /// Whether a fire of `E` would reach a handler: its own, an ancestor's, or one of every event.

@@ -41,6 +41,9 @@ impl Context {
 
     /// The value given to [`fire_tagged`](EventBus::fire_tagged), if it is a `T`. Nested fires and `detached` handlers
     /// do not get it.
+    ///
+    /// A type's identity does not cross into or out of a native plugin, so a tag is seen only by handlers of the
+    /// program, or of the one version of a library, that fired.
     pub fn tag<T: Any>(&self) -> Option<&T> {
         self.0.tag()?.downcast_ref()
     }

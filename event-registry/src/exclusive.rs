@@ -1,10 +1,8 @@
 //! The listener lock, for state that several closures share.
 
 use std::fmt;
-use std::marker::PhantomData;
-use std::sync::Arc;
 
-use event_core::engine::State;
+use event_core::engine::LockedValue;
 
 use crate::FailureKind;
 
@@ -20,12 +18,12 @@ use crate::FailureKind;
 /// assert_eq!(score.with(|score| { *score += 1; *score }), Ok(1));
 /// assert_eq!(score.with(|_| score.with(|_| ())), Ok(Err(FailureKind::Reentered)));
 /// ```
-pub struct Exclusive<T>(Arc<State>, PhantomData<fn(T) -> T>);
+pub struct Exclusive<T>(LockedValue<T>);
 
 impl<T: Send + Sync + 'static> Exclusive<T> {
     /// Puts a value behind a lock.
     pub fn new(value: T) -> Self {
-        Self(State::locked(value), PhantomData)
+        Self(LockedValue::new(value))
     }
 
     /// Lends the value to `body`, waiting for other threads.
@@ -34,13 +32,13 @@ impl<T: Send + Sync + 'static> Exclusive<T> {
     ///
     /// [`FailureKind::Reentered`] or [`FailureKind::Deadlock`], if the wait could never end.
     pub fn with<R>(&self, body: impl FnOnce(&mut T) -> R) -> Result<R, FailureKind> {
-        self.0.write(body).expect("the value was made by another copy of event-registry")
+        self.0.write(body)
     }
 }
 
 impl<T> Clone for Exclusive<T> {
     fn clone(&self) -> Self {
-        Self(Arc::clone(&self.0), PhantomData)
+        Self(self.0.clone())
     }
 }
 

@@ -1,5 +1,6 @@
 //! One handler's turn in an async fire: wait for the lock, run, and watch the clock.
 
+use std::mem::ManuallyDrop;
 use std::pin::Pin;
 use std::sync::{Mutex, PoisonError};
 use std::task::{Context, Poll, ready};
@@ -11,8 +12,9 @@ use super::handler::Target;
 use super::pending::{Pending, Room, Storage};
 use crate::flow::Reply;
 use crate::lock::{Guard, Request};
-use crate::report::catch;
+use crate::report::{catch, log};
 use crate::span::Span;
+use crate::text::Escaped;
 use crate::{FailureKind, Outcome};
 
 /// A turn under way. Its `'static` stands for the life of the fire that owns it.
@@ -137,15 +139,37 @@ impl Drop for Call {
     #[inline]
     fn drop(&mut self) {
         // A future that is dropped midway may fire from its destructors, and those fires must know what is held.
-        if let Some(future) = self.future.take() {
-            holding(self.guard.as_ref(), || drop(future));
+        // Its panic stops here, since whoever drops the fire may be a native plugin.
+        if let Some(future) = self.future.take()
+            && let Err(message) = catch(|| holding(self.guard.as_ref(), || drop(future)))
+        {
+            log(format_args!("handler {} panicked when dropped: {}", self.target.handler().info(), Escaped(message)));
         }
     }
 }
 
 /// The room for a group of concurrent calls, which its first handler keeps between fires to save an allocation.
 #[derive(Default)]
-pub(super) struct Spare(Mutex<Vec<Option<Call>>>);
+pub(super) struct Spare(Mutex<Option<Kept>>);
+
+/// An empty vector that only the copy of this crate which allocated it may free: the size of a [`Call`] depends on
+/// features, and a native plugin may have others than its host.
+struct Kept {
+    room: ManuallyDrop<Vec<Option<Call>>>,
+    free: fn(&mut Self),
+}
+
+impl Kept {
+    fn take(&mut self) -> Vec<Option<Call>> {
+        std::mem::take(&mut self.room)
+    }
+}
+
+impl Drop for Kept {
+    fn drop(&mut self) {
+        (self.free)(self);
+    }
+}
 
 // SAFETY: the vector is always empty.
 unsafe impl Send for Spare {}
@@ -154,11 +178,12 @@ unsafe impl Sync for Spare {}
 
 impl Spare {
     pub fn take(&self) -> Vec<Option<Call>> {
-        std::mem::take(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner))
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).as_mut().map(Kept::take).unwrap_or_default()
     }
 
     pub fn give_back(&self, mut room: Vec<Option<Call>>) {
         room.clear();
-        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = room;
+        let kept: Kept = Kept { room: ManuallyDrop::new(room), free: |kept| drop(kept.take()) };
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some(kept);
     }
 }

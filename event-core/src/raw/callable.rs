@@ -16,7 +16,21 @@ pub(super) type Thunk = unsafe fn(NonNull<u8>, NonNull<u8>, &Frame) -> Reply;
 /// Like [`Thunk`], but the arguments must stay available until the result is dropped.
 pub(super) type AsyncThunk = for<'a> unsafe fn(NonNull<u8>, NonNull<u8>, &'a Frame, Room<'a>) -> Pending<'a>;
 pub(super) type OutcomeThunk = unsafe fn(NonNull<u8>, NonNull<u8>, &Frame, &Outcome) -> Reply;
-pub(super) type CloneThunk = unsafe fn(NonNull<u8>) -> Box<dyn Any + Send>;
+pub(super) type CloneThunk = unsafe fn(NonNull<u8>) -> Result<Cloned, String>;
+
+/// A detached handler's clone of an event. The code that made it also drops it, under its own panic guard, since it
+/// may come from a native plugin.
+pub(super) struct Cloned {
+    pub event: Box<dyn Any + Send>,
+    drop: fn(Box<dyn Any + Send>) -> Result<(), String>,
+}
+
+impl Cloned {
+    /// Drops the event, and returns the message if that panics.
+    pub fn discard(self) -> Result<(), String> {
+        (self.drop)(self.event)
+    }
+}
 
 #[derive(Clone, Copy)]
 pub(super) enum Body {
@@ -177,10 +191,12 @@ impl Callable {
         let Body::Sync(thunk) = self.body else { panic!("only a sync handler can be detached") };
         assert!(!self.mutates_event && self.event == Some(EventType::of::<E>()));
         let clone: CloneThunk = |event| {
-            // SAFETY: this call was given an `F`, and the thunk's caller vouches for the event.
-            let copy = unsafe { conjure::<F>()(event.cast().as_ref()) };
-            assert!((*copy).type_id() == TypeId::of::<E::At<'static>>(), "the copy of an event has another type");
-            copy
+            catch(|| {
+                // SAFETY: this call was given an `F`, and the thunk's caller vouches for the event.
+                let copy = unsafe { conjure::<F>()(event.cast().as_ref()) };
+                assert!((*copy).type_id() == TypeId::of::<E::At<'static>>(), "the copy of an event has another type");
+                Cloned { event: copy, drop: |event| catch(|| drop(event)) }
+            })
         };
         Self { body: Body::Detached(thunk, clone), ..self }
     }

@@ -29,7 +29,7 @@ pub unsafe trait Event: Sized {
     const __PARENT: Option<Parent> = None;
 
     #[doc(hidden)]
-    const __NAMING: Option<Naming> = None;
+    const __NAMING: Naming = Naming::new::<Self>(None, 1, "", &[]);
 
     #[doc(hidden)]
     const __CANCELLABLE: bool = false;

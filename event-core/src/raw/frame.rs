@@ -8,7 +8,22 @@ use std::sync::atomic::{AtomicBool, AtomicPtr};
 use std::sync::{Mutex, OnceLock, PoisonError};
 
 use super::dispatcher::Dispatcher;
+use super::home;
 use crate::{EventType, Failure, FailureKind, HandlerInfo};
+
+/// A value for a fire's handlers, and the copy of this crate in which its `TypeId` has a meaning.
+#[derive(Clone, Copy)]
+pub struct Tag<'a> {
+    value: &'a (dyn Any + Send + Sync),
+    copy: usize,
+}
+
+impl<'a> Tag<'a> {
+    /// A tag that only handlers of this copy see.
+    pub fn new(value: &'a (dyn Any + Send + Sync)) -> Self {
+        Self { value, copy: home::this_copy() }
+    }
+}
 
 /// One running fire. It is `Sync`, because async handlers hold it across awaits.
 pub struct Frame {
@@ -16,7 +31,8 @@ pub struct Frame {
     event: &'static EventType,
     /// The fire that this one runs inside. Meaningful only while this one is on a thread's stack.
     outer: AtomicPtr<Frame>,
-    tag: Option<NonNull<dyn Any + Send + Sync>>,
+    /// The parts of a [`Tag`].
+    tag: Option<(NonNull<dyn Any + Send + Sync>, usize)>,
     /// Set when a fire nested in this one went too deep.
     tripped: AtomicBool,
     has_reason: AtomicBool,
@@ -32,16 +48,12 @@ impl Frame {
     ///
     /// `dispatcher` and `tag` must outlive the frame.
     #[inline(always)]
-    pub(super) unsafe fn new(
-        dispatcher: &Dispatcher,
-        event: &'static EventType,
-        tag: Option<&(dyn Any + Send + Sync)>,
-    ) -> Self {
+    pub(super) unsafe fn new(dispatcher: &Dispatcher, event: &'static EventType, tag: Option<Tag<'_>>) -> Self {
         Self {
             dispatcher: NonNull::from(dispatcher),
             event,
             outer: AtomicPtr::new(ptr::null_mut()),
-            tag: tag.map(NonNull::from),
+            tag: tag.map(|tag| (NonNull::from(tag.value), tag.copy)),
             tripped: AtomicBool::new(false),
             has_reason: AtomicBool::new(false),
             reason: OnceLock::new(),
@@ -61,10 +73,11 @@ impl Frame {
         self.event
     }
 
-    /// The value that the fire was tagged with.
+    /// The value that the fire was tagged with, unless another copy of this crate tagged it.
     pub fn tag(&self) -> Option<&(dyn Any + Send + Sync)> {
+        let (value, _) = self.tag.filter(|(_, copy)| *copy == home::this_copy())?;
         // SAFETY: promised to `new`.
-        self.tag.map(|tag| unsafe { tag.as_ref() })
+        Some(unsafe { value.as_ref() })
     }
 
     /// Keeps the running handler's reason for cancelling.

@@ -28,6 +28,7 @@ use crate::{Event, FailureKind, Outcome, Priority};
 /// The future of `fire_async`. It is `Send` when the event is.
 ///
 /// Dropping it midway drops the running handler's future, releases that listener's lock and runs no more handlers.
+/// If that future's destructor panics, the panic is written to standard error and goes no further.
 #[must_use = "an async fire does nothing until it is awaited"]
 pub struct FireFuture<'a, E> {
     walk: Walk<'a>,

@@ -1,6 +1,6 @@
 //! A registered handler, and the sync calls that cannot go straight through a list entry.
 
-use std::any::{Any, TypeId};
+use std::any::TypeId;
 use std::marker::PhantomData;
 use std::ptr::NonNull;
 use std::sync::Arc;
@@ -9,7 +9,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
 use super::call::Spare;
-use super::callable::{AsyncThunk, Body, Callable, Filter, Thunk};
+use super::callable::{AsyncThunk, Body, Callable, Cloned, Filter, Thunk};
 use super::dispatcher::Dispatcher;
 use super::frame::Frame;
 use super::state::State;
@@ -217,7 +217,10 @@ impl<'a> Target<'a> {
         let handler = self.handler();
         if let Body::Detached(_, clone) = handler.code.body {
             // SAFETY: `Callable::detach` checked that `clone` takes the handler's event.
-            return guarded(|| self.spawn(frame, unsafe { clone(self.event) }));
+            return match unsafe { clone(self.event) } {
+                Ok(event) => guarded(|| self.spawn(frame, event)),
+                Err(message) => Reply::failed(FailureKind::Panic(message)),
+            };
         }
         let started = frame.dispatcher().start_timing();
         let reply = if self.runs_in_place() {
@@ -261,9 +264,9 @@ impl<'a> Target<'a> {
         }
     }
 
-    fn spawn(self, frame: &Frame, event: Box<dyn Any + Send>) -> Reply {
+    fn spawn(self, frame: &Frame, event: Cloned) -> Reply {
         let Some(spawner) = frame.dispatcher().shared.spawner.get() else {
-            return Reply::failed(FailureKind::NotSpawned);
+            return Reply::failed(event.discard().map_or_else(FailureKind::Panic, |()| FailureKind::NotSpawned));
         };
         // SAFETY: the pointer came from an `Arc` that is alive.
         let handler = unsafe {
@@ -283,16 +286,19 @@ struct Detached {
     dispatcher: Dispatcher,
     fired: &'static EventType,
     /// `None` once the call has begun.
-    event: Option<Box<dyn Any + Send>>,
+    event: Option<Cloned>,
 }
 
 impl Detached {
     fn run(mut self) {
-        let Some(mut event) = self.event.take() else { return };
+        let Some(mut cloned) = self.event.take() else { return };
         let handler = NonNull::new(Arc::as_ptr(&self.handler).cast_mut()).expect("an Arc is never null");
-        // SAFETY: `self` and `event` outlive both, and `event` is a clone of the handler's event.
+        // SAFETY: `self` and `cloned` outlive their uses, and `cloned` is a clone of the handler's event.
         let (frame, target) = unsafe {
-            (Frame::new(&self.dispatcher, self.fired, None), Target::new(handler, NonNull::from(&mut *event).cast()))
+            (
+                Frame::new(&self.dispatcher, self.fired, None),
+                Target::new(handler, NonNull::from(&mut *cloned.event).cast()),
+            )
         };
         thread::within(&frame, || {
             let started = self.dispatcher.start_timing();
@@ -302,15 +308,26 @@ impl Detached {
                 frame.report(Some(self.handler.info()), *failure);
             }
         });
+        self.discard(cloned);
+    }
+
+    fn discard(&self, cloned: Cloned) {
+        if let Err(message) = cloned.discard() {
+            self.report(FailureKind::Panic(message));
+        }
+    }
+
+    fn report(&self, kind: FailureKind) {
+        let failure: Failure = Failure { kind, handler: Some(self.handler.info().clone()), event: Some(self.fired) };
+        self.dispatcher.shared.reporter.report(&failure);
     }
 }
 
 impl Drop for Detached {
     fn drop(&mut self) {
-        if self.event.is_some() {
-            let handler = Some(self.handler.info().clone());
-            let failure = Failure { kind: FailureKind::NotSpawned, handler, event: Some(self.fired) };
-            self.dispatcher.shared.reporter.report(&failure);
+        if let Some(cloned) = self.event.take() {
+            self.report(FailureKind::NotSpawned);
+            self.discard(cloned);
         }
     }
 }

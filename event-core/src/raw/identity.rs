@@ -27,10 +27,10 @@ impl Parent {
     }
 }
 
-/// An event's stable name, and a hash of what the compiler and the derive can see of its layout.
+/// An event's stable name if it has one, and a hash of what the compiler and the derive can see of its layout.
 #[derive(Clone, Copy, Debug)]
 pub struct Naming {
-    name: &'static str,
+    name: Option<&'static str>,
     layout: u64,
 }
 
@@ -41,7 +41,7 @@ const fn mix(hash: u64, value: u64) -> u64 {
 
 impl Naming {
     /// From the fields of `E` as text, and their offsets.
-    pub const fn new<E>(name: &'static str, version: u32, definition: &str, offsets: &[usize]) -> Option<Self> {
+    pub const fn new<E>(name: Option<&'static str>, version: u32, definition: &str, offsets: &[usize]) -> Self {
         let mut layout =
             mix(mix(mix(0xcbf2_9ce4_8422_2325, version as u64), size_of::<E>() as u64), align_of::<E>() as u64);
         let (mut text, mut offsets) = (definition.as_bytes(), offsets);
@@ -51,7 +51,7 @@ impl Naming {
         while let [offset, rest @ ..] = offsets {
             (layout, offsets) = (mix(layout, *offset as u64), rest);
         }
-        Some(Self { name, layout })
+        Self { name, layout }
     }
 }
 
@@ -65,7 +65,7 @@ enum Identity {
 /// An event's type, at run time. It compares by type identity, never by name.
 pub struct EventType {
     id: Identity,
-    naming: Option<Naming>,
+    naming: Naming,
     pub(crate) parent: Option<Parent>,
     name: fn() -> &'static str,
     pub(super) cancellable: bool,
@@ -123,16 +123,16 @@ impl EventType {
         }
     }
 
-    /// A hash of the layout of a named event and of its ancestors.
+    /// A hash of the layout of the event and of its ancestors, named or not.
     #[doc(hidden)]
     pub fn layout(&self) -> u64 {
-        let own = mix(self.naming.map_or(0, |naming| naming.layout), u64::from(self.cancellable));
+        let own = mix(self.naming.layout, u64::from(self.cancellable));
         self.parent.map_or(own, |parent| mix(mix(own, parent.offset as u64), parent.event.layout()))
     }
 
     /// Its [stable name](crate::NamedEvent), if it has one.
     pub fn stable_name(&self) -> Option<&'static str> {
-        self.naming.map(|naming| naming.name)
+        self.naming.name
     }
 
     /// The type's path, for people to read.

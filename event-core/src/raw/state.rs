@@ -2,6 +2,7 @@
 
 use std::any::{Any, TypeId};
 use std::cell::UnsafeCell;
+use std::marker::PhantomData;
 use std::ptr::NonNull;
 use std::sync::{Arc, OnceLock};
 
@@ -83,6 +84,29 @@ impl State {
         let lock = self.lock.as_ref().filter(|_| self.holds::<S>())?;
         // SAFETY: the value is an `S` in an `UnsafeCell`, and the lock is held exclusively.
         Some(under(lock, true, || body(unsafe { self.address.cast().as_mut() })))
+    }
+}
+
+/// A locked state whose type is known without its `TypeId`, so that any copy of this crate can use it.
+pub struct LockedValue<S>(Arc<State>, PhantomData<fn(S) -> S>);
+
+impl<S: Send + Sync + 'static> LockedValue<S> {
+    /// Puts a value behind a lock.
+    pub fn new(value: S) -> Self {
+        Self(State::locked(value), PhantomData)
+    }
+
+    /// Lends the value to `body`.
+    pub fn write<R>(&self, body: impl FnOnce(&mut S) -> R) -> Result<R, FailureKind> {
+        let lock: &Lock = self.0.lock.as_ref().expect("`new` made a locked state");
+        // SAFETY: `new` put an `S` in an `UnsafeCell` there, and the lock is held exclusively.
+        under(lock, true, || body(unsafe { self.0.address.cast().as_mut() }))
+    }
+}
+
+impl<S> Clone for LockedValue<S> {
+    fn clone(&self) -> Self {
+        Self(Arc::clone(&self.0), PhantomData)
     }
 }
 

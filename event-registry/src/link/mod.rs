@@ -7,7 +7,7 @@ use std::any::{Any, TypeId};
 use std::cell::Cell;
 use std::sync::{Arc, OnceLock};
 
-use event_core::engine::State;
+use event_core::engine::{State, host};
 
 use crate::listener::{Source, Specs, Unbound};
 use crate::registry::Registration;
@@ -135,6 +135,7 @@ impl Batch {
 /// # Panics
 ///
 /// If [`EventBus::linked`] fails, or if the `Default` of an `auto` listener calls this while it is being built.
+/// Also in a native plugin, which cannot reach the host's statics and uses its context's bus instead.
 #[inline]
 pub fn global() -> &'static EventBus {
     static GLOBAL: OnceLock<EventBus> = OnceLock::new();
@@ -151,6 +152,7 @@ fn build_global(global: &OnceLock<EventBus>) -> &EventBus {
         }
     }
 
+    assert!(host().is_none(), "a native plugin cannot reach the host's `global()` bus; use `cx.bus()`");
     assert!(!BUILDING.replace(true), "an `auto` listener's `Default` called `global()`, which is still being built");
     let _done = Done;
     global.get_or_init(|| EventBus::linked().unwrap_or_else(|error| panic!("the global bus cannot be built: {error}")))

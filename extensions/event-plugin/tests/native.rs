@@ -9,12 +9,13 @@ use std::time::Duration;
 
 use event_plugin::{CommandError, NativeLoader, PluginManager, PluginState, Version};
 use event_registry::prelude::*;
-use event_registry::{Failure, FailureKind, Outcome};
+use event_registry::{Exclusive, Failure, FailureKind, Outcome};
 use event_tests::{Log, build_library, failures, quiet_panic};
-use fixture_api::{Hit, Order, Slow};
+use fixture_api::{Child, Group, Hit, Order, Score, Slow, Wait};
 use serde_json::json;
 
-/// Hands out the middle of the system's blocks, so that memory which goes to the wrong allocator ends the process.
+/// Hands out the middle of the system's blocks, so that memory which goes to the wrong allocator, or goes back with
+/// the wrong size, ends the process.
 struct Offset;
 
 #[global_allocator]
@@ -33,7 +34,7 @@ unsafe impl GlobalAlloc for Offset {
         // SAFETY: the block has room for the mark, and the tests do not run out of memory.
         unsafe {
             let block = System.alloc(layout);
-            block.cast::<u64>().write(MARK);
+            block.cast::<u64>().write(MARK ^ layout.size() as u64);
             block.add(offset)
         }
     }
@@ -43,7 +44,7 @@ unsafe impl GlobalAlloc for Offset {
         // SAFETY: this undoes `alloc`.
         unsafe {
             let block = pointer.sub(offset);
-            if block.cast::<u64>().read() != MARK {
+            if block.cast::<u64>().read() != MARK ^ layout.size() as u64 {
                 std::process::abort();
             }
             System.dealloc(block, layout);
@@ -193,7 +194,7 @@ async fn a_library_that_does_not_fit_is_refused_with_what_to_rebuild() {
         (
             build_library("fixture-plugin", &["--features", "fixture-api/other-layout"]),
             1,
-            "its event `fixture:hit` has other fields",
+            "its event `fixture:child` has other fields",
         ),
         (build_library("fixture-plugin", &["--", "-Cpanic=abort"]), 1, "panic = \"abort\""),
         (build_library("fixture-library", &[]), 1, "is no plugin"),
@@ -241,4 +242,79 @@ async fn after_a_hundred_reloads_under_fire_one_event_makes_one_call_and_no_old_
         (handlers, vec!["[fixture] debug: task ended".to_owned(); 100])
     );
     assert_eq!(host.order("fire").0, ">own event heard, 1 calls, 0 failed");
+}
+
+#[tokio::test]
+async fn it_frees_the_room_of_a_concurrent_group_with_the_hosts_size() {
+    let host = Host::new().await;
+    host.bus.fire_async(&mut Group).await;
+    assert_eq!(host.plugins.call("leave-group", &json!(null)), Ok(json!(true)));
+}
+
+#[test]
+fn its_sleep_fails_the_handler_when_the_managers_runtime_has_ended() {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build().unwrap();
+    let (host, mut slow) = (runtime.block_on(Host::new()), Slow(String::new()));
+    let mut fire = Box::pin(host.bus.fire_async(&mut slow));
+    assert!(fire.as_mut().poll(&mut std::task::Context::from_waker(std::task::Waker::noop())).is_pending());
+    drop(runtime);
+    assert_eq!(pollster::block_on(fire).failures(), 1);
+    assert!(matches!(&host.kinds()[..], [FailureKind::Panic(message)] if message.contains("the host's timer")));
+}
+
+#[tokio::test]
+async fn it_reaches_an_unnamed_parent_and_the_hosts_exclusive_through_named_events() {
+    let (host, mut child, score) = (Host::new().await, Child::default(), Exclusive::new(0));
+    host.bus.fire(&mut child);
+    host.bus.fire(&mut Score(score.clone()));
+    assert_eq!((child.0.first, child.0.second, score.with(|score| *score), host.kinds()), (7, 0, Ok(1), vec![]));
+}
+
+#[tokio::test]
+async fn a_tag_stays_on_the_side_that_fired() {
+    let (host, seen) = (Host::new().await, Log::default());
+    let sink = seen.clone();
+    host.bus.on::<Wait>().observe_with(move |_, cx| sink.push(cx.tag::<u8>().copied())).unwrap();
+    host.bus.fire_tagged(&1_u8, &mut Wait);
+    host.plugins.call("tag", &json!(2)).unwrap();
+    assert_eq!(seen.take(), [Some(1), None]);
+    assert_eq!(host.log.take(), ["[fixture] info: tag None", "[fixture] info: tag Some(2)"]);
+}
+
+#[tokio::test]
+async fn the_global_bus_is_refused_to_it() {
+    let error = Host::new().await.plugins.call("global", &json!(null)).unwrap_err();
+    assert!(error.to_string().contains("use `cx.bus()`"), "{error}");
+}
+
+#[tokio::test]
+async fn a_panic_in_the_clone_or_drop_of_its_detached_event_is_reported() {
+    let host = Host::new().await;
+    let fire = |what: &str| {
+        host.plugins.call("detach", &json!(what)).unwrap();
+        host.kinds()
+    };
+    let panic = |message: &str| FailureKind::Panic(message.into());
+    assert_eq!(fire("drop"), [panic("in drop")]);
+    host.bus.set_spawner(|job| job.run());
+    assert_eq!((fire("clone"), fire("drop")), (vec![panic("in clone")], vec![panic("in drop")]));
+    host.bus.set_spawner(drop);
+    assert_eq!(fire("drop"), [FailureKind::NotSpawned, panic("in drop")]);
+}
+
+#[tokio::test]
+async fn it_can_drop_a_fire_whose_host_handler_panics_when_dropped() {
+    struct Bomb;
+    impl Drop for Bomb {
+        fn drop(&mut self) {
+            quiet_panic("in the host's future")
+        }
+    }
+    let host = Host::new().await;
+    let stuck = async |_: &Wait, _: &Context| {
+        let _bomb = Bomb;
+        std::future::pending::<()>().await
+    };
+    host.bus.on::<Wait>().observe_async(stuck).unwrap();
+    assert_eq!(host.plugins.call("abandon", &json!(null)), Ok(json!(true)));
 }

@@ -41,6 +41,14 @@ impl NativeLoader {
     ///
     /// A native plugin is trusted code: it can do all that the host can. The handshake catches honest mistakes only,
     /// and it cannot see inside the types of an event's fields. Those have to be the same in the host and the plugin.
+    ///
+    /// The same goes for a named event that the host does not have: it is shared by all libraries that agree on its
+    /// name, version and fields, and by the old and the new version of one library during a reload. So a change
+    /// inside the type of one of its fields needs a new `version` in `#[event(..)]`.
+    ///
+    /// Panics in handlers, filters, hooks, tasks, schedules and commands are contained. A panic aborts the process if
+    /// it is raised on one side of the library's boundary in other code that the other side calls directly: a
+    /// hand-written `Cancellable` impl, or a closure, trait object or destructor that an event's field carries across.
     pub unsafe fn new() -> Self {
         Self { scratch: std::env::temp_dir(), keys: RandomState::new(), opened: Mutex::default() }
     }

@@ -39,3 +39,29 @@ impl Counter {
         hit.version = self.0;
     }
 }
+
+/// Has no stable name.
+#[derive(Event, Default)]
+pub struct Base {
+    #[cfg(feature = "other-layout")]
+    pub second: u64,
+    pub first: u64,
+    #[cfg(not(feature = "other-layout"))]
+    pub second: u64,
+}
+
+#[derive(Event, Default)]
+#[event(name = "fixture:child")]
+pub struct Child(#[event(parent)] pub Base);
+
+#[derive(Event)]
+#[event(name = "fixture:wait")]
+pub struct Wait;
+
+#[derive(Event)]
+#[event(name = "fixture:group")]
+pub struct Group;
+
+#[derive(Event)]
+#[event(name = "fixture:score")]
+pub struct Score(pub event_registry::Exclusive<u32>);

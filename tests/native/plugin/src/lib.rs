@@ -3,11 +3,12 @@
 #![forbid(unsafe_code)]
 
 use std::sync::Arc;
+use std::task::Waker;
 use std::time::Duration;
 
 use event_plugin::{AsyncPlugin, Level, PluginContext, PluginResult};
 use event_registry::prelude::*;
-use fixture_api::{Counter, Hit, Order, Slow};
+use fixture_api::{Child, Counter, Group, Hit, Order, Score, Slow, Wait};
 
 /// Tests make new versions by changing these bytes in the built library.
 static VERSION: [u8; 19] = *b"fixture-version:000";
@@ -92,6 +93,44 @@ impl Sleeper {
     }
 }
 
+/// Panics when it is cloned or when its clone is dropped, as `fails_in` says.
+#[derive(Event)]
+struct Fragile {
+    fails_in: String,
+    _bomb: Option<Bomb>,
+}
+
+impl Clone for Fragile {
+    fn clone(&self) -> Self {
+        assert!(self.fails_in != "clone", "in clone");
+        Self { fails_in: String::new(), _bomb: Some(Bomb("in drop")) }
+    }
+}
+
+/// Handlers and commands that each pass one kind of value between the library and its host.
+fn cross_the_boundary(cx: &PluginContext) -> PluginResult {
+    cx.on::<Child>().handle(|child| child.0.first = 7)?;
+    cx.on::<Score>().handle(|score| _ = score.0.with(|score| *score += 1))?;
+    cx.on::<Fragile>().observe_detached(|_| ())?;
+    let log = cx.clone();
+    cx.on::<Wait>().observe_with(move |_, fire| log.log(Level::Info, format!("tag {:?}", fire.tag::<u8>())))?;
+
+    let (group, bus) = (cx.on::<Group>().concurrent(true).observe_async(async |_, _| ())?, cx.bus().clone());
+    cx.command("leave-group", "", move |(): ()| Ok(bus.unregister(group)))?;
+    let bus = cx.bus().clone();
+    cx.command("tag", "", move |tag: u8| Ok(bus.fire_tagged(&tag, &mut Wait).failures()))?;
+    let bus = cx.bus().clone();
+    cx.command("detach", "", move |fails_in| Ok(bus.fire(&mut Fragile { fails_in, _bomb: None }).failures()))?;
+    let bus = cx.bus().clone();
+    cx.command("abandon", "", move |(): ()| {
+        let mut wait = Wait;
+        let mut fire = Box::pin(bus.fire_async(&mut wait));
+        Ok(fire.as_mut().poll(&mut std::task::Context::from_waker(Waker::noop())).is_pending())
+    })?;
+    cx.command("global", "", |(): ()| Ok(event_registry::global().handler_count()))?;
+    Ok(())
+}
+
 #[derive(Default)]
 struct Fixture;
 
@@ -106,6 +145,7 @@ impl AsyncPlugin for Fixture {
             let _farewell = farewell;
             task.sleep(Duration::from_secs(1 << 20)).await;
         })?;
+        cross_the_boundary(cx)?;
         assert_ne!(version(), 999, "in the load hook");
         Ok(())
     }
