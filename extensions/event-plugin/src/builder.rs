@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use event_queue::EventQueue;
@@ -13,7 +13,7 @@ use tokio::runtime::{Handle, Runtime};
 use crate::manager::{Entry, Inner};
 use crate::metadata::check_name;
 use crate::plugin::Linked;
-use crate::resources::PluginTask;
+use crate::resources::Runner;
 use crate::{Level, Loader, LogRecord, Metadata, Package, PluginError, PluginManager};
 
 type Logger = Box<dyn Fn(&LogRecord<'_>) + Send + Sync>;
@@ -21,6 +21,7 @@ type Grants = Box<dyn Fn(&Metadata, &str) -> bool + Send + Sync>;
 
 pub(crate) struct Settings {
     pub queue: EventQueue,
+    pub runner: Weak<Runner>,
     pub runtime: Handle,
     pub api: Version,
     pub folder: Option<PathBuf>,
@@ -46,7 +47,7 @@ impl Settings {
 pub(crate) struct Owned {
     runtime: Option<Runtime>,
     queue: Option<EventQueue>,
-    _runner: event_registry::ListenerGuard,
+    _runner: Arc<Runner>,
 }
 
 impl Drop for Owned {
@@ -132,6 +133,9 @@ impl ManagerBuilder {
 
     /// The queue that plugins' schedules go through, so that they run where the host drains it.
     /// Unless set, they run on the manager's runtime.
+    ///
+    /// Either way they run in a handler on the queue's bus. If `unregister_all` removes it, the next new schedule or
+    /// repeating run puts it back, and a `run_after` that falls due before then is missed.
     pub fn queue(self, queue: &EventQueue) -> Self {
         Self { queue: Some(queue.clone()), ..self }
     }
@@ -163,9 +167,9 @@ impl ManagerBuilder {
         let host = |problem: &dyn fmt::Display| PluginError::Host(problem.to_string());
         named_events().map_err(|error| host(&error))?;
         let Self { bus, entries, queue, api, folder, data_folder, loaders, hook_timeout, logger, grants } = self;
-        let runner = queue.as_ref().map_or(&bus, EventQueue::bus).clone();
-        let id = runner.on::<PluginTask>().name("plugin schedules").owner("event-plugin").handle(PluginTask::run);
-        let mut owned = Owned { runtime: None, queue: None, _runner: runner.guard(id.map_err(|error| host(&error))?) };
+        let runner: Arc<Runner> = Arc::new(Runner::new(queue.as_ref().map_or(&bus, EventQueue::bus).clone()));
+        runner.ensure().map_err(|error| host(&error))?;
+        let (runner, mut owned) = (Arc::downgrade(&runner), Owned { runtime: None, queue: None, _runner: runner });
         let runtime = match Handle::try_current() {
             Ok(current) => current,
             Err(_) => {
@@ -182,7 +186,8 @@ impl ManagerBuilder {
             queue.spawn_workers(2);
             owned.queue.insert(queue).clone()
         });
-        let settings = Settings { queue, runtime, api, folder, data_folder, loaders, hook_timeout, logger, grants };
+        let settings =
+            Settings { queue, runner, runtime, api, folder, data_folder, loaders, hook_timeout, logger, grants };
         Ok(PluginManager(Inner::new(bus, Arc::new(settings), entries, owned)))
     }
 }

@@ -34,7 +34,7 @@ pub(crate) trait Host: Send + Sync {
     fn log(&self, level: Level, message: &str);
     fn data_folder(&self) -> &Path;
     fn spawn(&self, task: BoxFuture<'static, Result<(), String>>) -> Result<Task, PluginError>;
-    fn sleep(&self, time: Duration) -> BoxFuture<'static, ()>;
+    fn sleep(&self, time: Duration) -> BoxFuture<'static, Result<(), String>>;
     fn schedule(&self, when: When<'_>, run: Run) -> Result<Task, PluginError>;
     fn provide(&self, service: Service) -> Result<(), PluginError>;
     fn services(&self) -> Vec<Service>;
@@ -162,8 +162,14 @@ impl PluginContext {
     }
 
     /// Waits, on the host's timer. A native plugin has no runtime of its own, so this is its way to sleep.
+    ///
+    /// # Panics
+    ///
+    /// The future panics if the manager's runtime has no timer, or shuts down before the time has passed.
     pub fn sleep(&self, time: Duration) -> impl Future<Output = ()> + Send + use<> {
-        self.host.sleep(time)
+        let timer: BoxFuture<'static, Result<(), String>> = self.host.sleep(time);
+        // Raised here, the panic belongs to the plugin's own copy of `std`, which can catch it.
+        async { timer.await.unwrap_or_else(|problem| panic!("the host's timer {problem}")) }
     }
 
     /// Runs a closure once `delay` has passed, wherever [the manager's queue](crate::ManagerBuilder::queue) is

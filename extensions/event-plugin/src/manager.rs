@@ -3,17 +3,19 @@
 use std::collections::BTreeMap;
 use std::fmt;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use event_registry::{Batch, EventBus};
 use tokio::sync::watch;
+use tokio::task::AbortHandle;
 
 use crate::builder::{Owned, Settings};
 use crate::command::call_with;
 use crate::context::{Service, of_type};
 use crate::folder::Stamp;
-use crate::lifecycle::Running;
+use crate::lifecycle::{Notices, Running};
 use crate::metadata::same_name;
 use crate::resources::Resources;
 use crate::text::nearest;
@@ -70,6 +72,8 @@ pub(crate) struct Entry {
     pub source: Option<(PathBuf, Stamp)>,
     pub package: Option<Package>,
     pub state: PluginState,
+    /// Whether it was disabled and not enabled since. `state` forgets that while its file is broken.
+    pub disabled: bool,
     /// The failure that was last logged for it.
     pub logged: Option<PluginError>,
     /// Its latest batch, whose place in ties each later one takes, and the number of that place.
@@ -84,6 +88,7 @@ impl Entry {
             source,
             package: None,
             state: PluginState::Loading,
+            disabled: false,
             logged: None,
             anchor: None,
             running: None,
@@ -143,9 +148,10 @@ pub(crate) struct Inner {
     pub entries: Mutex<Entries>,
     /// Ends when the change that was last asked for does.
     pub last_change: Mutex<Option<tokio::sync::oneshot::Receiver<()>>>,
+    pub notices: Mutex<Notices>,
     /// Touched whenever a state may have changed.
     pub changed: watch::Sender<()>,
-    watchers: Mutex<Vec<tokio::task::AbortHandle>>,
+    watchers: Mutex<Vec<Task>>,
     _owned: Owned,
 }
 
@@ -158,6 +164,7 @@ impl Inner {
             settings,
             entries: Mutex::new(entries),
             last_change: Mutex::default(),
+            notices: Mutex::default(),
             changed: watch::Sender::new(()),
             watchers: Mutex::default(),
             _owned: owned,
@@ -196,12 +203,21 @@ impl Drop for Inner {
 ///
 /// Its futures may be awaited on any executor. The work starts at the call, runs on the manager's runtime, one change
 /// at a time, and goes on if the future is dropped. A hook must not await a change, which would wait for the hook.
+///
+/// [`PluginEnabled`](crate::PluginEnabled) and [`PluginDisabled`](crate::PluginDisabled) are fired one at a time, in
+/// the order of the changes. A call ends after its own events, unless those of an earlier change are still being
+/// handled: then it ends at once, and its events follow them.
 #[derive(Clone)]
 pub struct PluginManager(pub(crate) Arc<Inner>);
 
 impl PluginManager {
     /// Loads every plugin that is new, and brings the folder's up to date: changed ones are reloaded, and removed
     /// ones unloaded. A plugin that fails is logged and [listed](Self::plugins) as `Failed`, and the others go on.
+    ///
+    /// Plugins that changed together are checked against each other's new versions, so a plugin and those that need it
+    /// can move to a new major version in one call. If a dependant's new version then fails to load and its old one
+    /// does not fit any more, it is `Failed`. A new version that is refused because of other plugins is tried again
+    /// by each later call. A disabled plugin stays disabled, whatever happens to its files.
     ///
     /// # Errors
     ///
@@ -214,6 +230,9 @@ impl PluginManager {
     /// `interval`, so that a file is not read while it is being copied. It looks once per `interval`.
     pub fn watch(&self, interval: Duration) -> Task {
         let (manager, settings) = (Arc::downgrade(&self.0), Arc::clone(&self.0.settings));
+        // An abort does not stop a poll that is under way, which may still ask for a change.
+        let stopped: Arc<AtomicBool> = Arc::default();
+        let flag: Arc<AtomicBool> = Arc::clone(&stopped);
         let task = self.0.settings.runtime.spawn(async move {
             let (mut seen, mut applied) = (None, None);
             loop {
@@ -226,16 +245,24 @@ impl PluginManager {
                 };
                 if seen.as_ref() == Some(&now) && applied != seen {
                     applied.clone_from(&seen);
-                    let found = now.clone();
-                    if let Err(error) = manager.operate(async move |change| change.load_all(Some(found?)).await).await {
+                    let (found, stopped) = (now.clone(), Arc::clone(&flag));
+                    let applying = manager.operate(async move |change| {
+                        if stopped.load(SeqCst) { Ok(()) } else { change.load_all(Some(found?)).await }
+                    });
+                    if let Err(error) = applying.await {
                         settings.log("plugins", Level::Error, &error.to_string());
                     }
                 }
                 seen = Some(now);
             }
         });
-        lock(&self.0.watchers).push(task.abort_handle());
-        Task(Box::new(move || task.abort()))
+        let task: AbortHandle = task.abort_handle();
+        let stop = move || {
+            stopped.store(true, SeqCst);
+            task.abort();
+        };
+        lock(&self.0.watchers).push(Task(Box::new(stop.clone())));
+        Task(Box::new(stop))
     }
 
     /// Loads a plugin that is disabled or has failed, after any that it needs. One that is loaded stays as it is.
@@ -272,7 +299,7 @@ impl PluginManager {
 
     /// Stops watching, and unloads every plugin, dependants first.
     pub fn shutdown(&self) -> impl Future<Output = ()> + Send + use<> {
-        lock(&self.0.watchers).drain(..).for_each(|watcher| watcher.abort());
+        lock(&self.0.watchers).drain(..).for_each(|watcher| watcher.cancel());
         let done = self.0.operate(async |change| change.shutdown().await);
         async { drop(done.await) }
     }

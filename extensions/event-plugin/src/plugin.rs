@@ -15,6 +15,9 @@ pub trait Plugin: Send + 'static {
     fn load(&mut self, cx: &PluginContext) -> PluginResult;
 
     /// Cleans up, after all that its context made is gone. It also runs when `load` failed.
+    ///
+    /// Its tasks and any run of a schedule have ended by then, unless one outlasts the hook timeout. A handler or a
+    /// command that another thread is in the middle of is not waited for.
     fn unload(&mut self, _cx: &PluginContext) -> PluginResult {
         Ok(())
     }

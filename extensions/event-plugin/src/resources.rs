@@ -6,15 +6,17 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, Weak};
 use std::time::Duration;
 
 use event_queue::Schedule;
-use event_registry::{Batch, Event};
+use event_registry::{Batch, Event, EventBus, ListenerGuard, ListenerId, RegisterError};
+use tokio::sync::RwLock;
 use tokio::task::JoinSet;
+use tokio::time::Sleep;
 
 use crate::builder::Settings;
 use crate::command::Command;
 use crate::context::{Host, Run, Service, When};
 use crate::manager::Inner;
 use crate::metadata::check_name;
-use crate::shield::BoxFuture;
+use crate::shield::{BoxFuture, guarded, shielded};
 use crate::{CommandError, CommandInfo, Level, Metadata, PluginError, Task, lock};
 
 /// For tasks, and for schedules.
@@ -24,12 +26,36 @@ const MAX_OFFERS: usize = 1_000;
 
 /// One run of a plugin's schedule, on its way through the queue.
 #[derive(Event)]
-pub(crate) struct PluginTask(Option<Arc<dyn Fn() + Send + Sync>>);
+struct PluginTask(Option<Arc<dyn Fn() + Send + Sync>>);
 
 impl PluginTask {
     /// Every manager of a bus has this handler, and only the first finds something to run.
-    pub fn run(&mut self) {
+    fn run(&mut self) {
         self.0.take().inspect(|run| run());
+    }
+}
+
+/// Keeps the handler of [`PluginTask`] on the queue's bus, from which `unregister_all` may remove it.
+pub(crate) struct Runner {
+    bus: EventBus,
+    /// Threads that race may each register one. All are kept, since a fire under way may count on any of them.
+    handlers: Mutex<Vec<ListenerGuard>>,
+}
+
+impl Runner {
+    pub fn new(bus: EventBus) -> Self {
+        Self { bus, handlers: Mutex::default() }
+    }
+
+    /// Registers the handler, unless it is there.
+    pub fn ensure(&self) -> Result<(), RegisterError> {
+        let latest: Option<ListenerId> = lock(&self.handlers).last().map(ListenerGuard::id);
+        if !self.bus.explain::<PluginTask>().handlers().any(|handler| Some(handler.listener()) == latest) {
+            let handler = self.bus.on::<PluginTask>().name("plugin schedules").owner("event-plugin");
+            let guard: ListenerGuard = self.bus.guard(handler.handle(PluginTask::run)?);
+            lock(&self.handlers).push(guard);
+        }
+        Ok(())
     }
 }
 
@@ -53,6 +79,8 @@ pub(crate) struct Resources {
     stop_reason: OnceLock<String>,
     /// Tasks that were told to end and may not have yet.
     ending: Mutex<Vec<JoinSet<()>>>,
+    /// Held for reading by each run of a schedule.
+    runs: RwLock<()>,
 }
 
 fn refused(reason: impl ToString) -> PluginError {
@@ -74,6 +102,7 @@ impl Resources {
             made: Mutex::default(),
             stop_reason: OnceLock::new(),
             ending: Mutex::default(),
+            runs: RwLock::new(()),
         })
     }
 
@@ -96,12 +125,13 @@ impl Resources {
         self.stop_reason.get().cloned()
     }
 
-    /// Waits until the tasks that `close` ended have been dropped.
+    /// Waits until the tasks that `close` ended have been dropped, and no schedule is in the middle of a run.
     pub async fn tasks_ended(&self) {
         let ending = std::mem::take(&mut *lock(&self.ending));
         for mut tasks in ending {
             tasks.shutdown().await;
         }
+        drop(self.runs.write().await);
     }
 
     pub fn own_services(&self) -> Vec<Service> {
@@ -156,21 +186,39 @@ impl Host for Resources {
         Ok(Task(Box::new(move || handle.abort())))
     }
 
-    fn sleep(&self, time: Duration) -> BoxFuture<'static, ()> {
-        let _runtime = self.settings.runtime.enter();
-        Box::pin(tokio::time::sleep(time))
+    fn sleep(&self, time: Duration) -> BoxFuture<'static, Result<(), String>> {
+        let timer: Result<Sleep, String> = guarded(|| {
+            let _runtime = self.settings.runtime.enter();
+            tokio::time::sleep(time)
+        });
+        shielded(async {
+            timer?.await;
+            Ok(())
+        })
     }
 
     fn schedule(&self, when: When<'_>, run: Run) -> Result<Task, PluginError> {
         let (this, run) = (self.this.clone(), Mutex::new(run));
         let run: Arc<dyn Fn() + Send + Sync> = Arc::new(move || {
-            if let (Err(problem), Some(this)) = (lock(&run)(), this.upgrade()) {
+            let Some(this) = this.upgrade() else { return };
+            // Taken before the look at `closed`, so that `tasks_ended` waits for every run that gets past it.
+            let Ok(_running) = this.runs.try_read() else { return };
+            if lock(&this.made).closed {
+                return;
+            }
+            if let Err(problem) = lock(&run)() {
                 this.log(Level::Error, &format!("a schedule {problem}"));
             }
         });
         // `run` outlives the lock below, so that a refused closure is not dropped under it.
-        let shared = Arc::clone(&run);
-        let make = move || PluginTask(Some(Arc::clone(&shared)));
+        let (shared, runner) = (Arc::clone(&run), self.settings.runner.clone());
+        let ensure_runner = move || runner.upgrade().map_or(Ok(()), |runner| runner.ensure());
+        ensure_runner().map_err(refused)?;
+        let make = move || {
+            // If the bus refuses, this run is missed and the next one tries again.
+            let _ = ensure_runner();
+            PluginTask(Some(Arc::clone(&shared)))
+        };
         let mut made = self.open()?;
         if made.schedules.len() == made.schedules.capacity().min(MAX_TASKS) {
             made.schedules.retain(Schedule::is_active);
@@ -180,7 +228,7 @@ impl Host for Resources {
         }
         let queue = self.settings.queue.keyed(self.name());
         let schedule = match when {
-            When::After(delay) => queue.post_after(delay, make()).map_err(refused),
+            When::After(delay) => queue.post_after(delay, PluginTask(Some(Arc::clone(&run)))).map_err(refused),
             When::Every(period) => queue.post_every(period, make).map_err(refused),
             #[cfg(feature = "cron")]
             When::Cron(expression, zone) => {

@@ -1,11 +1,16 @@
 //! Whether a plugin may load, given the others.
 
+use std::collections::BTreeMap;
+
 use semver::Version;
 
-use crate::manager::{Entries, Id};
+use crate::manager::{Entries, Entry, Id};
 use crate::metadata::same_name;
 use crate::plan::plan;
-use crate::{DependencyProblem, Metadata, PluginError, PluginState};
+use crate::{DependencyProblem, Metadata, Package, PluginError, PluginState};
+
+/// New versions of running plugins.
+pub(super) type Versions = BTreeMap<Id, Package>;
 
 /// The error of `plugin`, which needs `dependency`, which failed with `cause`.
 pub(super) fn through(plugin: &str, dependency: &str, cause: PluginError) -> PluginError {
@@ -34,7 +39,46 @@ fn in_range(plugin: &Metadata, dependency: &Metadata) -> Result<(), PluginError>
     }
 }
 
+fn fits_host(plugin: &Metadata, api: &Version) -> bool {
+    plugin.api.comparators.is_empty() || plugin.api.matches(api)
+}
+
 impl Entries {
+    /// The running plugins as they will be once `upcoming` has replaced them.
+    pub(super) fn after<'a>(&'a self, upcoming: &'a Versions) -> (Vec<Id>, Vec<&'a Metadata>) {
+        let metadata = |(id, entry): (&Id, &'a Entry)| {
+            let current: &Metadata = &entry.running.as_ref()?.resources.metadata;
+            Some((*id, upcoming.get(id).map_or(current, Package::metadata)))
+        };
+        self.all.iter().filter_map(metadata).unzip()
+    }
+
+    /// Those of `versions` that fit the host, each other and the plugins that stay as they are.
+    pub(super) fn fitting_together(&self, mut versions: Versions, api: &Version) -> Versions {
+        versions.retain(|id, package| package.metadata.name == self.all[id].name);
+        loop {
+            let (ids, plugins) = self.after(&versions);
+            let new = || (0..ids.len()).filter(|index| versions.contains_key(&ids[*index]));
+            let is_there = |name: &String| plugins.iter().any(|other| same_name(&other.name, name));
+            let is_served = |plugin: &Metadata| {
+                fits_host(plugin, api)
+                    && plugin.dependencies.keys().all(is_there)
+                    && plugins.iter().all(|other| in_range(plugin, other).is_ok())
+            };
+            let serves = |plugin: &Metadata| plugins.iter().all(|other| in_range(other, plugin).is_ok());
+            // Those that ask too much go first, so that their demands do not hold up the plugins that they need.
+            let mut unfit: Vec<usize> = new().filter(|index| !is_served(plugins[*index])).collect();
+            if unfit.is_empty() {
+                let cycles: Vec<usize> = plan(&plugins).cycles.into_iter().map(|(index, _)| index).collect();
+                unfit.extend(new().filter(|index| cycles.contains(index) || !serves(plugins[*index])));
+            }
+            if unfit.is_empty() {
+                return versions;
+            }
+            unfit.into_iter().for_each(|index| _ = versions.remove(&ids[index]));
+        }
+    }
+
     /// Fails if another plugin that runs, or is about to, has this one's name.
     pub(super) fn unique(&self, id: Id, name: &str) -> Result<(), PluginError> {
         let rivals = self.all.iter().filter(|(other, entry)| {
@@ -48,9 +92,10 @@ impl Entries {
         if places.len() > 1 { Err(PluginError::Duplicate(name.to_owned(), places)) } else { Ok(()) }
     }
 
-    /// Fails unless the host and the plugins that it needs are as this plugin wants them.
-    pub(super) fn admit(&self, plugin: &Metadata, api: &Version) -> Result<(), PluginError> {
-        if !plugin.api.comparators.is_empty() && !plugin.api.matches(api) {
+    /// Fails unless the host and the plugins that it needs are as this plugin wants them. Those that it only
+    /// prefers count with their `upcoming` versions.
+    pub(super) fn admit(&self, plugin: &Metadata, api: &Version, upcoming: &Versions) -> Result<(), PluginError> {
+        if !fits_host(plugin, api) {
             return Err(PluginError::Api(plugin.api.clone(), api.clone()));
         }
         for name in plugin.dependencies.keys() {
@@ -63,17 +108,16 @@ impl Entries {
                 _ => return Err(problem(DependencyProblem::Disabled)),
             }
         }
-        self.all
-            .values()
-            .filter_map(|entry| entry.running.as_ref())
-            .try_for_each(|other| in_range(plugin, &other.resources.metadata))
+        self.after(upcoming).1.into_iter().try_for_each(|other| in_range(plugin, other))
     }
 
-    /// Fails if a new version of a running plugin would leave the others out of range or in a cycle.
-    pub(super) fn admit_replacement(&self, id: Id, new: &Metadata) -> Result<(), PluginError> {
+    /// Fails if a new version of a running plugin would be out of range for the others, or for their `upcoming`
+    /// versions, or would close a cycle.
+    pub(super) fn admit_replacement(&self, id: Id, new: &Metadata, upcoming: &Versions) -> Result<(), PluginError> {
+        let (ids, plugins) = self.after(upcoming);
+        ids.iter().zip(plugins).filter(|(other, _)| **other != id).try_for_each(|(_, other)| in_range(other, new))?;
         let others = self.all.iter().filter(|(other, _)| **other != id).filter_map(|(_, entry)| entry.running.as_ref());
         let mut plugins: Vec<&Metadata> = others.map(|other| &*other.resources.metadata).collect();
-        plugins.iter().try_for_each(|other| in_range(other, new))?;
         plugins.push(new);
         let cycle = plan(&plugins).cycles.into_iter().find(|(index, _)| *index == plugins.len() - 1);
         cycle.map_or(Ok(()), |(_, chain)| Err(PluginError::Cycle(chain)))

@@ -46,7 +46,7 @@ impl Running {
     pub(super) async fn end(mut self, settings: &Settings) {
         self.resources.close();
         if tokio::time::timeout(settings.hook_timeout, self.resources.tasks_ended()).await.is_err() {
-            self.resources.log(Level::Error, "a task blocks its thread, and could not be ended");
+            self.resources.log(Level::Error, "a task or a schedule blocks its thread, and could not be ended");
         }
         if let Err(problem) = in_time(settings, self.hooks.unload(&self.cx)).await {
             self.resources.log(Level::Error, &format!("its unload failed: {problem}"));

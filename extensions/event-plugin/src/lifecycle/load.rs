@@ -6,6 +6,7 @@ use std::sync::Arc;
 use event_registry::Batch;
 use tokio::sync::watch;
 
+use super::admit::Versions;
 use super::{Change, Notice, Running};
 use crate::manager::Id;
 use crate::plan::plan;
@@ -90,7 +91,7 @@ impl Change {
     }
 
     async fn load(&self, id: Id, package: &Package, batch: Arc<Batch>) -> Result<(), PluginError> {
-        self.entries().admit(&package.metadata, &self.manager.settings.api)?;
+        self.entries().admit(&package.metadata, &self.manager.settings.api, &Versions::new())?;
         self.install(id, package.clone(), Running::start(&self.manager, package, batch).await?);
         Ok(())
     }
@@ -101,6 +102,7 @@ impl Change {
             let (mut entries, mut ids, mut seen) = (self.entries(), vec![id], Vec::new());
             while let Some(id) = ids.pop() {
                 let entry = entries.at(id);
+                entry.disabled = false;
                 let Some(package) = entry.package.clone().filter(|_| entry.running.is_none() && !seen.contains(&id))
                 else {
                     continue;

@@ -5,6 +5,7 @@ mod instance;
 mod load;
 mod reload;
 
+use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard};
 
 pub(crate) use instance::Running;
@@ -18,6 +19,28 @@ use crate::{Level, Metadata, PluginDisabled, PluginEnabled, PluginError, PluginS
 enum Notice {
     Enabled(Arc<Metadata>),
     Disabled(Arc<Metadata>),
+}
+
+/// The events of the changes that are over, oldest first.
+#[derive(Default)]
+pub(crate) struct Notices {
+    waiting: VecDeque<Notice>,
+    /// Whether a change is firing them. Others leave theirs to it rather than wait, as its handlers may wait for them.
+    draining: bool,
+}
+
+impl Notices {
+    /// Adds a change's notices, and says whether it falls to that change to fire them.
+    fn add(&mut self, notices: Vec<Notice>) -> bool {
+        self.waiting.extend(notices);
+        !std::mem::replace(&mut self.draining, true)
+    }
+
+    /// The next to fire. `None` ends the caller's turn.
+    fn take(&mut self) -> Option<Notice> {
+        self.draining = !self.waiting.is_empty();
+        self.waiting.pop_front()
+    }
 }
 
 /// A change under way, with the events that it will fire when it is over.
@@ -44,9 +67,10 @@ impl Inner {
             }
             let result = body(change.clone()).await;
             change.manager.changed.send_replace(());
+            let drains: bool = lock(&change.manager.notices).add(std::mem::take(&mut *lock(&change.notices)));
             drop(done);
-            let notices = std::mem::take(&mut *lock(&change.notices));
-            for notice in notices {
+            let next = || if drains { lock(&change.manager.notices).take() } else { None };
+            while let Some(notice) = next() {
                 let (Notice::Enabled(plugin) | Notice::Disabled(plugin)) = &notice;
                 let (name, version, bus) = (plugin.name.clone(), plugin.version.to_string(), &change.manager.bus);
                 match notice {
@@ -105,6 +129,7 @@ impl Change {
         let mut entries = self.entries();
         let entry = entries.at(id);
         entry.state = state.clone();
+        entry.disabled |= state == PluginState::Disabled;
         let failure = if let PluginState::Failed(error) = state { Some(error) } else { None };
         let (name, is_new) = (entry.name.clone(), std::mem::replace(&mut entry.logged, failure.clone()) != failure);
         drop(entries);
@@ -128,6 +153,8 @@ impl Change {
 
     pub async fn disable(&self, name: &str) -> Result<(), PluginError> {
         let id = self.entries().find(name)?;
+        // One whose file is broken has nothing to unload, and keeps its state until the file is mended.
+        self.entries().at(id).disabled = true;
         let ids = self.entries().with_dependants(id);
         self.unload(ids, |_| PluginState::Disabled).await;
         Ok(())

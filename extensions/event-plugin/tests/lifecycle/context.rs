@@ -133,3 +133,46 @@ async fn tasks_schedules_commands_and_services_are_limited() {
     assert_eq!((0..).take_while(|n| cx.command(&format!("c{n}"), "", |(): ()| Ok(())).is_ok()).count(), 1_000);
     assert_eq!((0..).take_while(|_| cx.provide(Arc::new(0)).is_ok()).count(), 1_000);
 }
+
+/// One plugin whose schedules go through a queue on a manual clock.
+async fn scheduling() -> (Host, PluginContext, EventQueue, ManualClock) {
+    let (clock, mut queue) = (ManualClock::new(std::time::UNIX_EPOCH), None);
+    let with_queue = |packages| {
+        Host::build(packages, |bus, builder| builder.queue(queue.insert(EventQueue::with_clock(bus, 1, clock.clone()))))
+    };
+    let (host, mut contexts) = contexts(&["a"], with_queue).await;
+    (host, contexts.remove(0), queue.unwrap(), clock)
+}
+
+#[tokio::test]
+async fn schedules_run_after_the_bus_was_cleared() {
+    let ((host, cx, queue, clock), runs, second) = (scheduling().await, Log::default(), Duration::from_secs(1));
+    let (once, every) = (runs.clone(), runs.clone());
+    host.bus.unregister_all();
+    cx.run_after(Duration::ZERO, move || once.push("once")).unwrap();
+    queue.drain(Budget::all());
+    cx.run_every(second, move || every.push("every")).unwrap();
+    host.bus.unregister_all();
+    clock.advance(second);
+    queue.drain(Budget::all());
+    assert_eq!(runs.take(), ["once", "every"]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_unload_hook_waits_for_a_run_of_a_schedule() {
+    let (host, cx, queue, _) = scheduling().await;
+    let ((enter, entered), (release, released)) = (std::sync::mpsc::channel(), std::sync::mpsc::channel());
+    let run = move || {
+        enter.send(()).unwrap();
+        released.recv().unwrap()
+    };
+    cx.run_after(Duration::ZERO, run).unwrap();
+    let draining = std::thread::spawn(move || queue.drain(Budget::all()));
+    entered.recv().unwrap();
+    let disabling = host.plugins.disable("a");
+    tokio::time::sleep(Duration::from_secs(1)).await;
+    assert!(!host.log.take().contains(&"-a".into()));
+    release.send(()).unwrap();
+    draining.join().unwrap();
+    assert_eq!((disabling.await, host.log.take()), (Ok(()), vec!["-a".into()]));
+}

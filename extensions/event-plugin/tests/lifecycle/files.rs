@@ -158,3 +158,90 @@ async fn watching_reloads_a_file_once_it_has_stopped_changing() {
     enabled.recv().await;
     assert_eq!(host.roll(), ["xxxxxxxxx"]);
 }
+
+impl Host {
+    /// Writes a plugin's folder. Its label is `label`, whose length has to change for the folder to count as changed.
+    fn publish(&self, name: &str, version: &str, rest: &str, label: &str) {
+        let manifest = format!("name = '{name}'\nversion = '{version}'\nmain = 'main.txt'\n{rest}");
+        self.write(&format!("{name}/plugin.toml"), manifest);
+        self.write(&format!("{name}/main.txt"), label);
+    }
+
+    async fn scan(&self) -> String {
+        self.plugins.load_all().await.unwrap();
+        self.roll().join(" ")
+    }
+}
+
+#[tokio::test]
+async fn a_disabled_plugin_stays_disabled_when_its_file_breaks_and_is_mended() {
+    let host = Host::build([], |_, builder| builder);
+    host.write("a.txt", "first");
+    host.scan().await;
+    host.plugins.disable("a").await.unwrap();
+    host.write("a.txt", b"gr\xfc\xdf");
+    assert!(host.scan().await.is_empty() && host.state("a").starts_with("failed"));
+    host.write("a.txt", "mended");
+    assert_eq!((host.scan().await, host.state("a")), (String::new(), "disabled".into()));
+    host.plugins.enable("a").await.unwrap();
+    assert_eq!(host.roll(), ["mended"]);
+}
+
+#[tokio::test]
+async fn plugins_move_to_new_major_versions_together_and_each_loads_once() {
+    let host = Host::build([], |_, builder| builder);
+    host.publish("bank", "1.0.0", "", "b");
+    host.publish("mail", "1.0.0", "", "m");
+    host.publish("app", "1.0.0", "dependencies = { bank = '1', mail = '1' }", "a");
+    assert_eq!(host.scan().await, "b m a");
+    host.publish("bank", "2.0.0", "", "b2");
+    host.publish("app", "2.0.0", "dependencies = { bank = '2', mail = '2' }", "a2");
+    assert_eq!(host.scan().await, "b m a");
+    host.log.take();
+    host.publish("mail", "2.0.0", "", "m2");
+    assert_eq!(host.scan().await, "b2 m2 a2");
+    assert_eq!(host.log.take(), ["+b2", "+m2", "+a2", "-a", "-m", "-b"]);
+}
+
+#[tokio::test]
+async fn a_joint_upgrade_that_fails_leaves_no_plugin_running_out_of_range() {
+    for table in ["dependencies", "soft-dependencies"] {
+        for (bank, shop, left) in [("fail", "s2", "b s"), ("b2", "fail", "b2")] {
+            let host = Host::build([], |_, builder| builder);
+            host.publish("bank", "1.0.0", "", "b");
+            host.publish("shop", "1.0.0", &format!("{table}.bank = '1'"), "s");
+            host.scan().await;
+            host.publish("bank", "2.0.0", "", bank);
+            host.publish("shop", "2.0.0", &format!("{table}.bank = '2'"), shop);
+            assert_eq!(host.scan().await, left, "{table}");
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_new_version_is_tried_again_when_the_plugin_that_it_needs_arrives() {
+    let host = Host::build([], |_, builder| builder);
+    host.publish("shop", "1.0.0", "", "s");
+    host.scan().await;
+    host.publish("shop", "1.1.0", "dependencies.bank = '1'", "s2");
+    assert!(host.plugins.reload("shop").await.is_err());
+    assert_eq!(host.scan().await, "s");
+    host.publish("bank", "1.0.0", "", "b");
+    assert_eq!(host.scan().await, "s2 b");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_change_that_the_watcher_asked_for_is_dropped_once_it_is_stopped() {
+    let slow = crate::scripted("slow", "", async |cx| {
+        cx.sleep(Duration::from_secs(20)).await;
+        Ok(())
+    });
+    let host = Host::build([slow], |_, builder| builder);
+    let loading = host.plugins.load_all();
+    tokio::time::sleep(Duration::from_secs(1)).await;
+    host.write("late.txt", "late");
+    host.plugins.watch(Duration::from_secs(1));
+    tokio::time::sleep(Duration::from_secs(5)).await;
+    host.plugins.shutdown().await;
+    assert_eq!((loading.await, host.events.take().join(" ")), (Ok(()), "+slow -slow".into()));
+}

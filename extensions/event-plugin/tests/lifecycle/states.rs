@@ -1,7 +1,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use event_plugin::{Metadata, Package, Plugin, PluginContext, PluginEnabled, PluginResult, PluginState};
+use event_plugin::{
+    Metadata, Package, Plugin, PluginContext, PluginDisabled, PluginEnabled, PluginResult, PluginState,
+};
 use event_tests::{Drops, Log, quiet_panic};
 use tokio::sync::Notify;
 
@@ -138,4 +140,18 @@ async fn dropping_the_manager_removes_its_plugins_handlers_and_says_so() {
     let Host { bus, plugins, log, .. } = Host::loaded([plain("a", "")]).await;
     drop(plugins);
     assert!(!bus.has_listeners::<Roll>() && log.take()[1].contains("without `shutdown`"));
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_events_of_a_later_change_wait_behind_a_slow_handler() {
+    let host = Host::loaded([plain("a", "")]).await;
+    let slow = host.bus.on::<PluginDisabled>().priority(event_registry::Priority::Lowest);
+    let log = host.events.clone();
+    slow.observe_async(async move |_, _| {
+        tokio::time::sleep(Duration::from_secs(1)).await;
+        log.push("slept".into());
+    })
+    .unwrap();
+    assert_eq!(tokio::join!(host.plugins.disable("a"), host.plugins.enable("a")), (Ok(()), Ok(())));
+    assert_eq!(host.events.take(), ["+a", "slept", "-a", "+a"]);
 }
