@@ -50,6 +50,7 @@ pub mod engine {
     pub use crate::info::{Details, Options, Stage};
     pub use crate::raw::callable::{Arg, Callable, Filter};
     pub use crate::raw::dispatcher::{Dispatcher, WeakDispatcher};
+    pub use crate::raw::event::assert_flag_is_visible;
     pub use crate::raw::frame::{Frame, Tag};
     pub use crate::raw::handler::Handler;
     pub use crate::raw::home::{Home, host, join, this_copy};

@@ -7,7 +7,7 @@ use std::marker::PhantomData;
 use std::panic::Location;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use event_core::engine::{Callable, Filter, Options, Pending, SendCall, State};
+use event_core::engine::{Callable, Filter, Options, Pending, SendCall, State, assert_flag_is_visible};
 
 use crate::__private::{Detachable, copy};
 use crate::listener::{Spec, Unbound};
@@ -182,7 +182,7 @@ impl<'a, E: Event> HandlerBuilder<'a, E> {
     where
         E: Cancellable,
     {
-        E::__assert_visible();
+        const { assert_flag_is_visible::<E>() };
         self.draft.options.ignore_cancelled = ignore;
         self
     }
@@ -192,7 +192,7 @@ impl<'a, E: Event> HandlerBuilder<'a, E> {
     where
         E: Cancellable,
     {
-        E::__assert_visible();
+        const { assert_flag_is_visible::<E>() };
         self.draft.options.cancel_on_failure = cancel;
         self
     }

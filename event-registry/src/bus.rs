@@ -44,7 +44,8 @@ impl EventBus {
 
     /// Runs the event's handlers on this thread, from `Lowest` to `Monitor`.
     ///
-    /// It allocates nothing and takes no bus-wide lock. A handler that panics or returns `Err` is reported to the
+    /// It takes no bus-wide lock. It allocates only on a thread's first fire, and for failures, `once` closures and
+    /// `detached` handlers. A handler that panics or returns `Err` is reported to the
     /// [error handler](Self::set_error_handler), and the rest still run.
     #[inline(always)]
     pub fn fire<E: Event>(&self, event: &mut E) -> Outcome {

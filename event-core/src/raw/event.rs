@@ -97,13 +97,16 @@ pub trait Cancellable {
     where
         Self: Event,
     {
-        const {
-            assert!(
-                Self::__CANCELLABLE,
-                "this `Cancellable` impl has bounds that the event's own definition lacks; move them there"
-            )
-        }
+        const { assert_flag_is_visible::<Self>() }
     }
+}
+
+/// For a `const` block in a function that users call directly, since the compiler names only that call.
+pub const fn assert_flag_is_visible<E: Event>() {
+    assert!(
+        E::__CANCELLABLE,
+        "this `Cancellable` impl has bounds that the event's own definition lacks; move them there"
+    );
 }
 
 /// A `&mut E` without its type. Handlers borrow from `address`, so the flag may be read only while no mutating

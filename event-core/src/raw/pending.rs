@@ -24,7 +24,7 @@ impl Storage {
     }
 }
 
-/// Leave to put one future in a [`Storage`], or else to box it. `'a` is invariant, which ties the result to one call.
+/// Leave to put one future in a `Storage`, or else to box it. `'a` is invariant, which ties the result to one call.
 pub struct Room<'a>(Option<NonNull<u8>>, PhantomData<fn(&'a ()) -> &'a ()>);
 
 impl Room<'_> {

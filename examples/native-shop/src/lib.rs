@@ -1,4 +1,4 @@
-//! A native plugin. Apart from its last line, it is written like one that is compiled in.
+//! A native plugin. Its `Plugin` and `#[listener]` code is the same as in one that is compiled in.
 
 use event_plugin::{Level, Plugin, PluginContext, PluginResult};
 use event_registry::prelude::*;

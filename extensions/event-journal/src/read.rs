@@ -152,7 +152,8 @@ impl Iterator for Records {
 }
 
 impl Journal {
-    /// The query's records, up to the last that was taken in before this call, read a few at a time.
+    /// The query's durable records, read a few at a time. Those taken in after this call are left out, and those taken in
+    /// just before it may not be durable yet: [`flush`](Self::flush) first to have them all.
     ///
     /// A record that cannot be unpacked is an `Err` item, and the stream goes on after it.
     pub fn read(&self, query: Query) -> Records {
