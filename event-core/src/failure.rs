@@ -111,3 +111,5 @@ impl fmt::Display for Failure {
 }
 
 impl std::error::Error for Failure {}
+
+impl std::error::Error for FailureKind {}

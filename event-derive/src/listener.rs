@@ -45,6 +45,15 @@ pub fn attribute(args: TokenStream, item: TokenStream) -> TokenStream {
     };
     let mut items = Group::new(Delimiter::Brace, items);
     items.set_span(body.span());
+    if let Some((path, _)) = header.trait_.as_ref().filter(|(path, _)| path.is_ident("Listener")) {
+        let message: String = format!(
+            "`#[listener]` implements `Listener` for you, so write `impl {}`; for a trait of your own, write `self::Listener`",
+            spell(&header.self_ty)
+        );
+        errors.at(path, message);
+        let (generics, ty, bounds) = (&header.generics, &header.self_ty, &header.generics.where_clause);
+        return quote!(#[allow(dead_code)] impl #generics #ty #bounds #items #errors);
+    }
     if marked.is_empty() && errors.count() == 0 {
         errors.at(&header.self_ty, "this listener has no handlers; mark a method with `#[event_handler]`");
     }

@@ -1,7 +1,7 @@
 //! The lines that start with `/`.
 
 use event_journal::{EventTypes, Query};
-use event_plugin::PluginResult;
+use event_plugin::{CommandError, PluginResult};
 use event_registry::Timing;
 use serde_json::Value;
 
@@ -27,7 +27,8 @@ fn lines(text: &str) -> Vec<String> {
 
 fn timing_line(timing: &Timing) -> String {
     let Timing { handler, calls, failures, total, worst, .. } = timing;
-    format!("{}: {calls} calls, {failures} failures, {total:.1?} in all, {worst:.1?} at worst", handler.name())
+    let event: &str = handler.event().and_then(|event| event.stable_name()).unwrap_or("an inner event");
+    format!("{} on {event}: calls {calls}, failures {failures}, total {total:.1?}, worst {worst:.1?}", handler.name())
 }
 
 impl Server {
@@ -41,6 +42,7 @@ impl Server {
                 HELP.map(str::to_owned).into_iter().chain(offered).collect()
             }
             "plugins" => self.plugins.plugins().iter().map(ToString::to_string).collect(),
+            "reload" | "disable" | "enable" if argument.is_empty() => Err(format!("usage: /{name} PLUGIN"))?,
             "reload" | "disable" | "enable" => {
                 match name {
                     "reload" => pollster::block_on(self.plugins.reload(argument))?,
@@ -53,9 +55,10 @@ impl Server {
             "timings" => self.bus.timings().iter().map(timing_line).collect(),
             "history" => self.history()?,
             "stop" => self.stop().map(|()| Vec::new())?,
-            _ => match self.plugins.call(name, &Value::from(argument))? {
-                Value::String(text) => vec![text],
-                other => vec![other.to_string()],
+            _ => match self.plugins.call(name, &Value::from(argument)) {
+                Ok(Value::String(text)) => vec![text],
+                Err(CommandError::Unknown(_)) => Err(format!("unknown command `{name}`; try /help"))?,
+                other => vec![other?.to_string()],
             },
         })
     }

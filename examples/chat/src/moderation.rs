@@ -51,7 +51,9 @@ impl Rules {
 
 impl Rules {
     fn toggle_mute(&mut self, user: String) -> String {
-        if self.muted.remove(&user) {
+        if user.is_empty() {
+            "usage: /mute USER".to_owned()
+        } else if self.muted.remove(&user) {
             format!("{user} may speak again")
         } else if self.muted.len() == MAX_MUTED {
             format!("{MAX_MUTED} users are muted already")
@@ -69,9 +71,11 @@ impl Plugin for Moderation {
     fn load(&mut self, cx: &PluginContext) -> PluginResult {
         cx.save_default_config("reserved_names = [\"server\"]\nbanned_words = [\"spam\"]\n")?;
         let (bus, rules): (EventBus, ListenerId) = (cx.bus().clone(), cx.register(cx.config::<Rules>()?)?);
-        cx.command("mute", "mutes a user until they leave, or lets them speak again", move |user: String| {
-            Ok(bus.with_listener_mut(rules, |rules: &mut Rules| rules.toggle_mute(user))?)
-        })?;
+        cx.command(
+            "mute",
+            "mutes the USER named after it until they leave, or lets them speak again",
+            move |user: String| Ok(bus.with_listener_mut(rules, |rules: &mut Rules| rules.toggle_mute(user))?),
+        )?;
         Ok(())
     }
 }

@@ -111,7 +111,7 @@ fn the_admin_commands_show_plugins_order_and_costs() {
 
     assert_eq!([client.ask("a"), client.ask("b")], ["<one> a", "<one> b"]);
     let timings = client.ask_all("/timings");
-    assert!(timings.contains("check_message: 2 calls, 0 failures"), "{timings}");
+    assert!(timings.contains("check_message on chat:message: calls 2, failures 0"), "{timings}");
 }
 
 #[test]
@@ -127,7 +127,8 @@ fn bad_input_is_refused_with_the_cause_and_text_stays_text() {
     assert_eq!(one.ask("x".repeat(1_000)).len(), 1_006);
     assert_eq!(one.ask(b"\xff"), "! that line is not UTF-8");
     assert_eq!(one.ask("a\x1b[2J\rb"), "<one> a\\u{1b}[2J\\rb");
-    assert!(one.ask("/rol").contains("did you mean `roll`?"));
+    assert_eq!(one.ask("/nope"), "! unknown command `nope`; try /help");
+    assert_eq!([one.ask("/reload"), one.ask("/mute")], ["! usage: /reload PLUGIN", "usage: /mute USER"]);
 
     let _crowd: Vec<Client> = (2..100).map(|_| Client::connect(address)).collect();
     assert_eq!(Client::connect(address).line(), "! the server is full, with 100 connections");

@@ -41,6 +41,7 @@ event_plugin::link_plugin!(Economy);
 
 /// Does what the shop's author and the server's owner would: builds the library, and drops it into the folder.
 fn install_shop(folder: &Path) -> PluginResult {
+    println!("building the shop's library, which is slow the first time");
     let mut cargo = Command::new(env!("CARGO"));
     cargo
         .args(["build", "-p", "native-shop", "--message-format=json-render-diagnostics"])
@@ -87,7 +88,7 @@ async fn main() -> PluginResult {
     println!("\n{}", bus.explain::<Purchase>());
     buy("sword")?;
 
-    println!("disabling the shop");
+    println!("disabling the shop, so that nobody sets a price");
     plugins.disable("shop").await?;
     buy("sword")?;
 

@@ -36,7 +36,7 @@ pub struct Verdict {
     /// The name of the handler that cancelled it.
     pub cancelled_by: Option<String>,
     /// That handler's reason.
-    pub reason: Option<String>,
+    pub cancel_reason: Option<String>,
     /// How many handlers failed.
     pub failures: usize,
 }
@@ -46,7 +46,7 @@ impl From<&Outcome> for Verdict {
         Self {
             cancelled: outcome.is_cancelled(),
             cancelled_by: outcome.cancelled_by().map(|handler| handler.name().to_owned()),
-            reason: outcome.cancel_reason().map(String::from),
+            cancel_reason: outcome.cancel_reason().map(String::from),
             failures: outcome.failures(),
         }
     }
@@ -161,7 +161,7 @@ impl Envelope {
             partitionkey: self.key.as_deref().map(Cow::from),
             cancelled: verdict.map(|verdict| verdict.cancelled),
             cancelledby: verdict.and_then(|verdict| verdict.cancelled_by.as_deref()).map(Cow::from),
-            cancelreason: verdict.and_then(|verdict| verdict.reason.as_deref()).map(Cow::from),
+            cancelreason: verdict.and_then(|verdict| verdict.cancel_reason.as_deref()).map(Cow::from),
             failures: verdict
                 .filter(|verdict| verdict.failures > 0)
                 .map(|verdict| Count::Number(u32::try_from(verdict.failures).unwrap_or(u32::MAX))),
@@ -215,7 +215,7 @@ impl Envelope {
             verdict: wire.cancelled.map(|cancelled| Verdict {
                 cancelled,
                 cancelled_by: wire.cancelledby.map(String::from),
-                reason: wire.cancelreason.map(String::from),
+                cancel_reason: wire.cancelreason.map(String::from),
                 failures: count(wire.failures, 0) as usize,
             }),
             payload: wire.data.unwrap_or(RawValue::NULL).to_owned(),

@@ -23,8 +23,11 @@ mod envelope;
 mod error;
 mod types;
 
-pub use capture::Capture;
 pub use delivery::Delivery;
-pub use envelope::{Envelope, FORMAT_VERSION, Verdict, check_name};
+pub use envelope::{Envelope, FORMAT_VERSION, Verdict};
 pub use error::EnvelopeError;
 pub use types::{EventTypes, Portable};
+
+// What event-journal and event-broker share. Not covered by semantic versioning.
+#[doc(hidden)]
+pub use {capture::Capture, envelope::check_name};

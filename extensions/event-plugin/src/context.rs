@@ -263,7 +263,7 @@ impl PluginContext {
     }
 
     /// Gives up. The plugin's handlers go at once; then its dependants and it are unloaded, and it is `Failed`.
-    pub fn stop(&self, reason: impl Display) {
+    pub fn fail(&self, reason: impl Display) {
         self.host.stop(&reason.to_string(), false);
     }
 }

@@ -6,6 +6,7 @@ use event_registry::Escaped;
 
 /// How much a log message matters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
 pub enum Level {
     /// For the plugin's author.
     Debug,

@@ -25,7 +25,7 @@ fn a_journal_of_format_1_opens_whole_and_its_old_payloads_are_upgraded() {
     let journal = Journal::open(folder.path().join("old")).unwrap();
     assert_eq!((sequences(&journal, Query::all()), journal.cursors().unwrap()["stats"]), (vec![2, 3, 4], 2));
     let last = journal.read(Query::all()).last().unwrap().unwrap().envelope;
-    assert_eq!((last.origin.as_str(), last.verdict.unwrap().reason.as_deref()), ("fixture", Some("banned")));
+    assert_eq!((last.origin.as_str(), last.verdict.unwrap().cancel_reason.as_deref()), ("fixture", Some("banned")));
 
     let sink = log.clone();
     bus.on::<Join>().observe(move |join| sink.push(format!("{} in {}", join.player, join.world))).unwrap();

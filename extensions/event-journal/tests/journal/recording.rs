@@ -21,7 +21,7 @@ fn events_are_recorded_with_their_outcome_and_a_replay_records_nothing() {
     assert_eq!(journal.flush(), Ok(4));
     let verdict = journal.read(Query::all()).last().unwrap().unwrap().envelope.verdict.unwrap();
     assert_eq!(
-        (verdict.cancelled, verdict.cancelled_by, verdict.reason),
+        (verdict.cancelled, verdict.cancelled_by, verdict.cancel_reason),
         (true, Some("judge".into()), Some("unlucky".into()))
     );
 

@@ -1,6 +1,4 @@
-//! What the loaders of sandboxed plugins share: events by name, limits, and the rules for guests.
-//!
-//! A host needs [`Limits`], [`GuestEvent`] and [`markdown_reference`]. The rest is for those who write a loader.
+//! What a host needs for sandboxed plugins: their [`Limits`], the events they see, and the events they declare.
 
 mod draft;
 pub(crate) mod expose;
@@ -10,11 +8,16 @@ mod session;
 mod value;
 mod watch;
 
-pub use draft::Draft;
 pub use reference::markdown_reference;
 pub use schema::{Field, GuestEvent, Schema, exposed_events};
-pub use session::{Crashes, Guest, GuestError, Limits, Subscription};
+pub use session::{GuestError, Limits};
 pub use value::{Kind, ReadValue, Value, WriteValue};
-pub use watch::{nested, start_ticker, ticks};
 
-pub use crate::text::unknown;
+// What event-lua and event-wasm share. Not covered by semantic versioning.
+#[doc(hidden)]
+pub use {
+    crate::text::unknown,
+    draft::Draft,
+    session::{Crashes, Guest, Subscription},
+    watch::{nested, start_ticker, ticks},
+};

@@ -194,7 +194,7 @@ impl Guest {
             }
             Err(error) => {
                 if error.counts && in_a_row.fetch_add(1, Relaxed) + 1 >= limit {
-                    cx.stop(format_args!("a handler failed {limit} times in a row, last with: {error}"));
+                    cx.fail(format_args!("a handler failed {limit} times in a row, last with: {error}"));
                 }
                 Err(error.message)
             }

@@ -99,7 +99,7 @@ async fn a_plugin_that_gives_up_takes_its_dependants_along() {
     let sink = contexts.clone();
     let base = scripted("base", "", move |cx| crate::hand_out(&sink, cx));
     let host = Host::loaded([base, plain("top", "dependencies.base = '1'")]).await;
-    contexts.take()[0].stop("disk full");
+    contexts.take()[0].fail("disk full");
     assert_eq!(host.roll(), ["top"]);
     host.plugins.wait_for("base", |state| matches!(state, PluginState::Failed(_))).await.unwrap();
     assert_eq!(host.state("top"), "failed: `top` needs `base`, which failed: it was stopped: disk full");
