@@ -14,7 +14,7 @@ const MAX_BYTES: u64 = 4 << 20;
 ///
 /// # Errors
 ///
-/// If it cannot be read, is too large, or is in another encoding.
+/// If it cannot be read, is too large, is in another encoding, or has a null character.
 pub fn read_text(path: &Path) -> Result<String, PluginError> {
     let mut bytes = Vec::new();
     let read = std::fs::File::open(path).and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes));
@@ -23,6 +23,11 @@ pub fn read_text(path: &Path) -> Result<String, PluginError> {
     }
     let text = decode(&bytes)
         .map_err(|line| PluginError::file(path, line, "this is not UTF-8 or UTF-16 text; save it as UTF-8"))?;
+    // Luau would take it for the end of the file.
+    if let Some(offset) = text.find('\0') {
+        let line: usize = line_at(text.as_bytes(), offset);
+        return Err(PluginError::file(path, Some(line), "this line has a null character; remove it"));
+    }
     Ok(text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"))
 }
 

@@ -51,6 +51,8 @@ async fn config_reads_the_same_however_it_was_saved_and_errors_have_file_and_lin
     assert_eq!(error(), "FILE:2: unknown key `slot`; did you mean `slots`?");
     host.write(path, b"\nmotd = 'gr\xfc\xdf'");
     assert_eq!(error(), "FILE:2: this is not UTF-8 or UTF-16 text; save it as UTF-8");
+    host.write(path, "motd = 'hi'\n# \0");
+    assert_eq!(error(), "FILE:2: this line has a null character; remove it");
     host.write(path, vec![b' '; (4 << 20) + 1]);
     assert!(error().contains("larger than 4 MiB"));
 }
