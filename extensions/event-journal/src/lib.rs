@@ -1,4 +1,4 @@
-//! A durable journal of events, in one [redb](https://docs.rs/redb) file.
+//! A durable journal of events, in one redb file.
 //!
 //! ```
 //! use event_journal::{EventTypes, Journal, Query};
