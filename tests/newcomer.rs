@@ -55,5 +55,6 @@ async fn main() -> PluginResult {
 
     assert_eq!(tokio::time::timeout(Duration::from_secs(60), heard).await??, 42);
     assert_eq!(journal.flush()?, 1);
+    plugins.shutdown().await;
     Ok(())
 }

@@ -1,7 +1,7 @@
 //! Fire-to-remote-handler throughput beside the raw clients, on the brokers of `scripts/brokers`.
 //!
-//! The raw side sends JSON of the same size, with the same guarantees: durable, keyed, confirmed in batches of 500,
-//! and acknowledged after it has been parsed.
+//! The raw side sends JSON of the same size and content type, with the same guarantees: durable, keyed, confirmed in
+//! batches of 500, and acknowledged after it has been parsed.
 
 use std::time::{Duration, Instant};
 
@@ -11,12 +11,14 @@ use event_registry::prelude::*;
 use futures_util::StreamExt;
 use lapin::options::{BasicAckOptions, QueueDeclareOptions};
 use rdkafka::consumer::{Consumer, StreamConsumer};
+use rdkafka::message::{Header, OwnedHeaders};
 use rdkafka::producer::{FutureProducer, FutureRecord};
 use rdkafka::{ClientConfig, Message};
 use serde::{Deserialize, Serialize};
 
 const EVENTS: u32 = 20_000;
 const RABBITMQ: &str = "amqp://events:not-a-secret@127.0.0.1:35672";
+const CONTENT_TYPE: &str = "application/cloudevents+json";
 const KAFKA: &str = "127.0.0.1:39092";
 
 #[derive(Event, Serialize, Deserialize)]
@@ -101,7 +103,8 @@ async fn raw_rabbitmq() -> f64 {
             for batch in steps.chunks(500) {
                 let mut confirms = Vec::new();
                 for (_, body) in bodies(batch) {
-                    let persistent = lapin::BasicProperties::default().with_delivery_mode(2);
+                    let persistent =
+                        lapin::BasicProperties::default().with_delivery_mode(2).with_content_type(CONTENT_TYPE.into());
                     confirms.push(
                         sender
                             .basic_publish("".into(), queue.as_str().into(), Default::default(), &body, persistent)
@@ -156,7 +159,12 @@ async fn raw_kafka() -> f64 {
         let send = async {
             for batch in steps.chunks(500) {
                 let send = |(step, body): (u32, Vec<u8>)| {
-                    producer.send_result(FutureRecord::to(&topic).key(&key(step)).payload(&body)).map_err(drop).unwrap()
+                    let headers: OwnedHeaders =
+                        OwnedHeaders::new().insert(Header { key: "content-type", value: Some(CONTENT_TYPE) });
+                    producer
+                        .send_result(FutureRecord::to(&topic).key(&key(step)).payload(&body).headers(headers))
+                        .map_err(drop)
+                        .unwrap()
                 };
                 assert!(
                     futures_util::future::try_join_all(bodies(batch).map(send))
