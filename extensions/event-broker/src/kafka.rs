@@ -18,6 +18,7 @@ use crate::transport::{CONTENT_TYPE, REASON_HEADER};
 use crate::{Message, Subscription, Transport, TransportError, lock};
 
 const SETUP_TIME: Duration = Duration::from_secs(10);
+const CLOSE_TIME: Duration = Duration::from_secs(10);
 
 /// The Kafka transport.
 ///
@@ -225,9 +226,12 @@ impl Subscription for Member {
 
 impl Drop for Member {
     fn drop(&mut self) {
-        // Closing commits and leaves the group, which blocks for as long as the broker takes to answer.
+        // Closing commits and leaves the group, which may never end if the broker is away. A runtime waits for its
+        // blocking tasks when it shuts down, so the task waits only for a while, on a thread that can be left behind.
         if let (Some(consumer), Ok(runtime)) = (self.consumer.take(), tokio::runtime::Handle::try_current()) {
-            runtime.spawn_blocking(move || drop(consumer));
+            let (closing, closed) = std::sync::mpsc::channel::<()>();
+            std::thread::spawn(move || drop((consumer, closing)));
+            runtime.spawn_blocking(move || closed.recv_timeout(CLOSE_TIME));
         }
     }
 }
