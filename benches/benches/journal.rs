@@ -1,5 +1,7 @@
 //! Appends beside raw redb with the same records and commits, and the memory that a replay takes.
 
+use std::ops::Bound;
+
 use event_benches::{at_least, medians, seconds};
 use event_journal::{Envelope, EventTypes, Journal, Query};
 use event_registry::prelude::*;
@@ -17,16 +19,20 @@ fn moves(count: i32) -> Vec<Move> {
     (0..count).map(|x| Move { player: "player_1".into(), position: [x, 64, -x] }).collect()
 }
 
-/// The raw store gets the event's JSON, padded to the size of an envelope, under a counter.
+/// The raw store gets the event's JSON, padded to the size of an envelope, under a counter. It is used in its fastest
+/// way: through a cursor at the table's end, from one buffer, with its default cache.
 fn append_raw(database: &Database, next: &mut u64, events: &[Move], size: usize) {
     let transaction = database.begin_write().unwrap();
     let mut table = transaction.open_table(TableDefinition::<u64, &[u8]>::new("events")).unwrap();
+    let (mut end, mut json) = (table.upper_bound_mut(Bound::<u64>::Unbounded).unwrap(), Vec::new());
     for event in events {
-        let mut json = serde_json::to_vec(event).unwrap();
+        json.clear();
+        serde_json::to_writer(&mut json, event).unwrap();
         json.resize(size, b' ');
-        table.insert(*next, json.as_slice()).unwrap();
+        end.insert_before(*next, json.as_slice()).unwrap();
         *next += 1;
     }
+    end.close().unwrap();
     drop(table);
     transaction.commit().unwrap();
 }
@@ -56,20 +62,29 @@ fn main() {
     // Not the temporary folder, which may be in memory, where `fsync` is free.
     let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
     let size = Envelope::new("local", &moves(1)[0]).unwrap().to_json().len();
-    println!("| events a commit | events a second | raw redb | ratio |\n|---|---|---|---|");
+    println!(
+        "| events a commit | appended a second | raw redb | ratio | fired and flushed | ratio |\n|---|---|---|---|---|---|"
+    );
     for batch in [1, 100, 10_000] {
-        let journal = Journal::open(folder.path().join(format!("ours-{batch}"))).unwrap();
-        let (raw, mut next, events) =
+        let open = |name: &str| Journal::open(folder.path().join(format!("{name}-{batch}"))).unwrap();
+        let (journal, recorder, bus) = (open("appended"), open("recorded"), EventBus::new());
+        let _recording = recorder.recording(&bus).with::<Move>().unwrap();
+        let (raw, mut next, mut events) =
             (Database::create(folder.path().join(format!("raw-{batch}"))).unwrap(), 0, moves(batch));
         let rate = |time: f64| f64::from(batch) / time;
-        let [ours, raw] = medians(if batch > 100 { 31 } else { 501 }, || {
+        let [appended, raw, recorded] = medians(if batch > 100 { 31 } else { 501 }, || {
             [
                 seconds(|| _ = journal.append_all(&events).unwrap()),
                 seconds(|| append_raw(&raw, &mut next, &events, size)),
+                seconds(|| {
+                    events.iter_mut().for_each(|event| drop(bus.fire(event)));
+                    recorder.flush().unwrap();
+                }),
             ]
             .map(rate)
         });
-        println!("| {batch} | {ours:.0} | {raw:.0} | {} |", at_least(ours / raw, 0.7));
+        let verdict: String = at_least(appended / raw, 0.7);
+        println!("| {batch} | {appended:.0} | {raw:.0} | {verdict} | {recorded:.0} | {:.2} |", recorded / raw);
     }
     for count in [100_000, 1_000_000] {
         let (path, events) = (folder.path().join(format!("{count}.journal")), moves(10_000));

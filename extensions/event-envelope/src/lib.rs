@@ -21,7 +21,11 @@ mod capture;
 mod delivery;
 mod envelope;
 mod error;
+mod finite;
+mod payload;
+mod read;
 mod types;
+mod write;
 
 pub use delivery::Delivery;
 pub use envelope::{Envelope, FORMAT_VERSION, Verdict};
@@ -30,4 +34,8 @@ pub use types::{EventTypes, Portable};
 
 // What event-journal and event-broker share. Not covered by semantic versioning.
 #[doc(hidden)]
-pub use {capture::Capture, envelope::check_name};
+pub use {
+    capture::Capture,
+    envelope::{check_attributes, check_name},
+    write::Packer,
+};

@@ -79,3 +79,70 @@ fn an_old_payload_is_upgraded_step_by_step_or_refused() {
     assert!(error(&EventTypes::new().with::<Join>(), at(1, empty.clone())).contains("use `with_upgrade`"));
     assert!(error(&EventTypes::new(), at(3, empty)).contains("no type was given"));
 }
+
+#[derive(Event, Serialize, Deserialize, Debug, PartialEq)]
+#[event(name = "test:shape")]
+enum Shape {
+    Empty,
+    Plain(f64),
+    Pair(u128, f32),
+    Named { size: Option<f64> },
+    List(Vec<Shape>),
+    Table(std::collections::BTreeMap<char, (Meters, Point, Place)>),
+}
+
+#[derive(Serialize, Deserialize, Debug, PartialEq)]
+struct Meters(f64);
+
+#[derive(Serialize, Deserialize, Debug, PartialEq)]
+struct Point((), f64);
+
+#[derive(Serialize, Deserialize, Debug, PartialEq)]
+struct Place {
+    height: f64,
+}
+
+fn round_trip(shape: &Shape) -> Result<Shape, EnvelopeError> {
+    let json = Envelope::new("lobby", shape)?.to_json();
+    Ok(EventTypes::new().with::<Shape>().decode(&Envelope::from_json(json.as_bytes()).unwrap()).unwrap())
+}
+
+#[test]
+fn a_float_that_json_cannot_hold_is_refused_wherever_it_sits() {
+    let table = |a, b, height| Shape::Table([('k', (Meters(a), Point((), b), Place { height }))].into());
+    let shapes = |x: f64| {
+        let (named, pair) = (Shape::Named { size: Some(x) }, Shape::Pair(u128::MAX, x as f32));
+        [Shape::Plain(x), pair, named, table(x, 0.0, 0.0), table(0.0, x, 0.0), table(0.0, 0.0, x)]
+            .map(|shape| Shape::List(vec![Shape::Empty, Shape::Named { size: None }, shape]))
+    };
+    for shape in shapes(0.1) {
+        assert_eq!(round_trip(&shape), Ok(shape));
+    }
+    for shape in [f64::NAN, f64::INFINITY, f64::NEG_INFINITY].into_iter().flat_map(shapes) {
+        assert!(matches!(round_trip(&shape), Err(EnvelopeError::Encode(..))), "{shape:?}");
+    }
+    assert_eq!(
+        round_trip(&table(0.0, 0.0, f64::NAN)).unwrap_err().to_string(),
+        "`test:shape` cannot be written as JSON: in `height`: JSON has no number for NaN"
+    );
+}
+
+#[test]
+fn an_event_of_100_levels_comes_back_and_a_deeper_one_is_refused() {
+    // A list is an object and an array.
+    let nested = |core| (0..50).fold(core, |inner, _| Shape::List(vec![inner]));
+    assert_eq!(round_trip(&nested(Shape::Empty)), Ok(nested(Shape::Empty)));
+    let error = round_trip(&nested(Shape::Plain(0.0))).unwrap_err().to_string();
+    assert!(error.ends_with("nested more than 100 levels deep"), "{error}");
+    let wide = Shape::List((0..200).map(|_| Shape::List(Vec::new())).collect());
+    assert_eq!(round_trip(&wide), Ok(wide));
+}
+
+#[test]
+fn raw_json_in_an_event_stays_on_one_line() {
+    #[derive(Event, Serialize)]
+    #[event(name = "test:raw")]
+    struct Raw(Box<serde_json::value::RawValue>);
+    let raw = Raw(serde_json::from_str("[1,\r\n\"\\n\"]").unwrap());
+    assert_eq!(Envelope::new("lobby", &raw).unwrap().payload(), r#"[1,  "\n"]"#);
+}

@@ -6,11 +6,12 @@ use std::path::Path;
 use std::sync::Arc;
 use std::thread::JoinHandle;
 
-use event_envelope::{Envelope, check_name};
+use event_envelope::{Envelope, check_attributes, check_name};
 use event_registry::NamedEvent;
 use serde::Serialize;
 
-use crate::writer::{Packed, Writer};
+use crate::batch::Batch;
+use crate::writer::Writer;
 use crate::{JournalError, file};
 
 /// A journal's settings. Start from `Options::default()` and change the fields.
@@ -90,14 +91,13 @@ impl Journal {
         self.append_all([event]).map(|sequences| *sequences.end())
     }
 
-    /// Like [`append`](Self::append), for several events in one commit: all of them, or none.
+    /// Like [`append`](Self::append), for several events in one commit: all of them, or none. They share one time.
     pub fn append_all<'a, E: NamedEvent + Serialize + 'a>(
         &self,
         events: impl IntoIterator<Item = &'a E>,
     ) -> Result<RangeInclusive<u64>, JournalError> {
-        let pack = |event| Envelope::new(self.origin(), event).map(|envelope| Packed::new(&envelope));
-        let events: Vec<Packed> = events.into_iter().map(pack).collect::<Result<_, _>>()?;
-        let count = events.len() as u64;
+        let events: Batch = Batch::of_events(self.origin(), events, self.writer().capacity)?;
+        let count: u64 = events.count();
         self.writer().append(events).map(|last| last + 1 - count..=last)
     }
 
@@ -106,9 +106,11 @@ impl Journal {
     ///
     /// # Errors
     ///
-    /// If the buffer has no room for it, or an earlier write has failed.
+    /// If its id, origin or name is empty or over 1,000 bytes, the buffer has no room for it, or an earlier write has
+    /// failed.
     pub fn push(&self, envelope: &Envelope) -> Result<u64, JournalError> {
-        self.writer().push(Packed::new(envelope))
+        check_attributes(envelope)?;
+        self.writer().push(envelope)
     }
 
     /// Waits until all that was taken in is durable, and returns the last sequence number.

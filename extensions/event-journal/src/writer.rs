@@ -1,30 +1,21 @@
 //! The buffer, and the commits that empty it. Whoever commits takes along all that waits.
 
+use std::ops::Bound;
 use std::sync::{Condvar, Mutex, PoisonError};
 
 use event_envelope::Envelope;
 use event_registry::{Escaped, WeakBus};
-use redb::Database;
+use redb::{CursorMut, Database};
 
+use crate::batch::Batch;
 use crate::error::Stored;
-use crate::file::{LAST, META, RECORDS, nanos};
+use crate::file::{LAST, META, RECORDS};
 use crate::{JournalError, lock};
-
-pub(crate) struct Packed {
-    time: i64,
-    name: String,
-    json: String,
-}
-
-impl Packed {
-    pub fn new(envelope: &Envelope) -> Self {
-        Self { time: nanos(envelope.time), name: envelope.name.clone(), json: envelope.to_json() }
-    }
-}
 
 #[derive(Default)]
 struct Buffer {
-    waiting: Vec<Packed>,
+    waiting: Batch,
+    /// How much of it was pushed. What is appended has a caller waiting for it, and does not count.
     bytes: usize,
     /// The sequence number of the last event that was taken in.
     last: u64,
@@ -39,7 +30,7 @@ pub(crate) struct Writer {
     pub database: Database,
     /// Where a failure goes that no caller is waiting for.
     pub witness: Mutex<Option<WeakBus>>,
-    capacity: usize,
+    pub capacity: usize,
     buffer: Mutex<Buffer>,
     has_work: Condvar,
     /// The last sequence number that is on the disk. Its lock is held for the length of a commit.
@@ -64,8 +55,9 @@ impl Writer {
     }
 
     /// Takes an event in for the background thread, if there is room.
-    pub fn push(&self, event: Packed) -> Result<u64, JournalError> {
-        let (mut buffer, size) = (lock(&self.buffer), event.json.len());
+    pub fn push(&self, envelope: &Envelope) -> Result<u64, JournalError> {
+        let json: String = envelope.to_json();
+        let (mut buffer, size) = (lock(&self.buffer), json.len());
         buffer.failure.clone().map_or(Ok(()), Err)?;
         if buffer.bytes + size > self.capacity {
             buffer.left_out += 1;
@@ -74,28 +66,25 @@ impl Writer {
         if buffer.bytes == 0 {
             self.has_work.notify_one();
         }
-        buffer.waiting.push(event);
+        buffer.waiting.push(envelope, &json);
         buffer.bytes += size;
         buffer.last += 1;
         Ok(buffer.last)
     }
 
     /// Writes these events, behind all that wait, and returns the last sequence number once they are on the disk.
-    pub fn append(&self, events: Vec<Packed>) -> Result<u64, JournalError> {
-        if let Some(size) = events.iter().map(|event| event.json.len()).find(|size| *size > self.capacity) {
-            return Err(JournalError::TooLarge(size));
-        }
+    pub fn append(&self, events: Batch) -> Result<u64, JournalError> {
         let mut buffer = lock(&self.buffer);
         buffer.failure.clone().map_or(Ok(()), Err)?;
-        buffer.last += events.len() as u64;
-        buffer.waiting.extend(events);
+        buffer.last += events.count();
+        buffer.waiting.append(events);
         let last = buffer.last;
         drop(buffer);
         self.commit(last).map(|()| last)
     }
 
     pub fn flush(&self) -> Result<u64, JournalError> {
-        let last = self.append(Vec::new())?;
+        let last = self.append(Batch::default())?;
         match std::mem::take(&mut lock(&self.buffer).left_out) {
             0 => Ok(last),
             count => Err(JournalError::BufferFull(count)),
@@ -114,12 +103,12 @@ impl Writer {
         buffer.bytes = 0;
         drop(buffer);
         let Err(failure) = self.write(*durable + 1, &events) else {
-            *durable += events.len() as u64;
+            *durable += events.count();
             return Ok(());
         };
         let mut buffer = lock(&self.buffer);
         buffer.failure = Some(failure.clone());
-        let lost = events.len() + std::mem::take(&mut buffer.waiting).len();
+        let lost = events.count() + std::mem::take(&mut buffer.waiting).count();
         drop((buffer, durable));
         let problem = format!("{failure}; events not written: {lost}");
         let witness = lock(&self.witness).as_ref().and_then(WeakBus::upgrade);
@@ -130,14 +119,17 @@ impl Writer {
         Err(failure)
     }
 
-    fn write(&self, first: u64, events: &[Packed]) -> Result<(), JournalError> {
+    fn write(&self, first: u64, events: &Batch) -> Result<(), JournalError> {
         let transaction = self.database.begin_write().stored()?;
         let mut records = transaction.open_table(RECORDS).stored()?;
-        for (sequence, event) in (first..).zip(events) {
-            records.insert(sequence, (event.time, event.name.as_str(), event.json.as_bytes())).stored()?;
+        let mut end: CursorMut<'_, _, _> = records.upper_bound_mut(Bound::<u64>::Unbounded).stored()?;
+        for (sequence, record) in (first..).zip(events.records()) {
+            end.insert_before(sequence, record).stored()?;
         }
+        // Only this reports a failure of the last inserts.
+        end.close().stored()?;
         drop(records);
-        transaction.open_table(META).stored()?.insert(LAST, first + events.len() as u64 - 1).stored()?;
+        transaction.open_table(META).stored()?.insert(LAST, first + events.count() - 1).stored()?;
         transaction.commit().stored()
     }
 

@@ -1,5 +1,6 @@
 //! The behaviour of `event-journal`.
 
+mod appending;
 mod files;
 mod reading;
 mod recording;
