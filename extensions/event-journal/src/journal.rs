@@ -101,8 +101,8 @@ impl Journal {
         self.writer().append(events).map(|last| last + 1 - count..=last)
     }
 
-    /// Takes an envelope in without waiting for the disk, and returns its sequence number. A thread writes it as soon
-    /// as the commit before has ended.
+    /// Takes an envelope in without waiting for the disk, and returns its sequence number. A thread starts to write
+    /// it a millisecond after the commit before has ended.
     ///
     /// # Errors
     ///

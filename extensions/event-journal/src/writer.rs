@@ -1,7 +1,8 @@
 //! The buffer, and the commits that empty it. Whoever commits takes along all that waits.
 
 use std::ops::Bound;
-use std::sync::{Condvar, Mutex, PoisonError};
+use std::sync::{Condvar, Mutex};
+use std::time::Duration;
 
 use event_envelope::Envelope;
 use event_registry::{Escaped, WeakBus};
@@ -11,6 +12,9 @@ use crate::batch::Batch;
 use crate::error::Stored;
 use crate::file::{LAST, META, RECORDS};
 use crate::{JournalError, lock};
+
+/// How long the background thread lets events gather, so that a burst takes one commit and not two. No flush waits for it.
+const GATHER: Duration = Duration::from_millis(1);
 
 #[derive(Default)]
 struct Buffer {
@@ -137,7 +141,9 @@ impl Writer {
     pub fn run(&self) {
         loop {
             let buffer = self.has_work.wait_while(lock(&self.buffer), |buffer| buffer.bytes == 0 && !buffer.closing);
-            let Buffer { last, closing, .. } = *buffer.unwrap_or_else(PoisonError::into_inner);
+            drop(buffer);
+            std::thread::sleep(GATHER);
+            let Buffer { last, closing, .. } = *lock(&self.buffer);
             if self.commit(last).is_err() || closing {
                 return;
             }
