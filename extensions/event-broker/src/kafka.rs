@@ -1,24 +1,23 @@
 //! Kafka: a topic for each topic, and a consumer group for each group.
 
+mod member;
+mod producer;
+
 use std::collections::{BTreeMap, HashSet};
 use std::fmt;
-use std::sync::{Arc, Mutex};
+use std::sync::Mutex;
 use std::time::Duration;
 
-use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
+use rdkafka::ClientConfig;
 use rdkafka::admin::{AdminClient, AdminOptions, NewTopic, TopicReplication};
-use rdkafka::consumer::{Consumer, StreamConsumer};
 use rdkafka::error::{KafkaError, RDKafkaErrorCode};
-use rdkafka::message::{Header, Message as _, OwnedHeaders};
-use rdkafka::producer::{FutureProducer, FutureRecord};
-use rdkafka::{ClientConfig, ClientContext, Offset, TopicPartitionList};
 
-use crate::transport::{CONTENT_TYPE, REASON_HEADER};
+use self::member::Member;
+use self::producer::Producer;
 use crate::{Message, Subscription, Transport, TransportError, lock};
 
 const SETUP_TIME: Duration = Duration::from_secs(10);
-const CLOSE_TIME: Duration = Duration::from_secs(10);
 
 /// The Kafka transport.
 ///
@@ -27,7 +26,7 @@ const CLOSE_TIME: Duration = Duration::from_secs(10);
 pub struct Kafka {
     settings: BTreeMap<String, String>,
     partitions: i32,
-    producer: Mutex<Option<FutureProducer>>,
+    producer: Mutex<Option<Producer>>,
     known_topics: Mutex<HashSet<String>>,
 }
 
@@ -37,26 +36,6 @@ fn unavailable(error: KafkaError) -> TransportError {
         KafkaError::ClientConfig(_, _, key, _) => format!("the setting `{key}` is unknown, or its value is wrong"),
         error => error.to_string(),
     })
-}
-
-fn classify(error: KafkaError) -> TransportError {
-    use RDKafkaErrorCode::{InvalidRecord, MessageBatchTooLarge, MessageSizeTooLarge};
-    match error.rdkafka_error_code() {
-        Some(InvalidRecord | MessageBatchTooLarge | MessageSizeTooLarge) => TransportError::Rejected(error.to_string()),
-        _ => unavailable(error),
-    }
-}
-
-/// Keeps the client's last complaint, which says why a call only timed out.
-#[derive(Clone, Default)]
-struct Complaints(Arc<Mutex<String>>);
-
-impl ClientContext for Complaints {
-    fn error(&self, error: KafkaError, reason: &str) {
-        if error.rdkafka_error_code() != Some(RDKafkaErrorCode::AllBrokersDown) {
-            reason.clone_into(&mut lock(&self.0));
-        }
-    }
 }
 
 impl Kafka {
@@ -86,22 +65,9 @@ impl Kafka {
     }
 
     async fn ensure_topic(&self, topic: &str) -> Result<(), TransportError> {
-        if lock(&self.known_topics).contains(topic) {
-            return Ok(());
-        }
-        let (config, complaints) = (self.config(&[]), Complaints::default());
-        let admin: Arc<AdminClient<Complaints>> =
-            Arc::new(config.create_with_context(complaints.clone()).map_err(unavailable)?);
-        let (client, name) = (Arc::clone(&admin), topic.to_owned());
-        let exists = tokio::task::spawn_blocking(move || {
-            // Asking for the topic by name could create it, with the broker's settings.
-            client
-                .inner()
-                .fetch_metadata(None, SETUP_TIME)
-                .map(|cluster| cluster.topics().iter().any(|topic| topic.name() == name))
-        });
-        let exists = exists.await.map_err(|error| TransportError::Unavailable(error.to_string()))?;
-        if !exists.map_err(|error| TransportError::Unavailable(format!("{error} {}", lock(&complaints.0))))? {
+        // Unlike the admin client, a producer is told why a connection fails.
+        if !Producer::new(&self.config(&[]))?.finds(topic).await? {
+            let admin: AdminClient<_> = self.config(&[]).create().map_err(unavailable)?;
             let options = AdminOptions::new().request_timeout(Some(SETUP_TIME));
             // -1 asks for the broker's own number of replicas.
             let created = admin
@@ -116,35 +82,6 @@ impl Kafka {
                 return Err(TransportError::Unavailable(format!("cannot create the topic `{topic}`: {code}")));
             }
         }
-        lock(&self.known_topics).insert(topic.to_owned());
-        Ok(())
-    }
-
-    async fn send(&self, topic: &str, messages: &[Message]) -> Result<(), TransportError> {
-        // The client retries for ever and in order, which a timeout would upset. murmur2 is what Java's client uses.
-        let own = [
-            ("enable.idempotence", "true"),
-            ("message.timeout.ms", "0"),
-            ("linger.ms", "1"),
-            ("partitioner", "murmur2_random"),
-        ];
-        let known = lock(&self.producer).clone();
-        let producer = known.map_or_else(|| self.config(&own).create(), Ok).map_err(unavailable)?;
-        *lock(&self.producer) = Some(producer.clone());
-        let mut deliveries = Vec::with_capacity(messages.len());
-        for message in messages {
-            let mut headers = OwnedHeaders::new().insert(Header { key: "content-type", value: Some(CONTENT_TYPE) });
-            if let Some(reason) = &message.reason {
-                headers = headers.insert(Header { key: REASON_HEADER, value: Some(reason) });
-            }
-            let record = FutureRecord { key: message.key.as_ref(), ..FutureRecord::to(topic) }
-                .payload(&message.body)
-                .headers(headers);
-            deliveries.push(producer.send_result(record).map_err(|(error, _)| classify(error))?);
-        }
-        for delivery in deliveries {
-            delivery.await.map_err(|_| unavailable(KafkaError::Canceled))?.map_err(|(error, _)| classify(error))?;
-        }
         Ok(())
     }
 }
@@ -158,9 +95,18 @@ impl fmt::Debug for Kafka {
 impl Transport for Kafka {
     fn publish<'a>(&'a self, topic: &'a str, messages: &'a [Message]) -> BoxFuture<'a, Result<(), TransportError>> {
         Box::pin(async move {
-            self.ensure_topic(topic).await?;
-            // An idempotent producer may be unusable after an error.
-            self.send(topic, messages).await.inspect_err(|_| *lock(&self.producer) = None)
+            if !lock(&self.known_topics).contains(topic) {
+                self.ensure_topic(topic).await?;
+                lock(&self.known_topics).insert(topic.to_owned());
+            }
+            let known: Option<Producer> = lock(&self.producer).clone();
+            let producer: Producer = known.map_or_else(|| Producer::new(&self.config(producer::SETTINGS)), Ok)?;
+            *lock(&self.producer) = Some(producer.clone());
+            producer.send(topic, messages).await.inspect_err(|_| {
+                // The producer is unusable after an error, and the topic may be gone.
+                *lock(&self.producer) = None;
+                lock(&self.known_topics).remove(topic);
+            })
         })
     }
 
@@ -178,60 +124,7 @@ impl Transport for Kafka {
                 ("auto.commit.interval.ms", "1000"),
                 ("auto.offset.reset", "earliest"),
             ];
-            let consumer: StreamConsumer = self.config(&own).create().map_err(unavailable)?;
-            consumer.subscribe(&[topic]).map_err(unavailable)?;
-            Ok(Box::new(Member { consumer: Some(consumer), topic: topic.to_owned(), next_offsets: BTreeMap::new() })
-                as _)
+            Ok(Box::new(Member::join(&self.config(&own), topic)?) as _)
         })
-    }
-}
-
-struct Member {
-    /// `None` only during `drop`.
-    consumer: Option<StreamConsumer>,
-    topic: String,
-    next_offsets: BTreeMap<i32, i64>,
-}
-
-impl Subscription for Member {
-    fn receive(&mut self, limit: usize) -> BoxFuture<'_, Result<Vec<Vec<u8>>, TransportError>> {
-        Box::pin(async move {
-            let consumer = self.consumer.as_ref().ok_or(KafkaError::Canceled).map_err(unavailable)?;
-            let (mut next, mut bodies) = (Some(consumer.recv().await), Vec::new());
-            while let Some(message) = next {
-                let message = message.map_err(unavailable)?;
-                bodies.push(message.payload().unwrap_or_default().to_vec());
-                self.next_offsets.insert(message.partition(), message.offset() + 1);
-                next = if bodies.len() < limit { consumer.recv().now_or_never() } else { None };
-            }
-            Ok(bodies)
-        })
-    }
-
-    fn acknowledge(&mut self) -> BoxFuture<'_, Result<(), TransportError>> {
-        let mut offsets = TopicPartitionList::new();
-        let listed = std::mem::take(&mut self.next_offsets).into_iter().try_for_each(|(partition, offset)| {
-            offsets.add_partition_offset(&self.topic, partition, Offset::Offset(offset))
-        });
-        let result = match listed
-            .and_then(|()| self.consumer.iter().try_for_each(|consumer| consumer.store_offsets(&offsets)))
-        {
-            // The partitions have gone to another member, which gets these messages again.
-            Err(error) if error.rdkafka_error_code() == Some(RDKafkaErrorCode::State) => Ok(()),
-            result => result.map_err(unavailable),
-        };
-        Box::pin(std::future::ready(result))
-    }
-}
-
-impl Drop for Member {
-    fn drop(&mut self) {
-        // Closing commits and leaves the group, which may never end if the broker is away. A runtime waits for its
-        // blocking tasks when it shuts down, so the task waits only for a while, on a thread that can be left behind.
-        if let (Some(consumer), Ok(runtime)) = (self.consumer.take(), tokio::runtime::Handle::try_current()) {
-            let (closing, closed) = std::sync::mpsc::channel::<()>();
-            std::thread::spawn(move || drop((consumer, closing)));
-            runtime.spawn_blocking(move || closed.recv_timeout(CLOSE_TIME));
-        }
     }
 }

@@ -2,9 +2,10 @@
 
 use event_broker::Kafka;
 use rdkafka::mocking::MockCluster;
+use rdkafka::producer::DefaultProducerContext;
 use rdkafka::types::{RDKafkaApiKey, RDKafkaRespErr};
 
-use crate::{Node, options, soon};
+use crate::{Node, PATIENCE, options, soon};
 
 #[tokio::test(flavor = "multi_thread")]
 async fn kafka_loses_nothing_and_keeps_the_order_through_errors_and_an_outage() {
@@ -36,4 +37,65 @@ async fn kafka_loses_nothing_and_keeps_the_order_through_errors_and_an_outage() 
     b.report("cannot receive").await;
     cluster.broker_up(1).unwrap();
     assert!(b.hear(100).await.into_iter().eq(tens(100..200)));
+}
+
+#[test]
+fn a_runtime_shuts_down_although_its_kafka_consumer_cannot_leave_the_group() {
+    let (cluster, options) = (MockCluster::new(1).unwrap(), options());
+    cluster.create_topic(&options.topic, 1, 1).unwrap();
+    let connect = || {
+        Kafka::new(&cluster.bootstrap_servers()).set("socket.timeout.ms", "300000").set("session.timeout.ms", "300000")
+    };
+    let runtime = tokio::runtime::Runtime::new().unwrap();
+    runtime.block_on(async {
+        let a = Node::with("a", &options, |bridge| bridge.broker("main", connect()));
+        let mut b = Node::new("b", &options, connect()).await;
+        a.fire([1]);
+        assert_eq!(b.hear(1).await, [1]);
+        cluster.broker_round_trip_time(1, 10 * PATIENCE).unwrap();
+        assert!(b.bridge.close(PATIENCE).await.is_empty());
+    });
+    let (ended, end) = std::sync::mpsc::channel();
+    std::thread::spawn(move || {
+        drop(runtime);
+        ended.send(())
+    });
+    assert_eq!(end.recv_timeout(PATIENCE), Ok(()));
+}
+
+/// A sender whose batch takes many requests, and a receiver.
+async fn pair_with_small_requests(cluster: &MockCluster<'_, DefaultProducerContext>) -> (Node, Node) {
+    let (options, connect) = (options(), || Kafka::new(&cluster.bootstrap_servers()).set("batch.num.messages", "5"));
+    cluster.create_topic(&options.topic, 3, 1).unwrap();
+    (Node::with("a", &options, |bridge| bridge.broker("main", connect())), Node::new("b", &options, connect()).await)
+}
+
+#[tokio::test]
+async fn a_request_that_fails_for_good_is_not_overtaken_by_the_next() {
+    let fail_after = async |successes: usize| {
+        let cluster = MockCluster::new(1).unwrap();
+        let (mut a, mut b) = pair_with_small_requests(&cluster).await;
+        let mut errors = vec![RDKafkaRespErr::RD_KAFKA_RESP_ERR_NO_ERROR; successes];
+        errors.push(RDKafkaRespErr::RD_KAFKA_RESP_ERR_TOPIC_AUTHORIZATION_FAILED);
+        cluster.request_errors(RDKafkaApiKey::Produce, &errors);
+        let tens: Vec<u64> = (0..100).map(|value| value * 10).collect();
+        a.fire(tens.clone());
+        assert_eq!(b.hear(100).await, tens, "after {successes}");
+        assert!(a.report("cannot publish").await.contains("authorization failed"));
+    };
+    tokio::join!(fail_after(0), fail_after(1), fail_after(7));
+}
+
+#[tokio::test]
+async fn a_batch_with_a_request_that_the_broker_refuses_is_sent_singly_and_in_order() {
+    let cluster = MockCluster::new(1).unwrap();
+    let (mut a, mut b) = pair_with_small_requests(&cluster).await;
+    let errors = [RDKafkaRespErr::RD_KAFKA_RESP_ERR_NO_ERROR, RDKafkaRespErr::RD_KAFKA_RESP_ERR_MSG_SIZE_TOO_LARGE];
+    cluster.request_errors(RDKafkaApiKey::Produce, &errors);
+    a.fire(0..200);
+    let (mut heard, mut expected): (_, Vec<u64>) = (b.hear(200).await, (0..200).collect());
+    [&mut heard, &mut expected].into_iter().for_each(|values| values.sort_by_key(|value| value % 10));
+    assert_eq!(heard, expected);
+    // Taken for an outage, a message that is always refused would hold up the rest for ever.
+    assert_eq!(a.reports.try_recv().ok(), None);
 }

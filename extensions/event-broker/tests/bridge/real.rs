@@ -18,14 +18,25 @@ const FOREIGN: &str =
 
 /// The test that restarts RabbitMQ has it to itself.
 static RABBITMQ_UP: RwLock<()> = RwLock::const_new(());
+/// The same for Tansu.
+static TANSU_UP: RwLock<()> = RwLock::const_new(());
 
 fn rabbitmq() -> RabbitMq {
     RabbitMq::new(RABBITMQ).unwrap()
 }
 
 fn kafka() -> Kafka {
+    kafka_at(KAFKA)
+}
+
+fn kafka_at(address: &str) -> Kafka {
     // Tansu takes as long as these timeouts to form a group, and to give up on a member.
-    Kafka::new(KAFKA).set("session.timeout.ms", "6000").set("max.poll.interval.ms", "6000")
+    Kafka::new(address).set("session.timeout.ms", "6000").set("max.poll.interval.ms", "6000")
+}
+
+fn restart(broker: &str) {
+    let restart = || Command::new(format!("{ROOT}/scripts/brokers")).arg(format!("restart-{broker}")).status().unwrap();
+    assert!(tokio::task::block_in_place(restart).success());
 }
 
 /// Runs a client that knows nothing of this project, and returns its output.
@@ -76,6 +87,7 @@ async fn the_contract_holds_on_rabbitmq() {
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs scripts/brokers"]
 async fn the_contract_holds_on_tansu() {
+    let _up = TANSU_UP.read().await;
     let (.., (topic, _)) = tokio::join!(
         contract::every_node_gets_each_event_once_in_order_of_its_key_and_without_echo(kafka),
         contract::one_node_of_a_group_gets_each_event_and_a_node_catches_up_after_a_restart(kafka),
@@ -95,7 +107,7 @@ async fn the_contract_holds_on_tansu() {
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs scripts/brokers"]
 async fn pika_and_kafka_python_read_our_events_and_we_read_theirs() {
-    let (_up, options) = (RABBITMQ_UP.read().await, options());
+    let (_up, options) = ((RABBITMQ_UP.read().await, TANSU_UP.read().await), options());
     let (topic, mut rabbit, mut tansu) =
         (&options.topic, Node::new("a", &options, rabbitmq()).await, Node::new("a", &options, kafka()).await);
     pika(&format!("channel.queue_declare('{topic}.python')\nchannel.queue_bind('{topic}.python', '{topic}')"));
@@ -140,6 +152,66 @@ async fn rabbitmq_works_over_tls_and_a_wrong_password_or_certificate_is_reported
         let report = node.report("cannot publish").await;
         assert!(report.contains(expected) && !report.contains("hunter2"), "{report}");
     }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs scripts/brokers"]
+async fn kafka_works_over_tls_and_a_wrong_password_or_certificate_is_reported_without_the_secret() {
+    let (options, file) = (options(), |name: &str| format!("{ROOT}/target/brokers/state/{name}"));
+    let untrusting = || {
+        kafka_at("127.0.0.1:39094")
+            .set("security.protocol", "ssl")
+            .set("ssl.certificate.location", &file("node.pem"))
+            .set("ssl.key.location", &file("node.key"))
+            .set("ssl.key.password", "hunter2")
+    };
+    let secure = || untrusting().set("ssl.ca.location", &file("ca.pem"));
+    let login = kafka_at("127.0.0.1:39095")
+        .set("security.protocol", "sasl_plaintext")
+        .set("sasl.mechanism", "SCRAM-SHA-512")
+        .set("sasl.username", "events")
+        .set("sasl.password", "hunter2");
+    let refused = async |transport: Kafka, expected: &str| {
+        let mut node = Node::with("c", &options, |bridge| bridge.broker("main", transport));
+        node.fire([1]);
+        let report = node.report("cannot publish").await;
+        assert!(report.contains(expected) && !report.contains("hunter2"), "{report}");
+    };
+    let accepted = async {
+        let (a, mut b) = tokio::join!(Node::new("a", &options, secure()), Node::new("b", &options, secure()));
+        a.fire([1]);
+        assert_eq!(b.hear(1).await, [1]);
+    };
+    tokio::join!(accepted, refused(untrusting(), "certificate"), refused(login, "SASL"));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs scripts/brokers"]
+async fn nodes_go_on_when_tansu_comes_back_without_their_topic() {
+    let (_alone, options) = (TANSU_UP.write().await, options());
+    let a = Node::with("a", &options, |bridge| bridge.broker("main", kafka().set("socket.timeout.ms", "5000")));
+    let mut b = Node::new("b", &options, kafka()).await;
+    a.fire([1]);
+    assert_eq!(b.hear(1).await, [1]);
+    soon(a.bridge.flush()).await;
+    restart("tansu");
+    a.fire([11, 21]);
+    assert_eq!(b.hear(2).await, [11, 21]);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs scripts/brokers"]
+async fn nodes_go_on_when_their_exchange_and_queue_are_deleted() {
+    let (_up, options) = (RABBITMQ_UP.read().await, options());
+    let (topic, a) = (&options.topic, Node::with("a", &options, |bridge| bridge.broker("main", rabbitmq())));
+    let mut b = Node::new("b", &options, rabbitmq()).await;
+    a.fire([1]);
+    assert_eq!(b.hear(1).await, [1]);
+    pika(&format!("channel.exchange_delete('{topic}')\nchannel.queue_delete('{topic}.node.b')"));
+    b.report("cannot receive").await;
+    soon(b.bridge.ready()).await;
+    a.fire([2]);
+    assert_eq!(b.hear(1).await, [2]);
 }
 
 /// Prints each number from inside its handler, and so before it is acknowledged.
@@ -201,8 +273,7 @@ async fn none_of_100_000_events_is_lost_while_rabbitmq_restarts_and_the_consumer
     drop(std::mem::replace(&mut consumer, start()));
     until(20_000).await;
     producer.fire(50_000..100_000);
-    let restart = || Command::new(format!("{ROOT}/scripts/brokers")).arg("restart-rabbitmq").status().unwrap();
-    assert!(tokio::task::block_in_place(restart).success());
+    restart("rabbitmq");
     producer.report("cannot publish").await;
     until(70_000).await;
     drop(std::mem::replace(&mut consumer, start()));
