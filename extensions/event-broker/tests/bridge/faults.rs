@@ -99,3 +99,19 @@ async fn a_batch_with_a_request_that_the_broker_refuses_is_sent_singly_and_in_or
     // Taken for an outage, a message that is always refused would hold up the rest for ever.
     assert_eq!(a.reports.try_recv().ok(), None);
 }
+
+#[tokio::test]
+async fn a_node_that_left_while_it_was_joining_its_group_catches_up() {
+    let (cluster, options) = (MockCluster::new(1).unwrap(), options());
+    cluster.create_topic(&options.topic, 1, 1).unwrap();
+    let connect = || Kafka::new(&cluster.bootstrap_servers()).set("session.timeout.ms", "6000");
+    let (a, b) = (
+        Node::with("a", &options, |bridge| bridge.broker("main", connect())),
+        Node::new("b", &options, connect()).await,
+    );
+    // The cluster holds the first join of a group for three seconds, which a send does not take.
+    a.fire([1]);
+    soon(a.bridge.flush()).await;
+    assert!(b.bridge.close(PATIENCE).await.is_empty());
+    assert_eq!(Node::new("b", &options, connect()).await.hear(1).await, [1]);
+}
