@@ -146,7 +146,10 @@ async fn raw_kafka() -> f64 {
             .map(|(key, value)| (key.to_string(), value.to_string()))
             .collect::<ClientConfig>()
     };
-    let producer: FutureProducer = config(&[("enable.idempotence", "true"), ("linger.ms", "1")]).create().unwrap();
+    let producer: FutureProducer =
+        config(&[("enable.idempotence", "true"), ("enable.gapless.guarantee", "true"), ("linger.ms", "1")])
+            .create()
+            .unwrap();
     let group = [
         ("group.id", topic.as_str()),
         ("session.timeout.ms", "6000"),
@@ -190,10 +193,10 @@ async fn raw_kafka() -> f64 {
 fn main() {
     let runtime = tokio::runtime::Runtime::new().unwrap();
     println!("| broker | events a second | raw client | ratio |\n|---|---|---|---|");
-    let [ours, raw] = medians(5, || {
+    let [ours, raw] = medians(15, || {
         [runtime.block_on(bridged(|| RabbitMq::new(RABBITMQ).unwrap())), runtime.block_on(raw_rabbitmq())]
     });
     println!("| RabbitMQ | {ours:.0} | {raw:.0} | {} |", at_least(ours / raw, 0.7));
-    let [ours, raw] = medians(5, || [runtime.block_on(bridged(kafka)), runtime.block_on(raw_kafka())]);
+    let [ours, raw] = medians(15, || [runtime.block_on(bridged(kafka)), runtime.block_on(raw_kafka())]);
     println!("| Tansu | {ours:.0} | {raw:.0} | {} |", at_least(ours / raw, 0.7));
 }
