@@ -75,7 +75,7 @@ async fn bridged<T: Transport>(connect: impl Fn() -> T) -> f64 {
     let rate = rate(async |steps| {
         steps.iter().for_each(|&step| drop(here.fire(&mut Move { step })));
         heard.acquire_many(steps.len() as u32).await.unwrap().forget();
-        sender.flush().await;
+        sender.flush().await.unwrap();
     })
     .await;
     assert!(receiver.close(Duration::from_secs(10)).await.is_empty());

@@ -109,6 +109,18 @@ pub fn in_own_process(body: impl FnOnce()) -> String {
     stderr
 }
 
+/// Makes writes beyond this offset of any file fail, as on a full disk. Call it [`in_own_process`].
+#[cfg(unix)]
+#[allow(unsafe_code)]
+pub fn limit_files(bytes: Option<libc::rlim_t>) {
+    let limit = libc::rlimit { rlim_cur: bytes.unwrap_or(libc::RLIM_INFINITY), rlim_max: libc::RLIM_INFINITY };
+    // SAFETY: both calls take plain values, and `limit` outlives the second.
+    unsafe {
+        libc::signal(libc::SIGXFSZ, libc::SIG_IGN);
+        assert_eq!(libc::setrlimit(libc::RLIMIT_FSIZE, &limit), 0);
+    }
+}
+
 /// Builds a `cdylib` of the workspace by itself, in a target folder of its own, and returns the library.
 ///
 /// So it has other features, and other `TypeId`s, than the caller. `arguments` go to `cargo rustc`.

@@ -94,7 +94,8 @@ impl Bridge {
         let (outboxes, options) = (self.outboxes.clone(), Arc::clone(&self.options));
         self.capture.add::<E>(
             move |outcome, cx| cx.tag::<Delivery>().is_none() && wanted(outcome),
-            move |event, mut envelope, _| {
+            move |event, packed, _| {
+                let mut envelope: Envelope = packed.map_err(|error| error.to_string())?;
                 envelope.key = key(event);
                 let message = pack(&envelope, &options).map_err(|error| error.to_string())?;
                 let problems: Vec<String> = outboxes
@@ -111,7 +112,7 @@ impl Bridge {
     ///
     /// # Errors
     ///
-    /// If it cannot be packed, is too large, or a broker refuses it.
+    /// If it cannot be packed, is too large, a broker refuses it, or an outbox has failed.
     pub fn publish<E: NamedEvent + Serialize>(
         &self,
         event: &E,
@@ -153,9 +154,16 @@ impl Bridge {
         }
     }
 
-    /// Waits until the brokers have answered for every event that was forwarded before this call.
-    pub async fn flush(&self) {
-        join_all(self.outboxes.iter().map(|outbox| outbox.answered(outbox.last()))).await;
+    /// Waits until the brokers have answered for every event that was forwarded before this call. One that a broker
+    /// refuses has then been reported, and put among the dead letters.
+    ///
+    /// # Errors
+    ///
+    /// If a journal that serves as an outbox has failed.
+    pub async fn flush(&self) -> Result<(), BrokerError> {
+        let answers: Vec<Result<(), BrokerError>> =
+            join_all(self.outboxes.iter().map(|outbox| outbox.answered(outbox.last()))).await;
+        answers.into_iter().filter(|answer| !matches!(answer, Err(BrokerError::Rejected(..)))).collect()
     }
 
     /// Finishes the events that are being received, and then sends what waits, all within `patience`.
@@ -167,7 +175,8 @@ impl Bridge {
         let orderly = async {
             while self.receivers.join_next().await.is_some() {}
             self.outboxes.iter().for_each(|outbox| outbox.close());
-            self.flush().await;
+            // A failed outbox has been reported.
+            let _ = self.flush().await;
         };
         let _ = tokio::time::timeout(patience, orderly).await;
         self.receivers.shutdown().await;

@@ -19,7 +19,7 @@ pub enum BrokerError {
     TooLarge(usize, usize),
     /// The outbox of this broker is full.
     Full(String),
-    /// The outbox of this broker cannot be written, for this reason.
+    /// The outbox of this broker cannot be used, for this reason. Start a new bridge, with the journal opened again.
     Outbox(String, String),
     /// This broker refuses the message, for this reason.
     Rejected(String, String),

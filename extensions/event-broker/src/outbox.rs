@@ -36,6 +36,8 @@ struct State {
     closed: bool,
     /// Set once nothing more will be sent.
     ended: bool,
+    /// Why the journal can no longer be used.
+    failure: Option<BrokerError>,
 }
 
 pub(crate) struct Outbox {
@@ -86,6 +88,7 @@ impl Outbox {
     #[cfg_attr(not(feature = "journal"), expect(unused_variables))]
     pub fn push(&self, envelope: &Envelope, message: &Message) -> Result<u64, BrokerError> {
         let (mut state, full) = (lock(&self.state), || BrokerError::Full(self.broker.clone()));
+        state.failure.clone().map_or(Ok(()), Err)?;
         if state.closed {
             return Err(BrokerError::Closed);
         } else if state.last - state.confirmed >= self.options.outbox_events {
@@ -103,7 +106,7 @@ impl Outbox {
             #[cfg(feature = "journal")]
             Store::Journal(journal) => {
                 state.last = journal.push(envelope).map_err(|error| match error {
-                    JournalError::BufferFull(_) => full(),
+                    JournalError::BufferFull => full(),
                     error => BrokerError::Outbox(self.broker.clone(), error.to_string()),
                 })?;
             }
@@ -140,7 +143,7 @@ impl Outbox {
             match state.refusals.get(&number) {
                 Some(reason) => Some(Err(BrokerError::Rejected(self.broker.clone(), reason.clone()))),
                 None if state.confirmed >= number => Some(Ok(())),
-                None => state.ended.then_some(Err(BrokerError::Closed)),
+                None => state.failure.clone().or(state.ended.then_some(BrokerError::Closed)).map(Err),
             }
         })
         .await
@@ -163,10 +166,10 @@ impl Outbox {
             #[cfg(feature = "journal")]
             Store::Journal(journal) => {
                 let read = move |journal: &Journal| {
-                    // Each event that found the buffer full has had its own error.
+                    // Each event that was left out has had its own error.
                     journal
                         .flush()
-                        .or_else(|error| if let JournalError::BufferFull(_) = error { Ok(0) } else { Err(error) })?;
+                        .or_else(|error| if let JournalError::LeftOut(_) = error { Ok(0) } else { Err(error) })?;
                     let messages = journal
                         .read(Query::all().sequences(first..))
                         .map(|record| record.map(|record| message(&record.envelope)));
@@ -201,6 +204,12 @@ impl Outbox {
         state.confirmed = number;
         self.progressed.send_replace(());
         Ok(())
+    }
+
+    /// Fails all that wait, and all that come.
+    pub fn fail(&self, failure: BrokerError) {
+        lock(&self.state).failure = Some(failure);
+        self.progressed.send_replace(());
     }
 
     /// Takes no more events.

@@ -17,6 +17,8 @@ use crate::transport::{CONTENT_TYPE, REASON_HEADER};
 use crate::{BrokerError, Message, Subscription, Transport, TransportError};
 
 const CONNECT_TIME: Duration = Duration::from_secs(15);
+/// Deleting an exchange unbinds its queues without a word to their consumers, so one that is idle this long binds again.
+const REBIND_TIME: Duration = Duration::from_secs(5);
 const PERSISTENT: u8 = 2;
 /// Enough for the next batch to arrive while one is being fired.
 const PREFETCH: u16 = 2 * crate::receiver::BATCH as u16;
@@ -137,10 +139,17 @@ async fn declare(channel: &Channel, topic: &str, queue: Option<(&str, FieldTable
         .map_err(unavailable)
 }
 
+async fn declare_group(channel: &Channel, topic: &str, queue: &str) -> Result<(), TransportError> {
+    let mut arguments: FieldTable = FieldTable::default();
+    arguments.insert("x-single-active-consumer".into(), AMQPValue::Boolean(true));
+    declare(channel, topic, Some((queue, arguments))).await
+}
+
 impl Publisher {
     async fn publish(&mut self, topic: &str, messages: &[Message]) -> Result<(), TransportError> {
-        if !self.declared.contains(topic) {
-            let keep = messages.iter().any(|message| message.reason.is_some()).then(|| (topic, FieldTable::default()));
+        let keep = messages.iter().any(|message| message.reason.is_some()).then(|| (topic, FieldTable::default()));
+        // The dead letters' queue may have been deleted to empty it.
+        if keep.is_some() || !self.declared.contains(topic) {
             declare(&self.channel, topic, keep).await?;
             self.declared.insert(topic.to_owned());
         }
@@ -194,16 +203,21 @@ impl Transport for RabbitMq {
         group: &'a str,
     ) -> BoxFuture<'a, Result<Box<dyn Subscription>, TransportError>> {
         Box::pin(async move {
-            let ((connection, channel), queue, mut arguments) =
-                (self.connect().await?, format!("{topic}.{group}"), FieldTable::default());
-            arguments.insert("x-single-active-consumer".into(), AMQPValue::Boolean(true));
-            declare(&channel, topic, Some((&queue, arguments))).await?;
+            let ((connection, channel), queue) = (self.connect().await?, format!("{topic}.{group}"));
+            declare_group(&channel, topic, &queue).await?;
             channel.basic_qos(PREFETCH, Default::default()).await.map_err(unavailable)?;
             let consumer = channel
                 .basic_consume(short(&queue)?, "".into(), Default::default(), FieldTable::default())
                 .await
                 .map_err(unavailable)?;
-            Ok(Box::new(Member { consumer, last: None, _channel: channel, _connection: connection }) as _)
+            Ok(Box::new(Member {
+                consumer,
+                last: None,
+                topic: topic.to_owned(),
+                queue,
+                channel,
+                _connection: connection,
+            }) as _)
         })
     }
 }
@@ -211,14 +225,21 @@ impl Transport for RabbitMq {
 struct Member {
     consumer: Consumer,
     last: Option<Acker>,
-    _channel: Channel,
+    topic: String,
+    queue: String,
+    channel: Channel,
     _connection: Connection,
 }
 
 impl Subscription for Member {
     fn receive(&mut self, limit: usize) -> BoxFuture<'_, Result<Vec<Vec<u8>>, TransportError>> {
         Box::pin(async move {
-            let (mut next, mut bodies) = (Some(self.consumer.next().await), Vec::new());
+            let (mut next, mut bodies) = loop {
+                match tokio::time::timeout(REBIND_TIME, self.consumer.next()).await {
+                    Ok(first) => break (Some(first), Vec::new()),
+                    Err(_) => declare_group(&self.channel, &self.topic, &self.queue).await?,
+                }
+            };
             while let Some(delivery) = next {
                 let delivery =
                     delivery.ok_or_else(|| unavailable("the broker ended the subscription"))?.map_err(unavailable)?;

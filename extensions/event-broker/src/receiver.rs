@@ -4,16 +4,20 @@ use std::collections::{HashSet, VecDeque};
 use std::hash::{BuildHasher, RandomState};
 use std::pin::pin;
 use std::sync::Arc;
+use std::time::Duration;
 
 use event_envelope::{Delivery, Envelope, EventTypes};
 use futures_util::future::{Either, select};
 use tokio::sync::{Mutex, watch};
+use tokio::time::Instant;
 
 use crate::link::{Backoff, Link};
 use crate::{BrokerError, Subscription, TransportError};
 
-/// How many messages are fired before they are acknowledged together.
+/// How many messages, at most, are fired before they are acknowledged together.
 pub(crate) const BATCH: usize = 256;
+/// A batch that takes longer makes the next smaller: Kafka expels a member that stays away for long.
+const BATCH_TIME: Duration = Duration::from_secs(1);
 
 /// The latest events that were dealt with, as 128-bit hashes of their origins and ids.
 #[derive(Default)]
@@ -86,12 +90,17 @@ impl Receiver {
         backoff: &mut Backoff,
     ) -> Result<(), TransportError> {
         self.subscribed.send_replace(true);
-        while let Some(bodies) = self.unless_stopping(subscription.receive(BATCH)).await {
-            for body in bodies? {
+        let mut limit: usize = 1;
+        while let Some(bodies) = self.unless_stopping(subscription.receive(limit)).await {
+            let (bodies, started): (Vec<Vec<u8>>, Instant) = (bodies?, Instant::now());
+            let count: usize = bodies.len();
+            for body in bodies {
                 if let Err(reason) = self.deliver(&body).await {
                     self.link.dead_letter(body, &reason).await;
                 }
             }
+            let in_time: f64 = count as f64 * BATCH_TIME.div_duration_f64(started.elapsed());
+            limit = (in_time as usize).clamp(1, BATCH.min(2 * limit));
             self.link.watched(subscription.acknowledge()).await?;
             *backoff = Backoff::default();
         }

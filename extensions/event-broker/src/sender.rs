@@ -2,18 +2,16 @@
 
 use std::sync::Arc;
 
-use crate::link::{Backoff, Link};
+use crate::BrokerError;
+use crate::link::Link;
 use crate::outbox::Outbox;
 
+/// Ends if the outbox's journal fails, which only opening it again can mend.
 pub(crate) async fn run(link: Arc<Link>, outbox: Arc<Outbox>) {
-    let mut backoff = Backoff::default();
     loop {
-        match send_batch(&link, &outbox).await {
-            Ok(()) => backoff = Backoff::default(),
-            Err(problem) => {
-                link.report(format_args!("its outbox failed: {problem}"));
-                backoff.pause().await;
-            }
+        if let Err(problem) = send_batch(&link, &outbox).await {
+            link.report(format_args!("its outbox failed, and nothing more is sent: {problem}"));
+            return outbox.fail(BrokerError::Outbox(link.name.clone(), problem));
         }
     }
 }

@@ -6,7 +6,7 @@ use std::sync::{Arc, PoisonError, RwLock};
 use event_registry::{Context, EventBus, EventType, ListenerGuard, NamedEvent, Outcome, RegisterError};
 use serde::Serialize;
 
-use crate::{Delivery, Envelope};
+use crate::{Delivery, Envelope, EnvelopeError};
 
 /// Packs chosen events of one bus once their outcome is known, until it is dropped.
 ///
@@ -28,7 +28,8 @@ impl Capture {
 
     /// Chooses `E`, replacing an earlier choice of it.
     ///
-    /// `wanted` says whether to pack a fire. `sink` gets the envelope, and its error is reported as a handler's.
+    /// `wanted` says whether to pack a fire. `sink` gets the envelope, or why there is none, and its error is reported
+    /// as a handler's.
     ///
     /// # Errors
     ///
@@ -37,7 +38,10 @@ impl Capture {
     pub fn add<E: NamedEvent>(
         &self,
         wanted: impl Fn(&Outcome, &Context) -> bool + Send + Sync + 'static,
-        sink: impl for<'e> Fn(&E::At<'e>, Envelope, &Context) -> Result<(), String> + Send + Sync + 'static,
+        sink: impl for<'e> Fn(&E::At<'e>, Result<Envelope, EnvelopeError>, &Context) -> Result<(), String>
+        + Send
+        + Sync
+        + 'static,
     ) -> Result<(), RegisterError>
     where
         for<'e> E::At<'e>: NamedEvent + Serialize,
@@ -56,9 +60,8 @@ impl Capture {
             if Delivery::is_replay(cx) || !is_nearest(cx.event()) || !wanted(outcome, cx) {
                 return Ok(());
             }
-            let mut envelope = Envelope::new(&origin, event).map_err(|error| error.to_string())?;
-            envelope.verdict = Some(outcome.into());
-            sink(event, envelope, cx)
+            let packed: Result<Envelope, EnvelopeError> = Envelope::new(&origin, event);
+            sink(event, packed.map(|envelope| Envelope { verdict: Some(outcome.into()), ..envelope }), cx)
         })?;
         let _earlier = self.chosen.write().unwrap_or_else(PoisonError::into_inner).insert(own, self.bus.guard(id));
         Ok(())

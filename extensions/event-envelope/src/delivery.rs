@@ -40,6 +40,8 @@ impl Delivery {
     }
 
     /// Whether this fire is a replay, or is nested in one and so has happened before too.
+    ///
+    /// It is false in a `detached` handler and for an event that a handler put on a queue, which both run outside it.
     pub fn is_replay(cx: &Context) -> bool {
         REPLAYING.get() || matches!(cx.tag(), Some(Self::Replay(_)))
     }

@@ -20,8 +20,10 @@ pub enum JournalError {
     Damaged(String),
     /// The system refused, as when the disk is full. After a failed write, the journal has to be opened again.
     Io(ErrorKind, String),
-    /// This many events were left out, because the buffer was full.
-    BufferFull(u64),
+    /// The event was left out, because the buffer was full.
+    BufferFull,
+    /// This many recorded or pushed events were refused since the last flush, each with an error of its own.
+    LeftOut(u64),
     /// The event takes this many bytes, which is more than the buffer holds.
     TooLarge(usize),
     /// The record with this sequence number cannot be unpacked.
@@ -43,7 +45,8 @@ impl fmt::Display for JournalError {
                 write!(f, "the file is damaged or is no journal, and was left as it is: {}", Escaped(problem))
             }
             Self::Io(_, problem) => write!(f, "the journal's file cannot be used: {}", Escaped(problem)),
-            Self::BufferFull(count) => write!(f, "the journal's buffer was full, and events were left out: {count}"),
+            Self::BufferFull => f.write_str("the journal's buffer was full, and the event was left out"),
+            Self::LeftOut(count) => write!(f, "events left out of the journal since the last flush: {count}"),
             Self::TooLarge(bytes) => {
                 write!(f, "the event takes {bytes} bytes, which is more than the journal's buffer holds")
             }

@@ -6,7 +6,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::thread::JoinHandle;
 
-use event_envelope::{Envelope, check_attributes, check_name};
+use event_envelope::{Envelope, check_name};
 use event_registry::NamedEvent;
 use serde::Serialize;
 
@@ -109,7 +109,6 @@ impl Journal {
     /// If its id, origin or name is empty or over 1,000 bytes, the buffer has no room for it, or an earlier write has
     /// failed.
     pub fn push(&self, envelope: &Envelope) -> Result<u64, JournalError> {
-        check_attributes(envelope)?;
         self.writer().push(envelope)
     }
 
@@ -117,7 +116,8 @@ impl Journal {
     ///
     /// # Errors
     ///
-    /// If a write has failed; or, once all else is durable, if events found the buffer full since the last flush.
+    /// If a write has failed; or, once all else is durable, if events were left out since the last flush on any
+    /// handle.
     pub fn flush(&self) -> Result<u64, JournalError> {
         self.writer().flush()
     }

@@ -1,6 +1,6 @@
 //! Recording a bus.
 
-use event_envelope::{Capture, Delivery};
+use event_envelope::{Capture, Delivery, Envelope};
 use event_registry::{EventBus, NamedEvent, RegisterError};
 use serde::Serialize;
 
@@ -17,8 +17,9 @@ pub struct Recording {
 impl Journal {
     /// Starts a recording, to which [`with`](Recording::with) adds the events.
     ///
-    /// A fire only packs its event and [pushes](Self::push) it, after the monitors, and never waits for the disk. A
-    /// full buffer and a failed write go to the bus's error handler, and make the next [`flush`](Self::flush) fail.
+    /// A fire only packs its event and [pushes](Self::push) it, after the monitors, and never waits for the disk. An
+    /// event that cannot be packed, a full buffer and a failed write go to the bus's error handler, and make the next
+    /// [`flush`](Self::flush) fail.
     pub fn recording(&self, bus: &EventBus) -> Recording {
         *lock(&self.writer().witness) = Some(bus.downgrade());
         Recording { journal: self.clone(), capture: Capture::new(bus, "event-journal", self.origin()) }
@@ -28,6 +29,8 @@ impl Journal {
 impl Recording {
     /// Records the fires of `E`, cancelled or not, but not those of a replay. A descendant that is not recorded
     /// itself is recorded as an `E`.
+    ///
+    /// A bridge fires an event from a broker again if a handler fails, so only the fire without a failure is recorded.
     ///
     /// # Errors
     ///
@@ -39,8 +42,9 @@ impl Recording {
     {
         let journal = self.journal.clone();
         self.capture.add::<E>(
-            |_, _| true,
-            move |_, mut envelope, cx| {
+            |outcome, cx| outcome.failures() == 0 || !matches!(cx.tag(), Some(Delivery::Remote(_))),
+            move |_, packed, cx| {
+                let mut envelope: Envelope = packed.map_err(|error| journal.writer().leave_out(error).to_string())?;
                 // An event from another node keeps its identity.
                 if let Some(Delivery::Remote(remote)) = cx.tag() {
                     (envelope.id, envelope.origin, envelope.key) =

@@ -4,7 +4,7 @@ use std::ops::Bound;
 use std::sync::{Condvar, Mutex};
 use std::time::Duration;
 
-use event_envelope::Envelope;
+use event_envelope::{Envelope, EnvelopeError, check_attributes};
 use event_registry::{Escaped, WeakBus};
 use redb::{CursorMut, Database};
 
@@ -23,7 +23,7 @@ struct Buffer {
     bytes: usize,
     /// The sequence number of the last event that was taken in.
     last: u64,
-    /// How many events found no room since the last flush.
+    /// How many events were refused since the last flush.
     left_out: u64,
     /// Set for good by a failed write.
     failure: Option<JournalError>,
@@ -58,14 +58,21 @@ impl Writer {
         lock(&self.buffer).last
     }
 
+    /// Notes an event that could not be packed, for the next flush.
+    pub fn leave_out(&self, error: EnvelopeError) -> JournalError {
+        lock(&self.buffer).left_out += 1;
+        error.into()
+    }
+
     /// Takes an event in for the background thread, if there is room.
     pub fn push(&self, envelope: &Envelope) -> Result<u64, JournalError> {
+        check_attributes(envelope).map_err(|error| self.leave_out(error))?;
         let json: String = envelope.to_json();
         let (mut buffer, size) = (lock(&self.buffer), json.len());
         buffer.failure.clone().map_or(Ok(()), Err)?;
         if buffer.bytes + size > self.capacity {
             buffer.left_out += 1;
-            return Err(if size > self.capacity { JournalError::TooLarge(size) } else { JournalError::BufferFull(1) });
+            return Err(if size > self.capacity { JournalError::TooLarge(size) } else { JournalError::BufferFull });
         }
         if buffer.bytes == 0 {
             self.has_work.notify_one();
@@ -91,7 +98,7 @@ impl Writer {
         let last = self.append(Batch::default())?;
         match std::mem::take(&mut lock(&self.buffer).left_out) {
             0 => Ok(last),
-            count => Err(JournalError::BufferFull(count)),
+            count => Err(JournalError::LeftOut(count)),
         }
     }
 

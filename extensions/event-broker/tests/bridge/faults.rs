@@ -30,7 +30,7 @@ async fn kafka_loses_nothing_and_keeps_the_order_through_errors_and_an_outage() 
     cluster.request_errors(RDKafkaApiKey::Produce, &[RDKafkaRespErr::RD_KAFKA_RESP_ERR_TOPIC_AUTHORIZATION_FAILED]);
     a.fire(tens(100..101));
     a.report("will try again").await;
-    soon(a.bridge.flush()).await;
+    soon(a.bridge.flush()).await.unwrap();
 
     cluster.broker_down(1).unwrap();
     a.fire(tens(101..200));
@@ -111,7 +111,7 @@ async fn a_node_that_left_while_it_was_joining_its_group_catches_up() {
     );
     // The cluster holds the first join of a group for three seconds, which a send does not take.
     a.fire([1]);
-    soon(a.bridge.flush()).await;
+    soon(a.bridge.flush()).await.unwrap();
     assert!(b.bridge.close(PATIENCE).await.is_empty());
     assert_eq!(Node::new("b", &options, connect()).await.hear(1).await, [1]);
 }

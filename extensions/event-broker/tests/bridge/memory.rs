@@ -1,5 +1,6 @@
 //! The bridge's own logic.
 
+use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Duration;
 
 use event_broker::{Bridge, BrokerError, Envelope, Kafka, MemoryBroker, Message, RabbitMq, Transport};
@@ -106,7 +107,7 @@ async fn a_journal_as_the_outbox_survives_a_restart_and_a_replay_is_not_forwarde
     let _recording = history.recording(&b.bus).with::<Number>().unwrap();
     let mut a = start(open("outbox"));
     a.fire([1]);
-    soon(a.bridge.flush()).await;
+    soon(a.bridge.flush()).await.unwrap();
     broker.set_offline(true);
     a.fire(2..=600);
     a.report("cannot publish").await;
@@ -123,10 +124,64 @@ async fn a_journal_as_the_outbox_survives_a_restart_and_a_replay_is_not_forwarde
         600
     );
     history.replay(Query::all(), &a.bus, &numbers()).unwrap();
-    soon(a.bridge.flush()).await;
+    soon(a.bridge.flush()).await.unwrap();
     assert_eq!((outbox.last_sequence(), outbox.read(Query::all()).count()), (600, 0));
     let misuse = Bridge::builder(&a.bus, "c").broker_with_outbox("main", broker, history).start();
     assert!(misuse.unwrap_err().to_string().contains("needs one of its own"));
+}
+
+#[cfg(unix)]
+#[test]
+fn an_outbox_on_a_full_disk_fails_its_callers_and_keeps_what_it_had() {
+    let scenario = async {
+        let (options, broker, folder) = (options(), MemoryBroker::new(), tempfile::tempdir().unwrap());
+        let start = || {
+            let journal = Journal::open(folder.path().join("outbox")).unwrap();
+            let outbox = journal.clone();
+            (Node::with("a", &options, |bridge| bridge.broker_with_outbox("main", broker.clone(), outbox)), journal)
+        };
+        let (mut b, (mut a, journal)) = (Node::new("b", &options, broker.clone()).await, start());
+        a.fire([1]);
+        journal.flush().unwrap();
+        event_tests::limit_files(Some(0));
+        assert!(matches!(soon(a.bridge.publish(&number(2), None)).await, Err(BrokerError::Outbox(..))));
+        assert!(matches!(soon(a.bridge.flush()).await, Err(BrokerError::Outbox(..))));
+        a.report("nothing more is sent").await;
+        assert_eq!(a.bus.fire(&mut number(3)).failures(), 1);
+        drop((a.bridge.close(PATIENCE).await, journal));
+
+        event_tests::limit_files(None);
+        let (a, _) = start();
+        a.fire([4]);
+        assert_eq!(b.hear(2).await, [1, 4]);
+    };
+    event_tests::in_own_process(|| {
+        tokio::runtime::Builder::new_current_thread().enable_time().build().unwrap().block_on(scenario)
+    });
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_event_that_takes_several_attempts_is_recorded_once() {
+    let (options, broker, folder) = (options(), MemoryBroker::new(), tempfile::tempdir().unwrap());
+    let (a, mut b) = (Node::new("a", &options, broker.clone()).await, Node::new("b", &options, broker).await);
+    let (journal, attempts) = (Journal::open(folder.path().join("history")).unwrap(), AtomicU32::new(0));
+    let _recording = journal.recording(&b.bus).with::<Number>().unwrap();
+    let flaky = move |_: &Number| if attempts.fetch_add(1, Ordering::SeqCst) < 2 { Err("not yet") } else { Ok(()) };
+    b.bus.on::<Number>().observe(flaky).unwrap();
+    a.fire([1]);
+    assert_eq!((b.hear(3).await, journal.flush()), (vec![1, 1, 1], Ok(1)));
+}
+
+#[tokio::test(start_paused = true)]
+async fn events_with_slow_handlers_are_acknowledged_one_by_one() {
+    let (options, broker) = (options(), MemoryBroker::new());
+    let (a, mut b) = (Node::new("a", &options, broker.clone()).await, Node::new("b", &options, broker.clone()).await);
+    let slow = async |_: &Number, _: &Context| tokio::time::sleep(Duration::from_secs(2)).await;
+    b.bus.on::<Number>().observe_async(slow).unwrap();
+    a.fire(0..100);
+    b.hear(10).await;
+    drop(b);
+    assert_eq!(Node::new("b", &options, broker).await.hear(1).await, [9]);
 }
 
 #[tokio::test]

@@ -193,7 +193,7 @@ async fn nodes_go_on_when_tansu_comes_back_without_their_topic() {
     let mut b = Node::new("b", &options, kafka()).await;
     a.fire([1]);
     assert_eq!(b.hear(1).await, [1]);
-    soon(a.bridge.flush()).await;
+    soon(a.bridge.flush()).await.unwrap();
     restart("tansu");
     a.fire([11, 21]);
     assert_eq!(b.hear(2).await, [11, 21]);
@@ -201,7 +201,7 @@ async fn nodes_go_on_when_tansu_comes_back_without_their_topic() {
 
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs scripts/brokers"]
-async fn nodes_go_on_when_their_exchange_and_queue_are_deleted() {
+async fn nodes_go_on_when_their_exchange_or_a_queue_is_deleted() {
     let (_up, options) = (RABBITMQ_UP.read().await, options());
     let (topic, a) = (&options.topic, Node::with("a", &options, |bridge| bridge.broker("main", rabbitmq())));
     let mut b = Node::new("b", &options, rabbitmq()).await;
@@ -212,6 +212,22 @@ async fn nodes_go_on_when_their_exchange_and_queue_are_deleted() {
     soon(b.bridge.ready()).await;
     a.fire([2]);
     assert_eq!(b.hear(1).await, [2]);
+
+    // Nothing says when the queue is bound again, and what is published until then goes nowhere.
+    pika(&format!("channel.exchange_delete('{topic}')"));
+    soon(async {
+        while b.heard.try_recv() != Ok(3) {
+            a.bridge.publish(&number(3), None).await.unwrap();
+        }
+    })
+    .await;
+
+    for round in [4, 5] {
+        a.fire([666, round]);
+        while b.hear(1).await != [round] {}
+        let count = pika(&format!("print(channel.queue_delete('{topic}.dead').method.message_count)"));
+        assert_eq!(count.trim(), "1");
+    }
 }
 
 /// Prints each number from inside its handler, and so before it is acknowledged.

@@ -36,6 +36,7 @@ fn what_could_not_be_read_again_is_refused_and_takes_no_number() {
     assert!(matches!(refusal, Err(JournalError::Envelope(EnvelopeError::Encode(..)))));
     let refusal = journal.push(&Envelope::new("", &number(1)).unwrap());
     assert!(matches!(refusal, Err(JournalError::Envelope(EnvelopeError::Malformed(_)))));
+    assert_eq!(journal.flush(), Err(JournalError::LeftOut(1)));
     assert!(journal.append_all::<Height>([]).unwrap().is_empty());
     assert_eq!((journal.append(&Height(1.0)), sequences(&journal, Query::all())), (Ok(1), vec![1]));
 }

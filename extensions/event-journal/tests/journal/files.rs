@@ -101,23 +101,12 @@ fn a_record_that_cannot_be_unpacked_is_an_error_that_hides_no_other() {
 
 #[cfg(unix)]
 #[test]
-#[allow(unsafe_code)]
 fn a_full_disk_is_reported_and_what_was_acknowledged_stays() {
-    fn limit_files(bytes: libc::rlim_t) {
-        // SAFETY: both calls take plain values, and the process is this test's alone.
-        unsafe {
-            libc::signal(libc::SIGXFSZ, libc::SIG_IGN);
-            assert_eq!(
-                libc::setrlimit(libc::RLIMIT_FSIZE, &libc::rlimit { rlim_cur: bytes, rlim_max: libc::RLIM_INFINITY }),
-                0
-            );
-        }
-    }
     event_tests::in_own_process(|| {
         let ((journal, folder), bus, (sender, reports)) = (fresh(), EventBus::new(), std::sync::mpsc::channel());
         bus.set_error_handler(move |failure| sender.send(failure.to_string()).unwrap());
         let (recording, mut durable) = (journal.recording(&bus).with::<Number>().unwrap(), 0);
-        limit_files(2 << 20);
+        event_tests::limit_files(Some(2 << 20));
         let error = loop {
             (0..200).for_each(|value| drop(bus.fire(&mut number(value))));
             match journal.flush() {
@@ -129,7 +118,7 @@ fn a_full_disk_is_reported_and_what_was_acknowledged_stays() {
         assert!(reports.iter().any(|report| report.contains("events not written")));
         assert_eq!((bus.fire(&mut number(0)).failures(), journal.append(&number(0))), (1, Err(error)));
         drop((recording, journal));
-        limit_files(libc::RLIM_INFINITY);
+        event_tests::limit_files(None);
         assert!(
             sequences(&Journal::open(folder.path().join("journal")).unwrap(), Query::all()).len() as u64 >= durable
         );

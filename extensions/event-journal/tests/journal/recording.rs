@@ -58,8 +58,21 @@ fn a_full_buffer_is_reported_at_once_and_by_the_next_flush() {
     let _recording = journal.recording(&bus).with::<Number>().unwrap();
     let accepted = (0..).take_while(|value| bus.fire(&mut number(*value)).failures() == 0).count();
     assert!(failed.take()[0].to_string().contains("buffer was full"));
-    assert_eq!((journal.flush(), journal.flush()), (Err(JournalError::BufferFull(1)), Ok(accepted as u64)));
+    assert_eq!((journal.flush(), journal.flush()), (Err(JournalError::LeftOut(1)), Ok(accepted as u64)));
     assert!(matches!(journal.append(&Word("x".repeat(500))), Err(JournalError::TooLarge(_))));
+}
+
+#[test]
+fn an_event_that_cannot_be_packed_is_reported_at_once_and_by_the_next_flush() {
+    #[derive(Event, Serialize)]
+    #[event(name = "test:height")]
+    struct Height(f64);
+
+    let ((journal, _folder), bus) = (fresh(), EventBus::new());
+    let (_recording, failed) = (journal.recording(&bus).with::<Height>().unwrap(), failures(&bus));
+    assert_eq!([1.0, f64::NAN, 3.0].map(|height| bus.fire(&mut Height(height)).failures()), [0, 1, 0]);
+    assert!(failed.take()[0].to_string().contains("no number for NaN"));
+    assert_eq!((journal.flush(), journal.flush()), (Err(JournalError::LeftOut(1)), Ok(2)));
 }
 
 #[test]
