@@ -13,7 +13,8 @@ use crate::error::Stored;
 use crate::file::{LAST, META, RECORDS};
 use crate::{JournalError, lock};
 
-/// How long the background thread lets events gather, so that a burst takes one commit and not two. No flush waits for it.
+/// How long the background thread lets events gather, so that a burst takes one commit and not two. A flush does not
+/// wait for it.
 const GATHER: Duration = Duration::from_millis(1);
 
 #[derive(Default)]
