@@ -10,14 +10,8 @@ use crate::options::Argument;
 use crate::shape::{Shape, named};
 
 fn arguments(attrs: &[Attribute], known: &[&str], errors: &mut Errors) -> Vec<Argument> {
-    let mut all = Vec::new();
-    for attribute in attrs.iter().filter(|attribute| attribute.path().is_ident("expose")) {
-        match attribute.meta.require_list() {
-            Ok(list) => all.extend(Argument::list(list.tokens.clone(), known, errors)),
-            Err(_) => errors.at(attribute, format!("say how: `#[expose({})]`", known.join(")]` or `#[expose("))),
-        }
-    }
-    all
+    let mend: String = format!("say how: `#[expose({})]`", known.join(")]` or `#[expose("));
+    Argument::of_attributes(attrs, "expose", known, &mend, errors)
 }
 
 fn doc(attrs: &[Attribute]) -> String {

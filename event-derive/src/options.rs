@@ -5,7 +5,7 @@ use quote::{ToTokens, quote};
 use syn::ext::IdentExt;
 use syn::parse::{Parse, ParseStream, Parser};
 use syn::punctuated::Punctuated;
-use syn::{Expr, ExprPath, Ident, LitBool, LitStr, Path, Token};
+use syn::{Attribute, Expr, ExprPath, Ident, LitBool, LitStr, Path, Token};
 
 use crate::errors::{Errors, nearest, unknown};
 
@@ -54,6 +54,24 @@ impl Argument {
             }
         }
         list
+    }
+
+    /// The arguments of all attributes called `name`. `mend` is the message for one that has no list.
+    pub fn of_attributes(
+        attrs: &[Attribute],
+        name: &str,
+        known: &[&str],
+        mend: &str,
+        errors: &mut Errors,
+    ) -> Vec<Self> {
+        let mut all: Vec<Self> = Vec::new();
+        for attribute in attrs.iter().filter(|attribute| attribute.path().is_ident(name)) {
+            match attribute.meta.require_list() {
+                Ok(list) => all.extend(Self::list(list.tokens.clone(), known, errors)),
+                Err(_) => errors.at(attribute, mend),
+            }
+        }
+        all
     }
 
     fn mistake(&self, message: String) -> syn::Error {

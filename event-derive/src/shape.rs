@@ -24,18 +24,8 @@ pub fn named(fields: &Fields) -> impl Iterator<Item = Named<'_>> {
 
 /// The arguments of all `#[event(..)]` attributes in `attrs`.
 fn arguments(attrs: &[Attribute], errors: &mut Errors) -> Vec<Argument> {
-    let mut all = Vec::new();
-    for attribute in attrs.iter().filter(|attribute| attribute.path().is_ident("event")) {
-        match attribute.meta.require_list() {
-            Ok(list) => {
-                all.extend(Argument::list(list.tokens.clone(), &["parent", "name", "version", "crate"], errors))
-            }
-            Err(_) => {
-                errors.at(attribute, "write `#[event(parent)]` on a field, or `#[event(crate = path)]` on the type")
-            }
-        }
-    }
-    all
+    let mend: &str = "write `#[event(parent)]` on a field, or `#[event(crate = path)]` on the type";
+    Argument::of_attributes(attrs, "event", &["parent", "name", "version", "crate"], mend, errors)
 }
 
 /// Whether these attributes of a field or variant hold `parent`, and if so its token.

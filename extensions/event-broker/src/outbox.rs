@@ -34,10 +34,8 @@ struct State {
     confirmed: u64,
     refusals: BTreeMap<u64, String>,
     closed: bool,
-    /// Set once nothing more will be sent.
-    ended: bool,
-    /// Why the journal can no longer be used.
-    failure: Option<BrokerError>,
+    /// Why nothing more will be sent: the bridge has ended, or the journal has failed.
+    ended: Option<BrokerError>,
 }
 
 pub(crate) struct Outbox {
@@ -88,7 +86,7 @@ impl Outbox {
     #[cfg_attr(not(feature = "journal"), expect(unused_variables))]
     pub fn push(&self, envelope: &Envelope, message: &Message) -> Result<u64, BrokerError> {
         let (mut state, full) = (lock(&self.state), || BrokerError::Full(self.broker.clone()));
-        state.failure.clone().map_or(Ok(()), Err)?;
+        state.ended.clone().map_or(Ok(()), Err)?;
         if state.closed {
             return Err(BrokerError::Closed);
         } else if state.last - state.confirmed >= self.options.outbox_events {
@@ -143,7 +141,7 @@ impl Outbox {
             match state.refusals.get(&number) {
                 Some(reason) => Some(Err(BrokerError::Rejected(self.broker.clone(), reason.clone()))),
                 None if state.confirmed >= number => Some(Ok(())),
-                None => state.failure.clone().or(state.ended.then_some(BrokerError::Closed)).map(Err),
+                None => state.ended.clone().map(Err),
             }
         })
         .await
@@ -208,7 +206,7 @@ impl Outbox {
 
     /// Fails all that wait, and all that come.
     pub fn fail(&self, failure: BrokerError) {
-        lock(&self.state).failure = Some(failure);
+        lock(&self.state).ended = Some(failure);
         self.progressed.send_replace(());
     }
 
@@ -221,7 +219,8 @@ impl Outbox {
     /// Gives up on sending, and returns what only this outbox had.
     pub fn end(&self) -> Vec<Envelope> {
         let mut state = lock(&self.state);
-        (state.closed, state.ended, state.bytes) = (true, true, 0);
+        state.ended.get_or_insert(BrokerError::Closed);
+        state.bytes = 0;
         self.progressed.send_replace(());
         state.waiting.drain(..).filter_map(|message| Envelope::from_json(&message.body).ok()).collect()
     }

@@ -3,14 +3,7 @@
 use serde::ser::{self, Error as _, Serialize, Serializer};
 use serde_json::Error;
 
-#[derive(Clone, Copy)]
 pub(crate) struct Finite;
-
-impl Finite {
-    fn field(self, name: &str, value: &(impl Serialize + ?Sized)) -> Result<(), Error> {
-        value.serialize(self).map_err(|error| Error::custom(format_args!("in `{name}`: {error}")))
-    }
-}
 
 /// Methods that return `$value` whatever they are given.
 macro_rules! accept {
@@ -67,10 +60,9 @@ impl Serializer for Finite {
     }
 }
 
+/// The impl of one of serde's traits for the parts of a value, given all its methods but `end`.
 macro_rules! compound {
-    ($($kind:ident),* { $($methods:tt)* }) => { compound!(@each { $($methods)* } $($kind)*); };
-    (@each $methods:tt $($kind:ident)*) => { $(compound!(@one $kind $methods);)* };
-    (@one $kind:ident { $($methods:tt)* }) => {
+    ($kind:ident: $($methods:tt)*) => {
         impl ser::$kind for Finite {
             type Ok = ();
             type Error = Error;
@@ -80,11 +72,19 @@ macro_rules! compound {
     };
 }
 
-compound!(SerializeSeq, SerializeTuple { descend! { serialize_element(&mut Self) } });
-compound!(SerializeTupleStruct, SerializeTupleVariant { descend! { serialize_field(&mut Self) } });
-compound!(SerializeMap { descend! { serialize_key(&mut Self) serialize_value(&mut Self) } });
-compound!(SerializeStruct, SerializeStructVariant {
-    fn serialize_field<T: Serialize + ?Sized>(&mut self, name: &str, value: &T) -> Result<(), Error> {
-        self.field(name, value)
-    }
-});
+/// Looks into a field, and names it in the error.
+macro_rules! named_field {
+    () => {
+        fn serialize_field<T: Serialize + ?Sized>(&mut self, name: &str, value: &T) -> Result<(), Error> {
+            value.serialize(Finite).map_err(|error| Error::custom(format_args!("in `{name}`: {error}")))
+        }
+    };
+}
+
+compound!(SerializeSeq: descend! { serialize_element(&mut Self) });
+compound!(SerializeTuple: descend! { serialize_element(&mut Self) });
+compound!(SerializeTupleStruct: descend! { serialize_field(&mut Self) });
+compound!(SerializeTupleVariant: descend! { serialize_field(&mut Self) });
+compound!(SerializeMap: descend! { serialize_key(&mut Self) serialize_value(&mut Self) });
+compound!(SerializeStruct: named_field!(););
+compound!(SerializeStructVariant: named_field!(););

@@ -25,7 +25,7 @@ pub(crate) fn write_payload<E: NamedEvent + Serialize>(json: &mut Vec<u8>, event
 
 /// A line break in JSON can only be white space.
 pub(crate) fn on_one_line(json: &str) -> String {
-    if json.contains(['\n', '\r']) { json.replace(['\n', '\r'], " ") } else { json.to_owned() }
+    json.replace(['\n', '\r'], " ")
 }
 
 struct Watchful<'a> {

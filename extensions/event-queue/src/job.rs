@@ -2,7 +2,7 @@
 
 use std::any::Any;
 
-use event_registry::{Event, EventBus, EventType, Outcome};
+use event_registry::{Event, EventType, Outcome};
 
 use crate::queue::Shared;
 
@@ -44,14 +44,19 @@ impl Job {
     }
 }
 
-/// Tells the bus, unless forgotten, that a fire was cut short, as when its worker's runtime ends.
-#[cfg_attr(not(feature = "tokio"), expect(dead_code))]
-pub(crate) struct CutShort<'a>(pub &'a EventBus, pub &'static EventType);
-
-impl Drop for CutShort<'_> {
-    fn drop(&mut self) {
-        self.0.report(Some(self.1), "the fire of a queued event was cut short");
+/// Fires with `fire_async`, and tells the bus if that is cut short, as when the worker's runtime ends.
+#[cfg(feature = "tokio")]
+pub(crate) async fn fire_to_the_end<E: Event>(bus: &event_registry::EventBus, event: &mut E) -> Outcome {
+    struct CutShort<'a>(&'a event_registry::EventBus, &'static EventType);
+    impl Drop for CutShort<'_> {
+        fn drop(&mut self) {
+            self.0.report(Some(self.1), "the fire of a queued event was cut short");
+        }
     }
+    let cut_short: CutShort<'_> = CutShort(bus, EventType::of::<E>());
+    let outcome: Outcome = bus.fire_async(event).await;
+    std::mem::forget(cut_short);
+    outcome
 }
 
 impl<E: Event + Send + 'static, S: Sequel<E>> Task for Posted<E, S> {
@@ -63,9 +68,7 @@ impl<E: Event + Send + 'static, S: Sequel<E>> Task for Posted<E, S> {
     #[cfg(feature = "tokio")]
     fn fire_async(mut self: Box<Self>, queue: &Shared) -> Firing<'_> {
         Box::pin(async move {
-            let cut_short = CutShort(&queue.bus, EventType::of::<E>());
-            let outcome = queue.bus.fire_async(&mut self.0).await;
-            std::mem::forget(cut_short);
+            let outcome: Outcome = fire_to_the_end(&queue.bus, &mut self.0).await;
             self.1.fired(self.0, outcome);
         })
     }

@@ -74,6 +74,12 @@ impl Timers {
         self.heads().map(|(due, _)| due.remaining(clock)).min()
     }
 
+    /// Makes `timer` wait until `due`.
+    fn arm<E: Event + Send + 'static>(&mut self, timer: Arc<Timer<E>>, due: Due) {
+        self.live.insert(timer.id, Some(due));
+        self.waiting.insert((due, timer.id), Job { key: timer.key, task: Box::new(timer), counted: false });
+    }
+
     pub fn take_all(&mut self) -> Vec<Job> {
         self.live.clear();
         std::mem::take(&mut self.waiting).into_values().collect()
@@ -143,10 +149,7 @@ impl<E: Event + Send + 'static> Drop for Run<'_, E> {
             return;
         };
         *lock(&timer.state) = (self.2.take().map(Source::Maker), due);
-        timers.live.insert(timer.id, Some(due));
-        timers
-            .waiting
-            .insert((due, timer.id), Job { task: Box::new(Arc::clone(timer)), key: timer.key, counted: false });
+        timers.arm(Arc::clone(timer), due);
         queue.timers_changed.notify(usize::MAX);
     }
 }
@@ -164,9 +167,7 @@ impl<E: Event + Send + 'static> Task for Arc<Timer<E>> {
         Box::pin(async move {
             let mut run = Run(*self, queue, None);
             if let Some(mut event) = run.event() {
-                let cut_short = crate::job::CutShort(&queue.bus, event_registry::EventType::of::<E>());
-                queue.bus.fire_async(&mut event).await;
-                std::mem::forget(cut_short);
+                crate::job::fire_to_the_end(&queue.bus, &mut event).await;
             }
         })
     }
@@ -291,8 +292,7 @@ impl EventQueue {
         let id = timers.last_id;
         let timer = Arc::new(Timer { id, key: self.key, rule, state: Mutex::new((Some(source(value)), due)) });
         let schedule = Schedule { queue: Arc::downgrade(&self.shared), timer: Arc::downgrade(&timer) as _, id };
-        timers.live.insert(id, Some(due));
-        timers.waiting.insert((due, id), Job { task: Box::new(timer), key: self.key, counted: false });
+        timers.arm(timer, due);
         self.shared.timers_changed.notify(usize::MAX);
         Ok(schedule)
     }
