@@ -10,7 +10,7 @@ use crate::EnvelopeError;
 use crate::payload::write_payload;
 
 /// The version of the envelope's format that this crate writes, and the newest that it reads.
-pub const FORMAT_VERSION: u32 = 1;
+pub(crate) const FORMAT_VERSION: u32 = 1;
 
 /// For each of the id, the name and the origin, so that whoever remembers them is bounded too.
 const MAX_ATTRIBUTE: usize = 1_000;

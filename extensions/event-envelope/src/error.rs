@@ -32,7 +32,7 @@ impl fmt::Display for EnvelopeError {
             Self::Malformed(problem) => format!("this is no CloudEvent in JSON: {problem}"),
             Self::NewerFormat(version) => format!(
                 "the envelope has format {version}, and this program reads {}; update it",
-                crate::FORMAT_VERSION
+                crate::envelope::FORMAT_VERSION
             ),
             Self::UnknownType(name) => format!("no type was given for the event `{name}`; add it to the `EventTypes`"),
             Self::Version(name, found, ours) if found > ours => {

@@ -28,7 +28,7 @@ mod types;
 mod write;
 
 pub use delivery::Delivery;
-pub use envelope::{Envelope, FORMAT_VERSION, Verdict};
+pub use envelope::{Envelope, Verdict};
 pub use error::EnvelopeError;
 pub use types::{EventTypes, Portable};
 

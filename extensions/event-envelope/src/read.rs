@@ -6,9 +6,9 @@ use jiff::Timestamp;
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
-use crate::envelope::check_attributes;
+use crate::envelope::{FORMAT_VERSION, check_attributes};
 use crate::payload::on_one_line;
-use crate::{Envelope, EnvelopeError, FORMAT_VERSION, Verdict};
+use crate::{Envelope, EnvelopeError, Verdict};
 
 /// CloudEvents allows an integer attribute to come as text.
 #[derive(Deserialize)]

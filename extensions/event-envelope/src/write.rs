@@ -8,9 +8,9 @@ use jiff::fmt::StdIoWrite;
 use jiff::fmt::temporal::DateTimePrinter;
 use serde::Serialize;
 
-use crate::envelope::new_id;
+use crate::envelope::{FORMAT_VERSION, new_id};
 use crate::payload::write_payload;
-use crate::{Envelope, EnvelopeError, FORMAT_VERSION};
+use crate::{Envelope, EnvelopeError};
 
 /// What comes before the id's value.
 const START: &[u8] = br#"{"specversion":"1.0","id":"#;

@@ -49,6 +49,7 @@ pub struct GuestError {
 
 impl GuestError {
     /// A handler's failure that is not the plugin's fault, and so does not count towards [`Limits::failures`].
+    #[doc(hidden)]
     pub fn blameless(message: impl fmt::Display) -> Self {
         Self { message: message.to_string(), counts: false }
     }

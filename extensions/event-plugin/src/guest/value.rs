@@ -26,6 +26,7 @@ pub enum Value {
 
 impl Value {
     /// The same number as a float, if it is a whole number that a float holds exactly, and so do its neighbours.
+    #[doc(hidden)]
     pub fn exact_float(&self) -> Option<f64> {
         if let Self::Int(number) = *self { (number.abs() < EXACT).then_some(number as f64) } else { None }
     }
@@ -77,6 +78,7 @@ impl Kind {
     /// # Errors
     ///
     /// With the nearest right name, if it is none of these.
+    #[doc(hidden)]
     pub fn parse(text: &str) -> Result<Self, String> {
         let (text, optional) = text.strip_suffix('?').map_or((text, false), |text| (text, true));
         let (text, list) = text.strip_suffix("[]").map_or((text, false), |text| (text, true));
@@ -89,6 +91,7 @@ impl Kind {
     }
 
     /// Whether it has whole numbers that a float cannot hold, which then travel as text where there are only floats.
+    #[doc(hidden)]
     pub fn is_wide(&self) -> bool {
         matches!(self, Self::Int(min, max) if *min <= -EXACT || *max >= EXACT)
     }
