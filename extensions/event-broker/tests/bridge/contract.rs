@@ -1,6 +1,7 @@
 //! What has to hold on every transport.
 
-use event_broker::{BrokerError, Envelope, MemoryBroker, Message, Transport};
+use event_broker::{BrokerError, Envelope, MemoryBroker, Message, Options, Transport};
+use event_registry::Context;
 
 use crate::{Node, Number, PATIENCE, number, numbers, options, soon};
 
@@ -106,11 +107,30 @@ pub async fn a_message_that_the_broker_refuses_does_not_block_the_rest<T: Transp
     assert_eq!(b.hear(2).await, [1, 2]);
 }
 
+pub async fn an_event_whose_handlers_did_not_finish_is_delivered_again<T: Transport>(
+    options: &Options,
+    connect: impl Fn() -> T,
+) {
+    let (entered, mut inside) = tokio::sync::mpsc::channel(1);
+    let a = Node::with("a", options, |bridge| bridge.broker("main", connect()));
+    let b = Node::new("b", options, connect()).await;
+    let hang = async move |_: &Number, _: &Context| {
+        entered.send(()).await.unwrap();
+        std::future::pending::<()>().await;
+    };
+    b.bus.on::<Number>().observe_async(hang).unwrap();
+    a.fire([1]);
+    soon(inside.recv()).await;
+    drop(b);
+    assert_eq!(Node::new("b", options, connect()).await.hear(1).await, [1]);
+}
+
 #[tokio::test(start_paused = true)]
 async fn it_holds_in_memory() {
     let broker = MemoryBroker::new();
     every_node_gets_each_event_once_in_order_of_its_key_and_without_echo(|| broker.clone()).await;
     one_node_of_a_group_gets_each_event_and_a_node_catches_up_after_a_restart(|| broker.clone()).await;
+    an_event_whose_handlers_did_not_finish_is_delivered_again(&options(), || broker.clone()).await;
     let (_, bodies) = bad_messages_are_put_aside_and_duplicates_dropped(|| broker.clone()).await;
     assert!(broker.take_dead_letters().into_iter().map(|letter| letter.body).eq(bodies));
     a_message_that_the_broker_refuses_does_not_block_the_rest(|| broker.clone()).await;

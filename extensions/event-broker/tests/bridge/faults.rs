@@ -5,7 +5,7 @@ use rdkafka::mocking::MockCluster;
 use rdkafka::producer::DefaultProducerContext;
 use rdkafka::types::{RDKafkaApiKey, RDKafkaRespErr};
 
-use crate::{Node, PATIENCE, options, soon};
+use crate::{Node, PATIENCE, contract, options, soon};
 
 #[tokio::test(flavor = "multi_thread")]
 async fn kafka_loses_nothing_and_keeps_the_order_through_errors_and_an_outage() {
@@ -114,4 +114,12 @@ async fn a_node_that_left_while_it_was_joining_its_group_catches_up() {
     soon(a.bridge.flush()).await.unwrap();
     assert!(b.bridge.close(PATIENCE).await.is_empty());
     assert_eq!(Node::new("b", &options, connect()).await.hear(1).await, [1]);
+}
+
+#[tokio::test]
+async fn kafka_commits_an_offset_only_after_the_handlers() {
+    let (cluster, options) = (MockCluster::new(1).unwrap(), options());
+    cluster.create_topic(&options.topic, 1, 1).unwrap();
+    let connect = || Kafka::new(&cluster.bootstrap_servers()).set("session.timeout.ms", "6000");
+    contract::an_event_whose_handlers_did_not_finish_is_delivered_again(&options, connect).await;
 }

@@ -71,19 +71,16 @@ async fn closing_returns_what_was_not_confirmed_and_dropping_reports_it() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn an_event_whose_handlers_did_not_finish_is_delivered_again() {
-    let (options, broker, (entered, inside)) = (options(), MemoryBroker::new(), tokio::sync::mpsc::channel(1));
-    let (a, b, mut inside) =
-        (Node::new("a", &options, broker.clone()).await, Node::new("b", &options, broker.clone()).await, inside);
-    let hang = async move |_: &Number, _: &Context| {
-        entered.send(()).await.unwrap();
-        std::future::pending::<()>().await;
-    };
-    b.bus.on::<Number>().observe_async(hang).unwrap();
-    a.fire([1]);
-    inside.recv().await;
-    drop(b);
-    assert_eq!(Node::new("b", &options, broker).await.hear(1).await, [1]);
+async fn an_outbox_is_bounded_in_bytes_too_and_has_room_again_once_it_is_sent() {
+    let (mut options, broker) = (options(), MemoryBroker::new());
+    options.outbox_bytes = 25_000;
+    let mut a = Node::with("a", &options, |bridge| bridge.broker("main", broker.clone()));
+    for _ in 0..2 {
+        let large = |_| a.bus.fire(&mut Number { padding: "x".repeat(10_000), ..number(0) }).failures();
+        assert_eq!([(); 3].map(large), [0, 0, 1]);
+        a.report("outbox of broker `main` is full").await;
+        soon(a.bridge.flush()).await.unwrap();
+    }
 }
 
 #[tokio::test(start_paused = true)]

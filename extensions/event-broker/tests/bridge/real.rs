@@ -77,6 +77,7 @@ async fn the_contract_holds_on_rabbitmq() {
     contract::every_node_gets_each_event_once_in_order_of_its_key_and_without_echo(rabbitmq).await;
     contract::one_node_of_a_group_gets_each_event_and_a_node_catches_up_after_a_restart(rabbitmq).await;
     contract::a_message_that_the_broker_refuses_does_not_block_the_rest(rabbitmq).await;
+    contract::an_event_whose_handlers_did_not_finish_is_delivered_again(&options(), rabbitmq).await;
     let (topic, _) = contract::bad_messages_are_put_aside_and_duplicates_dropped(rabbitmq).await;
     let letter = pika(&format!(
         "_, head, body = channel.basic_get('{topic}.dead')\nprint(body, head.headers['dead-letter-reason'])"
