@@ -3,62 +3,40 @@
 //! Depend on `event-registry`, which re-exports what programs need from here. The hidden [`engine`] module is the
 //! interface between the two crates and may change in any release.
 
-#[forbid(unsafe_code)]
-mod failure;
-#[forbid(unsafe_code)]
-mod flow;
-#[forbid(unsafe_code)]
-mod info;
-#[forbid(unsafe_code)]
-mod lock;
-#[forbid(unsafe_code)]
-mod outcome;
-#[forbid(unsafe_code)]
-mod priority;
-#[allow(unsafe_code)]
-mod raw;
-#[forbid(unsafe_code)]
-mod report;
-#[forbid(unsafe_code)]
-mod span;
-#[forbid(unsafe_code)]
-mod sync;
-#[forbid(unsafe_code)]
-mod tally;
-#[forbid(unsafe_code)]
-mod text;
-#[forbid(unsafe_code)]
-mod timing;
-#[forbid(unsafe_code)]
-mod trace;
+// The layers, from the top. Each uses only those below it.
+mod boundary;
 
-pub use failure::{Failure, FailureKind};
-pub use flow::{Flow, HandlerResult};
-pub use info::{HandlerInfo, ListenerId, Position};
-pub use outcome::Outcome;
-pub use priority::Priority;
-pub use raw::event::{Cancellable, Event, NamedEvent, OwnedEvent};
-pub use raw::future::FireFuture;
-pub use raw::identity::EventType;
-pub use timing::Timing;
-pub use trace::{Skip, Step, Trace};
+mod dispatch;
+
+mod handler;
+
+mod lock;
+
+mod publish;
+
+mod vocabulary;
+
+mod support;
+
+pub use boundary::FireFuture;
+pub use vocabulary::{
+    Cancellable, Event, EventType, Failure, FailureKind, Flow, HandlerInfo, HandlerResult, ListenerId, NamedEvent,
+    Outcome, OwnedEvent, Position, Priority, Skip, Step, Timing, Trace,
+};
 
 /// What `event-registry` builds on. Not covered by semantic versioning.
 #[doc(hidden)]
 pub mod engine {
-    pub use crate::flow::{ObserverResult, Reply};
-    pub use crate::info::{Details, Options, Stage};
-    pub use crate::raw::callable::{Arg, Callable, Filter};
-    pub use crate::raw::dispatcher::{Dispatcher, WeakDispatcher};
-    pub use crate::raw::event::assert_flag_is_visible;
-    pub use crate::raw::frame::{Frame, Tag};
-    pub use crate::raw::handler::Handler;
-    pub use crate::raw::home::{Home, host, join, this_copy};
-    pub use crate::raw::identity::{Naming, Parent};
-    pub use crate::raw::lists::{Garbage, MAX_HANDLERS_PER_EVENT, Order};
-    pub use crate::raw::pending::{Pending, Room, SendCall};
-    pub use crate::raw::state::{LockedValue, State};
-    pub use crate::report::{Job, catch};
-    pub use crate::tally::Manner;
-    pub use crate::text::{Escaped, table};
+    #[cfg(feature = "native")]
+    pub use crate::boundary::native;
+    pub use crate::boundary::{LockedValue, is_in_plugin};
+    pub use crate::dispatch::{
+        Arg, Change, Dispatcher, FireOptions, Frame, Garbage, MAX_HANDLERS_PER_EVENT, Place, Refusal, Tag,
+        WeakDispatcher,
+    };
+    pub use crate::handler::{Code, Filter, Handler, HandlerFuture, Job, ListenerValue, Placement, SendCall};
+    pub use crate::support::{Escaped, WithCauses, catch, table};
+    pub use crate::vocabulary::{
+        Details, Naming, ObserverResult, Options, Parent, Reply, Stage, assert_flag_is_visible,
+    };
 }

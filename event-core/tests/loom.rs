@@ -5,12 +5,11 @@
 #![cfg(event_loom)]
 #![allow(unsafe_code)]
 
-use std::cmp::Ordering;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
-use event_core::engine::{Callable, Details, Dispatcher, Handler, Manner, Options, Order, State};
-use event_core::{Event, EventType, HandlerInfo, HandlerResult, Position};
+use event_core::engine::{Change, Code, Details, Dispatcher, FireOptions, Handler, ListenerValue, Options};
+use event_core::{Event, HandlerResult, Position};
 use loom::cell::UnsafeCell;
 use loom::thread::spawn;
 
@@ -20,22 +19,6 @@ struct Ping<const N: u8 = 0>(u32, Option<Arc<dyn Fn() + Send + Sync>>);
 // SAFETY: the type has no lifetime.
 unsafe impl<const N: u8> Event for Ping<N> {
     type At<'a> = Self;
-}
-
-struct BySequence;
-
-impl Order for BySequence {
-    type Error = ();
-
-    fn compare(&self, a: &HandlerInfo, b: &HandlerInfo) -> Ordering {
-        a.listener().cmp(&b.listener())
-    }
-
-    fn constrain(&self, _: &[&HandlerInfo]) -> Result<Vec<usize>, ()> {
-        Err(())
-    }
-
-    fn too_many(&self, _: Option<&'static EventType>) {}
 }
 
 /// loom fails the model if a write to the cell, as in `drop`, is not ordered against every other access.
@@ -68,21 +51,21 @@ impl World {
         Canary(UnsafeCell::new(0), Arc::clone(&self.drops))
     }
 
-    fn add(&self, state: &Arc<State>, code: Callable) -> Arc<Handler> {
+    fn add(&self, state: &Arc<ListenerValue>, code: Code) -> Arc<Handler> {
         let id = self.bus.next_id();
         let options = Options::new("handler".into(), Position::new("", 0, 0));
-        let details = Details { options, listener: id, owner: None, stage: None, sequence: (id, id, 0) };
-        let handler = Handler::new(&self.bus, details, code, None, state);
-        drop(self.bus.change(std::slice::from_ref(&handler), &[], &BySequence).unwrap());
+        let details = Details { options, listener: id, owner: None, stage: None, lineage: None, sequence: (id, id, 0) };
+        let handler = self.bus.bind(details, code, state, None);
+        drop(self.bus.change(&Change { add: std::slice::from_ref(&handler), ..Change::default() }).unwrap());
         handler
     }
 
     fn add_reader<const N: u8>(&self) -> Arc<Handler> {
-        self.add(&State::shared(Arc::new(self.canary())), reader::<N>())
+        self.add(&ListenerValue::shared(Arc::new(self.canary())), reader::<N>())
     }
 
     fn remove(&self, handler: Arc<Handler>) {
-        drop(self.bus.change(&[], &[handler], &BySequence).unwrap());
+        drop(self.bus.change(&Change { remove: &[handler], ..Change::default() }).unwrap());
     }
 
     /// Fires on another thread, and gives the number of calls.
@@ -93,13 +76,11 @@ impl World {
     ) -> loom::thread::JoinHandle<u32> {
         let bus = self.bus.clone();
         spawn(move || {
-            // The first fire of a thread takes the general path; this lets the next take the inlined one.
-            bus.fire(&mut Ping::<255>(0, None));
             let mut ping = Ping::<N>(0, inside);
             let outcome = if awaited {
-                loom::future::block_on(bus.fire_async(Manner::PLAIN, &mut ping))
+                loom::future::block_on(bus.fire_async(&mut ping, FireOptions::PLAIN, None))
             } else {
-                bus.fire(&mut ping)
+                fire(&bus, &mut ping)
             };
             assert_eq!(outcome.failures(), 0);
             ping.0
@@ -107,19 +88,23 @@ impl World {
     }
 }
 
+fn fire<E: Event>(bus: &Dispatcher, event: &mut E) -> event_core::Outcome {
+    bus.fire(event, &FireOptions::PLAIN)
+}
+
 fn visit<const N: u8>(ping: &mut Ping<N>) {
     ping.0 += 1;
     ping.1.take().inspect(|inside| inside());
 }
 
-fn reader<const N: u8>() -> Callable {
-    Callable::sync::<Canary, Ping<N>, _, false, true, false, false>(|canary, ping, _| {
+fn reader<const N: u8>() -> Code {
+    Code::sync::<Canary, Ping<N>, false, true>(|canary, ping, _| {
         canary.get().0.with(|_| visit(ping.get())).into_reply()
     })
 }
 
-fn writer<const N: u8>() -> Callable {
-    Callable::sync::<Canary, Ping<N>, _, true, true, false, false>(|canary, ping, _| {
+fn writer<const N: u8>() -> Code {
+    Code::sync::<Canary, Ping<N>, true, true>(|canary, ping, _| {
         canary.get().0.with_mut(|_| visit(ping.get())).into_reply()
     })
 }
@@ -136,9 +121,9 @@ fn a_listener_outlives_the_fire_that_reaches_it_and_no_longer() {
     for awaited in [false, true] {
         model(4, move |world| {
             let handler = world.add_reader::<0>();
-            let fire = world.fire::<0>(awaited, None);
+            let firing = world.fire::<0>(awaited, None);
             world.remove(handler);
-            assert!(fire.join().unwrap() <= 1);
+            assert!(firing.join().unwrap() <= 1);
             assert_eq!(world.drops.load(SeqCst), 1);
         });
     }
@@ -150,7 +135,7 @@ fn the_last_of_two_fires_frees_the_listener() {
         let handler = world.add_reader::<0>();
         let fires = [world.fire::<0>(false, None), world.fire::<0>(false, None)];
         world.remove(handler);
-        assert!(fires.map(|fire| fire.join().unwrap()).iter().all(|calls| *calls <= 1));
+        assert!(fires.map(|firing| firing.join().unwrap()).iter().all(|calls| *calls <= 1));
         assert_eq!(world.drops.load(SeqCst), 1);
     });
 }
@@ -159,11 +144,11 @@ fn the_last_of_two_fires_frees_the_listener() {
 fn a_fire_on_an_older_list_keeps_a_listener_through_two_changes_and_a_bigger_table() {
     model(3, |world| {
         let (handler, _stays) = (world.add_reader::<0>(), world.add_reader::<0>());
-        let fire = world.fire::<0>(false, None);
+        let firing = world.fire::<0>(false, None);
         world.add_reader::<1>();
         world.add_reader::<0>();
         world.remove(handler);
-        assert!((1..=3).contains(&fire.join().unwrap()));
+        assert!((1..=3).contains(&firing.join().unwrap()));
         assert_eq!(world.drops.load(SeqCst), 1);
     });
 }
@@ -173,11 +158,11 @@ fn a_fire_nested_past_the_hazard_slots_is_protected_by_its_count() {
     model(3, |world| {
         let (_outer, handler) = (world.add_reader::<0>(), world.add_reader::<1>());
         let (first, second) = (world.bus.clone(), world.bus.clone());
-        let innermost: Arc<dyn Fn() + Send + Sync> = Arc::new(move || drop(second.fire(&mut Ping::<1>(0, None))));
-        let fire = world
-            .fire::<0>(false, Some(Arc::new(move || drop(first.fire(&mut Ping::<0>(0, Some(innermost.clone())))))));
+        let innermost: Arc<dyn Fn() + Send + Sync> = Arc::new(move || drop(fire(&second, &mut Ping::<1>(0, None))));
+        let firing = world
+            .fire::<0>(false, Some(Arc::new(move || drop(fire(&first, &mut Ping::<0>(0, Some(innermost.clone())))))));
         world.remove(handler);
-        assert_eq!((fire.join().unwrap(), world.drops.load(SeqCst)), (1, 1));
+        assert_eq!((firing.join().unwrap(), world.drops.load(SeqCst)), (1, 1));
     });
 }
 
@@ -185,11 +170,11 @@ fn a_fire_nested_past_the_hazard_slots_is_protected_by_its_count() {
 fn the_lock_excludes_and_wakes_threads_and_futures() {
     for [a, b] in [[false, false], [false, true], [true, true]] {
         model(2, move |world| {
-            let state = State::locked(world.canary());
+            let state = ListenerValue::locked(world.canary());
             let _handlers = (world.add(&state, writer::<0>()), world.add(&state, reader::<1>()));
             let fires = [world.fire::<0>(a, None), world.fire::<1>(b, None)];
             state.write(|canary: &mut Canary| canary.0.with_mut(|_| ())).unwrap().unwrap();
-            assert_eq!(fires.map(|fire| fire.join().unwrap()), [1, 1]);
+            assert_eq!(fires.map(|firing| firing.join().unwrap()), [1, 1]);
         });
     }
 }
@@ -198,22 +183,53 @@ fn the_lock_excludes_and_wakes_threads_and_futures() {
 fn a_cycle_of_two_threads_fails_at_most_one_call_and_never_hangs() {
     static CYCLES: AtomicUsize = AtomicUsize::new(0);
     model(3, |world| {
-        let _handlers = [writer::<0>(), writer::<1>()].map(|code| world.add(&State::locked(world.canary()), code));
+        let _handlers =
+            [writer::<0>(), writer::<1>()].map(|code| world.add(&ListenerValue::locked(world.canary()), code));
         let failures = Arc::new(AtomicUsize::new(0));
         let (a, b) = ((world.bus.clone(), failures.clone()), (world.bus.clone(), failures.clone()));
         let fires = [
             world.fire::<0>(
                 false,
-                Some(Arc::new(move || _ = a.1.fetch_add(a.0.fire(&mut Ping::<1>(0, None)).failures(), SeqCst))),
+                Some(Arc::new(move || _ = a.1.fetch_add(fire(&a.0, &mut Ping::<1>(0, None)).failures(), SeqCst))),
             ),
             world.fire::<1>(
                 false,
-                Some(Arc::new(move || _ = b.1.fetch_add(b.0.fire(&mut Ping::<0>(0, None)).failures(), SeqCst))),
+                Some(Arc::new(move || _ = b.1.fetch_add(fire(&b.0, &mut Ping::<0>(0, None)).failures(), SeqCst))),
             ),
         ];
-        assert_eq!(fires.map(|fire| fire.join().unwrap()), [1, 1]);
+        assert_eq!(fires.map(|firing| firing.join().unwrap()), [1, 1]);
         assert!(failures.load(SeqCst) <= 1);
         CYCLES.fetch_add(failures.load(SeqCst), SeqCst);
     });
     assert!(CYCLES.load(SeqCst) > 0);
+}
+
+#[test]
+fn a_thread_that_ends_the_bias_meets_the_owners_holds_of_either_kind() {
+    for [owner_writes, other_writes] in [[true, true], [true, false], [false, true]] {
+        model(3, move |world| {
+            let state = ListenerValue::locked(world.canary());
+            let _handlers = (world.add(&state, writer::<0>()), world.add(&state, reader::<1>()));
+            fire(&world.bus, &mut Ping::<0>(0, None));
+            let other = if other_writes { world.fire::<0>(false, None) } else { world.fire::<1>(false, None) };
+            for _ in 0..2 {
+                let outcome = match owner_writes {
+                    true => fire(&world.bus, &mut Ping::<0>(0, None)),
+                    false => fire(&world.bus, &mut Ping::<1>(0, None)),
+                };
+                assert_eq!(outcome.failures(), 0);
+            }
+            assert_eq!(other.join().unwrap(), 1);
+        });
+    }
+}
+
+#[test]
+fn a_reader_does_not_wait_for_the_biased_threads_read() {
+    model(3, |world| {
+        let state = ListenerValue::locked(world.canary());
+        let (_handler, inner) = (world.add(&state, reader::<0>()), world.clone());
+        let read_elsewhere = move || assert_eq!(inner.fire::<0>(false, None).join().unwrap(), 1);
+        assert_eq!(fire(&world.bus, &mut Ping::<0>(0, Some(Arc::new(read_elsewhere)))).failures(), 0);
+    });
 }

@@ -3,7 +3,7 @@
 use std::fmt::Display;
 
 use proc_macro2::TokenStream;
-use quote::ToTokens;
+use quote::{ToTokens, quote};
 
 #[derive(Default)]
 pub struct Errors(Vec<syn::Error>);
@@ -15,6 +15,12 @@ impl Errors {
 
     pub fn keep<T>(&mut self, result: syn::Result<T>) -> Option<T> {
         result.map_err(|error| self.0.push(error)).ok()
+    }
+
+    /// These errors, for code that exists only under `conditions`.
+    pub fn only_if(&self, conditions: &[TokenStream]) -> TokenStream {
+        let errors = self.0.iter().map(syn::Error::to_compile_error);
+        errors.map(|error| quote!(#(#[cfg(#conditions)])* #error)).collect()
     }
 
     pub fn count(&self) -> usize {

@@ -2,19 +2,11 @@
 
 #![forbid(unsafe_code)]
 
-mod cancellable;
+mod arguments;
+mod deprecation;
+mod derive;
 mod errors;
-mod event;
-mod expand;
-#[cfg(feature = "expose")]
-mod expose;
-mod free;
-mod function;
-mod listener;
-mod naming;
-mod options;
-mod shape;
-mod signature;
+mod handler;
 mod tokens;
 
 use proc_macro::TokenStream;
@@ -22,30 +14,37 @@ use proc_macro::TokenStream;
 /// Implements `Event`.
 #[proc_macro_derive(Event, attributes(event))]
 pub fn derive_event(input: TokenStream) -> TokenStream {
-    event::derive(&syn::parse_macro_input!(input)).into()
+    derive::run(input, derive::event)
 }
 
 /// Implements `Cancellable`.
 #[proc_macro_derive(Cancellable, attributes(cancelled, event))]
 pub fn derive_cancellable(input: TokenStream) -> TokenStream {
-    cancellable::derive(&syn::parse_macro_input!(input)).into()
+    derive::run(input, derive::cancellable)
 }
 
 /// Implements event-plugin's `Expose`.
 #[cfg(feature = "expose")]
 #[proc_macro_derive(Expose, attributes(expose, event))]
 pub fn derive_expose(input: TokenStream) -> TokenStream {
-    expose::derive(&syn::parse_macro_input!(input)).into()
+    derive::run(input, derive::expose)
 }
 
 /// Implements `Listener` from the `#[event_handler]` methods of an `impl` block.
 #[proc_macro_attribute]
 pub fn listener(args: TokenStream, item: TokenStream) -> TokenStream {
-    listener::attribute(args.into(), item.into()).into()
+    handler::listener(args.into(), item.into()).into()
 }
 
 /// Marks a method of a `#[listener]`, or a free function, as a handler.
 #[proc_macro_attribute]
 pub fn event_handler(args: TokenStream, item: TokenStream) -> TokenStream {
-    free::attribute(args.into(), item.into()).into()
+    handler::event_handler(args.into(), item.into()).into()
+}
+
+/// Expands to the argument of its item's `#[code(..)]`, in which uses of deprecated items raise no warning.
+#[doc(hidden)]
+#[proc_macro_derive(Quietly, attributes(code))]
+pub fn derive_quietly(input: TokenStream) -> TokenStream {
+    derive::run(input, deprecation::unwrap)
 }

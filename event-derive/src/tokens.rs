@@ -36,6 +36,17 @@ pub fn shown_at(tokens: &impl ToTokens, span: Span) -> TokenStream {
     })
 }
 
+/// The same tokens as the macro's own, each shown where `place` says.
+pub fn own_at(tokens: TokenStream, place: impl Fn(Span) -> Span) -> TokenStream {
+    map(tokens, &mut |mut token| {
+        // `$crate` means something only with its own span.
+        if !matches!(&token, TokenTree::Ident(ident) if ident == "$crate") {
+            token.set_span(Span::call_site().located_at(place(token.span())));
+        }
+        token
+    })
+}
+
 /// Replaces the lifetimes named in `from` with `'to`.
 pub fn replace_lifetimes(tokens: &impl ToTokens, from: &[&Ident], to: &str) -> TokenStream {
     let mut after_quote = false;
@@ -57,9 +68,9 @@ pub fn mentions(tokens: TokenStream, word: &str) -> bool {
     })
 }
 
-/// An `allow` for generated code that uses `item`, if the item deals in deprecation.
-pub fn allow_deprecated(item: TokenStream) -> Option<TokenStream> {
-    mentions(item, "deprecated").then(|| quote!(#[allow(deprecated)]))
+/// Brings in the trait that answers where a `Probe` of the module `private` has no inherent item.
+pub fn import_otherwise(private: &TokenStream) -> TokenStream {
+    quote!(use #private::Otherwise as _; const _: () = #private::Probe::<()>::IN_SCOPE;)
 }
 
 /// A type without the parentheses, visible or from `macro_rules!`, around it.

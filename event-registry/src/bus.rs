@@ -4,12 +4,12 @@ use std::any::Any;
 use std::fmt;
 use std::num::NonZeroUsize;
 use std::panic::{RefUnwindSafe, UnwindSafe};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use event_core::engine::{self, Dispatcher, Manner, Tag, WeakDispatcher};
+use event_core::engine::{self, Dispatcher, FireOptions, Tag, WeakDispatcher};
 
 use crate::registry::Registry;
-use crate::{Channel, Event, EventType, Failure, FailureKind, FireFuture, Outcome};
+use crate::{Channel, Event, EventType, Failure, FailureKind, FireFuture, Outcome, cast};
 
 /// Delivers events to handlers. A clone is another handle to the same bus.
 ///
@@ -49,7 +49,7 @@ impl EventBus {
     /// [error handler](Self::set_error_handler), and the rest still run.
     #[inline(always)]
     pub fn fire<E: Event>(&self, event: &mut E) -> Outcome {
-        self.0.fire(event)
+        self.0.fire(event, &FireOptions::PLAIN)
     }
 
     /// Builds an event and fires it, unless no handler would get it.
@@ -71,13 +71,14 @@ impl EventBus {
     /// Like [`fire`](Self::fire), but reaches only the handlers, monitors included, of `channel` and of the channels
     /// that depend on it.
     pub fn fire_from<E: Event>(&self, channel: &Channel, event: &mut E) -> Outcome {
-        self.0.fire_in(Manner { start: Some(channel.name()), tag: None }, event)
+        self.0.fire(event, &FireOptions { channel: Some(channel.name()), tag: None })
     }
 
     /// Like [`fire`](Self::fire), with a value that this fire's handlers get from [`Context::tag`](crate::Context::tag):
     /// where the event came from, say.
+    #[inline]
     pub fn fire_tagged<E: Event>(&self, tag: &(dyn Any + Send + Sync), event: &mut E) -> Outcome {
-        self.0.fire_in(Manner { start: None, tag: Some(Tag::new(tag)) }, event)
+        self.0.fire(event, &FireOptions { channel: None, tag: Some(Tag::new(tag)) })
     }
 
     /// Runs the event's sync and async handlers in the one order, awaiting each. It needs no particular runtime.
@@ -100,12 +101,12 @@ impl EventBus {
     /// ```
     #[inline]
     pub fn fire_async<'a, E: Event>(&'a self, event: &'a mut E) -> FireFuture<'a, E> {
-        self.0.fire_async(Manner::PLAIN, event)
+        self.0.fire_async(event, FireOptions::PLAIN, None)
     }
 
     /// [`fire_async`](Self::fire_async), starting at a channel as [`fire_from`](Self::fire_from) does.
     pub fn fire_async_from<'a, E: Event>(&'a self, channel: &'a Channel, event: &'a mut E) -> FireFuture<'a, E> {
-        self.0.fire_async(Manner { start: Some(channel.name()), tag: None }, event)
+        self.0.fire_async(event, FireOptions { channel: Some(channel.name()), tag: None }, None)
     }
 
     /// [`fire_async`](Self::fire_async), with a tag as for [`fire_tagged`](Self::fire_tagged).
@@ -114,7 +115,7 @@ impl EventBus {
         tag: &'a (dyn Any + Send + Sync),
         event: &'a mut E,
     ) -> FireFuture<'a, E> {
-        self.0.fire_async(Manner { start: None, tag: Some(Tag::new(tag)) }, event)
+        self.0.fire_async(event, FireOptions { channel: None, tag: Some(Tag::new(tag)) }, None)
     }
 
     /// Whether a fire of `E` would reach a handler: its own, an ancestor's, or one of every event.
@@ -133,12 +134,18 @@ impl EventBus {
 
     /// Tells the error handler of a problem in an extension, as [`FailureKind::Extension`].
     pub fn report(&self, event: Option<&'static EventType>, problem: impl fmt::Display) {
-        self.0.report(event, FailureKind::Extension(problem.to_string()));
+        self.0.report(event, None, FailureKind::Extension(problem.to_string()));
     }
 
     /// Sets how many fires of this bus may run inside one another, 64 at first. The stack has to hold them.
     pub fn set_max_depth(&self, depth: NonZeroUsize) {
         self.0.set_max_depth(depth);
+    }
+
+    /// Makes every handler's failure cancel the event, as its `cancel_on_failure` option would. Monitors and `detached`
+    /// handlers still have no say.
+    pub fn set_cancel_on_failure(&self, cancel: bool) {
+        self.0.set_cancel_on_failure(cancel);
     }
 
     /// Sets where `detached` handlers run, such as a thread pool. The spawner is called inside the fire and should
@@ -155,6 +162,11 @@ impl EventBus {
     /// A handle that does not keep the bus alive. A listener that stores its own bus needs one to avoid a cycle.
     pub fn downgrade(&self) -> WeakBus {
         WeakBus(self.0.downgrade())
+    }
+
+    /// No user code runs under this lock.
+    pub(crate) fn registry(&self) -> MutexGuard<'_, Registry> {
+        cast::registry(self).lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

@@ -1,8 +1,10 @@
-//! Views of the core's types as this crate's wrappers.
+//! Views of the core's types as this crate's.
+
+#![allow(unsafe_code)]
 
 use std::sync::Mutex;
 
-use event_core::engine::{Dispatcher, Frame, host};
+use event_core::engine::{Dispatcher, Frame};
 
 use crate::registry::Registry;
 use crate::{Context, EventBus};
@@ -19,11 +21,7 @@ pub(crate) fn bus(dispatcher: &Dispatcher) -> &EventBus {
     unsafe { &*std::ptr::from_ref(dispatcher).cast() }
 }
 
-pub(crate) fn registry(dispatcher: &Dispatcher) -> &Mutex<Registry> {
-    let extension = dispatcher.extension();
-    if host().is_none() {
-        return extension.downcast_ref().expect("a bus is made with a registry");
-    }
-    // SAFETY: in a native plugin the host's registry has another `TypeId`, and `join` was promised the same layout.
-    unsafe { &*std::ptr::from_ref(extension).cast() }
+pub(crate) fn registry(bus: &EventBus) -> &Mutex<Registry> {
+    // SAFETY: `EventBus::new` put it there. Its `TypeId` is no help, as it differs between a native plugin and its host.
+    unsafe { &*std::ptr::from_ref(bus.0.extension()).cast() }
 }

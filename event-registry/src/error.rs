@@ -2,9 +2,11 @@
 
 use std::fmt;
 
-use crate::channel::MAX_UPSTREAM;
-use crate::order::Place;
-use crate::{Escaped, EventType, FailureKind, HandlerInfo, MAX_HANDLERS_PER_EVENT, Position};
+use event_core::engine::{Escaped, MAX_HANDLERS_PER_EVENT, Place, Refusal};
+use event_core::{EventType, FailureKind, HandlerInfo, Position};
+
+/// How many channels one channel may depend on, directly or not.
+pub(crate) const MAX_UPSTREAM: usize = 64;
 
 /// Why a registration was refused. The bus is as it was before.
 #[derive(Clone, Debug)]
@@ -45,6 +47,16 @@ pub enum RegisterError {
     DuplicateEventName(&'static EventType, &'static EventType),
     /// The [`Batch`](crate::Batch) was closed or replaced, or failed to commit.
     BatchClosed,
+}
+
+impl RegisterError {
+    pub(crate) fn of(refusal: Refusal) -> Self {
+        match refusal {
+            Refusal::Cycle(chain) => Self::Cycle(chain),
+            Refusal::Contradiction(first, second) => Self::Contradiction { first, second },
+            Refusal::TooMany(event) => Self::TooManyHandlers(event),
+        }
+    }
 }
 
 fn join<T: fmt::Display>(items: impl IntoIterator<Item = T>, separator: &str) -> String {

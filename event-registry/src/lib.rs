@@ -29,56 +29,27 @@
 //!
 //! | feature | adds |
 //! |---|---|
+//! | `inventory-cap` (default) | holds `inventory` below 0.3.26, which warns in every crate that has a handler |
 //! | `linkme` | link-time collection without code before `main`, for the whole program |
 //! | `tokio` | `timeout` on async handlers |
 //! | `tracing` | a debug span around each fire and each handler |
 
-#[forbid(unsafe_code)]
-mod batch;
-#[forbid(unsafe_code)]
-mod builder;
-#[forbid(unsafe_code)]
 mod bus;
-#[allow(unsafe_code)]
 mod cast;
-#[forbid(unsafe_code)]
-mod channel;
-#[forbid(unsafe_code)]
-mod check;
-#[forbid(unsafe_code)]
 mod context;
-#[forbid(unsafe_code)]
+mod declare;
 mod error;
-#[forbid(unsafe_code)]
 mod exclusive;
-#[forbid(unsafe_code)]
-mod explain;
-#[forbid(unsafe_code)]
-mod link;
-#[forbid(unsafe_code)]
-mod listener;
-#[forbid(unsafe_code)]
-mod order;
-#[forbid(unsafe_code)]
-mod recorder;
-#[forbid(unsafe_code)]
-mod register;
-#[forbid(unsafe_code)]
-mod registry;
-#[forbid(unsafe_code)]
-mod sight;
-
 #[doc(hidden)]
-#[forbid(unsafe_code)]
-#[path = "private.rs"]
-pub mod __private;
+mod expansion;
+mod inspect;
+mod link;
+mod register;
+mod registry;
 
-pub use batch::Batch;
-pub use builder::HandlerBuilder;
 pub use bus::{EventBus, Job, WeakBus};
-pub use channel::Channel;
-pub use check::Mistake;
 pub use context::Context;
+pub use declare::{Channel, Listener};
 pub use error::{AccessError, RegisterError};
 pub use event_core::engine::{Escaped, MAX_HANDLERS_PER_EVENT, catch};
 pub use event_core::{
@@ -86,12 +57,28 @@ pub use event_core::{
     NamedEvent, Outcome, OwnedEvent, Position, Priority, Skip, Step, Timing, Trace,
 };
 pub use exclusive::Exclusive;
-pub use explain::Explanation;
-pub use link::global;
-pub use link::values::{linked_values, named_events};
-pub use listener::Listener;
-pub use recorder::Recorder;
-pub use register::ListenerGuard;
+pub use inspect::{Explanation, Mistake, Recorder};
+pub use link::{global, linked_values, named_events};
+pub use register::{Batch, HandlerBuilder, ListenerGuard};
+
+/// What the macros' expansions and the extensions name. Not covered by semantic versioning.
+#[doc(hidden)]
+pub mod __private {
+    #[cfg(feature = "native")]
+    pub use event_core::engine::native;
+    pub use event_core::engine::{Code, Naming, ObserverResult, Parent, Reply, WithCauses};
+    pub use event_derive::Quietly;
+    #[cfg(not(feature = "linkme"))]
+    pub use inventory;
+    #[cfg(feature = "linkme")]
+    pub use linkme;
+
+    pub use crate::declare::{Declaration, HasLock, Locked, NoLock, Shareable, Source, Unlocked};
+    pub use crate::expansion::*;
+    #[cfg(feature = "linkme")]
+    pub use crate::link::EVENT_REGISTRY_0_1_ENTRIES;
+    pub use crate::link::{Entry, Kind, Named};
+}
 
 /// Makes a struct or an enum an event.
 ///
@@ -174,8 +161,8 @@ pub use event_derive::event_handler;
 
 /// Makes a type a [`Listener`], from the [`macro@event_handler`] methods of one `impl` block.
 ///
-/// With `#[listener(auto)]`, [`EventBus::linked`] builds one with `Default` for each bus. `crate = path` names a
-/// renamed `event-registry`.
+/// With `#[listener(auto)]`, [`EventBus::linked`] builds one with `Default` for each bus. `cancel_on_failure` gives that
+/// option to each handler that can have it. `crate = path` names a renamed `event-registry`.
 ///
 /// A listener that has a `&mut self` handler has a lock, which its `&self` handlers then share. Any other listener
 /// has none.

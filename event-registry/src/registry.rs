@@ -2,49 +2,64 @@
 
 use std::any::TypeId;
 use std::collections::{BTreeMap, HashSet};
-use std::sync::{Arc, MutexGuard, PoisonError};
+use std::sync::Arc;
 
-use event_core::engine::{Details, Garbage, Handler, Stage, State};
+use event_core::engine::{Change, Details, Dispatcher, Garbage, Handler, ListenerValue, Stage};
+use event_core::{HandlerInfo, ListenerId};
 
-use crate::channel::Stages;
-use crate::listener::Unbound;
-use crate::order::Rules;
-use crate::{EventBus, HandlerInfo, ListenerId, RegisterError, cast};
+use crate::declare::{Stages, Unbound};
+use crate::error::RegisterError;
+
+/// Names a batch, and with `lineage` also those that it replaced or is replaced by.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct BatchId {
+    pub own: ListenerId,
+    pub lineage: ListenerId,
+}
+
+/// Who registers a listener, and when.
+pub(crate) struct Origin {
+    pub id: ListenerId,
+    /// Ties in the running order go by this, then by `id`.
+    pub place: ListenerId,
+    pub owner: Option<Arc<str>>,
+    pub batch: Option<BatchId>,
+}
+
+impl Origin {
+    /// Nobody in particular, now.
+    pub fn new(dispatcher: &Dispatcher) -> Self {
+        let id: ListenerId = dispatcher.next_id();
+        Self { id, place: id, owner: None, batch: None }
+    }
+}
 
 /// A listener bound to a bus, though perhaps not yet on it.
-#[derive(Clone)]
 pub(crate) struct Registration {
     pub id: ListenerId,
-    pub batch: Option<ListenerId>,
-    pub state: Arc<State>,
+    pub batch: Option<BatchId>,
+    pub value: Arc<ListenerValue>,
     pub handlers: Vec<Arc<Handler>>,
     stages: Stages,
 }
 
 impl Registration {
-    /// Ties in the running order go by `place`, then by `id`.
-    pub fn new(
-        bus: &EventBus,
-        id: ListenerId,
-        place: ListenerId,
-        owner: Option<Arc<str>>,
-        batch: Option<ListenerId>,
-        unbound: Unbound,
-    ) -> Result<Self, RegisterError> {
+    pub fn new(dispatcher: &Dispatcher, origin: Origin, unbound: Unbound) -> Result<Self, RegisterError> {
+        let Origin { id, place, owner, batch } = origin;
         let mut stages = Stages::new();
-        let mut handlers = Vec::with_capacity(unbound.specs.len());
-        for (index, spec) in unbound.specs.into_iter().enumerate() {
-            let stage = spec.channel.map(|channel| channel.resolve(&mut stages)).transpose()?;
+        let mut handlers: Vec<Arc<Handler>> = Vec::with_capacity(unbound.handlers.len());
+        for (index, handler) in unbound.handlers.into_iter().enumerate() {
             let details = Details {
-                options: spec.options,
+                options: handler.options,
                 listener: id,
                 owner: owner.clone(),
-                stage,
+                stage: handler.channel.map(|channel| channel.resolve(&mut stages)).transpose()?,
+                lineage: batch.map(|batch| batch.lineage),
                 sequence: (place, id, index),
             };
-            handlers.push(Handler::new(&bus.0, details, spec.code, spec.filter, &unbound.state));
+            handlers.push(dispatcher.bind(details, handler.code, &unbound.value, handler.filter));
         }
-        Ok(Self { id, batch, state: unbound.state, handlers, stages })
+        Ok(Self { id, batch, value: unbound.value, handlers, stages })
     }
 }
 
@@ -73,26 +88,81 @@ impl Registry {
         self.listeners.values().flat_map(|listener| &listener.handlers)
     }
 
-    /// Adds `add` and removes the handlers in `remove`, or changes nothing. The listeners in `ending` go too.
+    /// Moves the listeners in `add` onto the bus, in place of those of the batch `replaced`. After an error they are
+    /// still in `add`, to be dropped outside the lock.
+    pub fn add(
+        &mut self,
+        dispatcher: &Dispatcher,
+        add: &mut Vec<Registration>,
+        replaced: Option<BatchId>,
+    ) -> Result<Removed, RegisterError> {
+        let ending: Vec<ListenerId> = replaced.map_or_else(Vec::new, |batch| self.members(batch));
+        self.change(dispatcher, add, &ending, &Change { replaces: replaced.is_some(), ..Change::default() })
+    }
+
+    /// Removes one listener, if it is there and `chosen`.
+    pub fn remove_one(
+        &mut self,
+        dispatcher: &Dispatcher,
+        id: ListenerId,
+        chosen: impl Fn(&Registration) -> bool,
+    ) -> Removed {
+        match self.listeners.get(&id).is_some_and(chosen) {
+            true => self.remove(dispatcher, &[id], &Change::default()),
+            false => Removed::default(),
+        }
+    }
+
+    /// Removes the listeners of a batch that is on the bus.
+    pub fn remove_batch(&mut self, dispatcher: &Dispatcher, batch: BatchId) -> Removed {
+        let of_its_lineage = |handler: &HandlerInfo| handler.details().lineage == Some(batch.lineage);
+        self.remove(dispatcher, &self.members(batch), &Change { withdraw: Some(&of_its_lineage), ..Change::default() })
+    }
+
+    /// Removes the `chosen` handlers, and the listeners that are left with none.
+    pub fn remove_handlers(&mut self, dispatcher: &Dispatcher, chosen: &dyn Fn(&HandlerInfo) -> bool) -> Removed {
+        let (mut ending, mut single): (Vec<ListenerId>, Vec<Arc<Handler>>) = (Vec::new(), Vec::new());
+        for listener in self.listeners.values_mut() {
+            if !listener.handlers.is_empty() && listener.handlers.iter().all(|handler| chosen(handler.info())) {
+                ending.push(listener.id);
+            } else {
+                single.extend(listener.handlers.extract_if(.., |handler| chosen(handler.info())));
+            }
+        }
+        self.remove(dispatcher, &ending, &Change { remove: &single, withdraw: Some(chosen), ..Change::default() })
+    }
+
+    fn members(&self, batch: BatchId) -> Vec<ListenerId> {
+        self.listeners.values().filter(|listener| listener.batch == Some(batch)).map(|listener| listener.id).collect()
+    }
+
+    fn remove(&mut self, dispatcher: &Dispatcher, ending: &[ListenerId], change: &Change<'_>) -> Removed {
+        let removed = self.change(dispatcher, &mut Vec::new(), ending, change);
+        removed.expect("removing handlers breaks no limit and no constraint")
+    }
+
+    /// Makes `change`, and with it adds the listeners in `add` and removes those in `ending`; or changes nothing.
     fn change(
         &mut self,
-        bus: &EventBus,
-        add: &[Registration],
+        dispatcher: &Dispatcher,
+        add: &mut Vec<Registration>,
         ending: &[ListenerId],
-        mut remove: Vec<Arc<Handler>>,
+        change: &Change<'_>,
     ) -> Result<Removed, RegisterError> {
         let leaving: Vec<&Registration> = ending.iter().filter_map(|id| self.listeners.get(id)).collect();
-        let freed: HashSet<usize> = leaving.iter().map(|listener| listener.state.value_address()).collect();
+        let freed: HashSet<usize> = leaving.iter().map(|listener| listener.value.value_address()).collect();
         let mut taken = HashSet::new();
-        for address in add.iter().map(|listener| listener.state.value_address()) {
+        for address in add.iter().map(|listener| listener.value.value_address()) {
             if !taken.insert(address) || (self.addresses.contains(&address) && !freed.contains(&address)) {
                 return Err(RegisterError::AlreadyRegistered);
             }
         }
         let channels = self.channels_after(add, &leaving)?;
-        remove.extend(leaving.iter().flat_map(|listener| listener.handlers.iter().cloned()));
+        let remove: Vec<Arc<Handler>> =
+            leaving.iter().flat_map(|listener| &listener.handlers).chain(change.remove).cloned().collect();
         let new: Vec<Arc<Handler>> = add.iter().flat_map(|listener| listener.handlers.iter().cloned()).collect();
-        let garbage = bus.0.change(&new, &remove, &Rules)?;
+        let garbage =
+            dispatcher.change(&Change { add: &new, remove: &remove, ..*change }).map_err(RegisterError::of)?;
 
         if let Some(channels) = channels {
             self.channels = channels;
@@ -102,8 +172,8 @@ impl Registry {
             self.addresses.remove(&address);
         }
         self.addresses.extend(taken);
-        self.seen.extend(add.iter().map(|listener| listener.state.value_type()));
-        self.listeners.extend(add.iter().map(|listener| (listener.id, listener.clone())));
+        self.seen.extend(add.iter().map(|listener| listener.value.value_type()));
+        self.listeners.extend(add.drain(..).map(|listener| (listener.id, listener)));
         Ok(Removed { _garbage: garbage, handlers: remove, listeners })
     }
 
@@ -129,54 +199,5 @@ impl Registry {
             *users += 1;
         }
         Ok(Some(channels))
-    }
-
-    fn remove(&mut self, bus: &EventBus, ending: &[ListenerId], handlers: Vec<Arc<Handler>>) -> Removed {
-        self.change(bus, &[], ending, handlers).expect("removing handlers breaks no limit and no constraint")
-    }
-}
-
-impl EventBus {
-    /// No user code runs under this lock.
-    pub(crate) fn registry(&self) -> MutexGuard<'_, Registry> {
-        let registry = cast::registry(&self.0);
-        registry.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    /// Adds listeners, and in the same step removes those of the batch `replaced`.
-    pub(crate) fn add(&self, add: &[Registration], replaced: Option<ListenerId>) -> Result<Removed, RegisterError> {
-        let mut registry = self.registry();
-        let ending: Vec<ListenerId> = match replaced {
-            Some(_) => registry.listeners.values().filter(|old| old.batch == replaced).map(|old| old.id).collect(),
-            None => Vec::new(),
-        };
-        registry.change(self, add, &ending, Vec::new())
-    }
-
-    /// Removes one listener, if it is there and `chosen`.
-    pub(crate) fn remove_one(&self, id: ListenerId, chosen: impl Fn(&Registration) -> bool) -> Removed {
-        let mut registry = self.registry();
-        if registry.listeners.get(&id).is_some_and(chosen) {
-            registry.remove(self, &[id], Vec::new())
-        } else {
-            Removed::default()
-        }
-    }
-
-    /// Removes the `chosen` handlers, and the listeners that are left with none.
-    pub(crate) fn remove_handlers(&self, chosen: impl Fn(&HandlerInfo) -> bool) -> Removed {
-        let mut registry = self.registry();
-        let (mut ending, mut single) = (Vec::new(), Vec::new());
-        for listener in registry.listeners.values_mut() {
-            let (gone, kept): (Vec<_>, Vec<_>) =
-                listener.handlers.iter().cloned().partition(|handler| chosen(handler.info()));
-            if kept.is_empty() && !gone.is_empty() {
-                ending.push(listener.id);
-            } else if !gone.is_empty() {
-                listener.handlers = kept;
-                single.extend(gone);
-            }
-        }
-        registry.remove(self, &ending, single)
     }
 }

@@ -121,6 +121,26 @@ pub fn limit_files(bytes: Option<libc::rlim_t>) {
     }
 }
 
+/// Makes `membarrier` fail on this thread and on those it starts, as a sandbox would.
+#[cfg(target_os = "linux")]
+#[allow(unsafe_code)]
+pub fn forbid_membarrier() {
+    let step = |code: u32, jf: u8, k: u32| libc::sock_filter { code: code as u16, jt: 0, jf, k };
+    let mut steps = [
+        step(libc::BPF_LD | libc::BPF_W | libc::BPF_ABS, 0, 0),
+        step(libc::BPF_JMP | libc::BPF_JEQ | libc::BPF_K, 1, libc::SYS_membarrier as u32),
+        step(libc::BPF_RET | libc::BPF_K, 0, libc::SECCOMP_RET_ERRNO | libc::ENOSYS as u32),
+        step(libc::BPF_RET | libc::BPF_K, 0, libc::SECCOMP_RET_ALLOW),
+    ];
+    let program = libc::sock_fprog { len: 4, filter: steps.as_mut_ptr() };
+    // SAFETY: `program` describes `steps`, and both outlive the calls.
+    unsafe {
+        assert_eq!(libc::prctl(libc::PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0), 0);
+        assert_eq!(libc::prctl(libc::PR_SET_SECCOMP, libc::SECCOMP_MODE_FILTER, &raw const program), 0);
+        assert_eq!(libc::syscall(libc::SYS_membarrier, 0, 0, 0), -1);
+    }
+}
+
 /// Builds a `cdylib` of the workspace by itself, in a target folder of its own, and returns the library.
 ///
 /// So it has other features, and other `TypeId`s, than the caller. `arguments` go to `cargo rustc`.

@@ -120,46 +120,29 @@ fn threads_that_come_and_go_leak_nothing() {
 }
 
 #[cfg(target_os = "linux")]
-#[allow(unsafe_code)]
 mod without_membarrier {
-    use super::*;
+    use event_tests::forbid_membarrier;
 
-    /// Makes `membarrier` fail on this thread and on those it starts, as a sandbox would.
-    fn forbid() {
-        let step = |code: u32, jf: u8, k: u32| libc::sock_filter { code: code as u16, jt: 0, jf, k };
-        let mut steps = [
-            step(libc::BPF_LD | libc::BPF_W | libc::BPF_ABS, 0, 0),
-            step(libc::BPF_JMP | libc::BPF_JEQ | libc::BPF_K, 1, libc::SYS_membarrier as u32),
-            step(libc::BPF_RET | libc::BPF_K, 0, libc::SECCOMP_RET_ERRNO | libc::ENOSYS as u32),
-            step(libc::BPF_RET | libc::BPF_K, 0, libc::SECCOMP_RET_ALLOW),
-        ];
-        let program = libc::sock_fprog { len: 4, filter: steps.as_mut_ptr() };
-        // SAFETY: `program` describes `steps`, and both outlive the calls.
-        unsafe {
-            assert_eq!(libc::prctl(libc::PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0), 0);
-            assert_eq!(libc::prctl(libc::PR_SET_SECCOMP, libc::SECCOMP_MODE_FILTER, &raw const program), 0);
-            assert_eq!(libc::syscall(libc::SYS_membarrier, 0, 0, 0), -1);
-        }
-    }
+    use super::*;
 
     #[test]
     fn from_the_start_everything_works_with_full_fences() {
         let stderr = in_own_process(|| {
-            forbid();
+            forbid_membarrier();
             stress(1_000);
         });
         assert_eq!(stderr, "");
     }
 
     #[test]
-    fn from_midway_listeners_are_kept_and_the_user_is_told_once() {
+    fn from_midway_nothing_leaks_and_the_user_is_told_once() {
         let stderr = in_own_process(|| {
             let (bus, drops) = (EventBus::new(), Drops::default());
             let fire =
                 |bus: &EventBus| bus.fire_lazy(|| Base { depth: 0, anchor_calls: 0 }).map(|fired| fired.0.anchor_calls);
             bus.fire(&mut Base { depth: 0, anchor_calls: 0 });
             let sandboxed = || {
-                forbid();
+                forbid_membarrier();
                 for _ in 0..3 {
                     let token = drops.token();
                     let id = bus
@@ -170,7 +153,11 @@ mod without_membarrier {
                 }
             };
             std::thread::scope(|scope| drop(scope.spawn(sandboxed)));
-            assert_eq!(drops.count(), 0);
+            assert_eq!(drops.count(), 3);
+            let before = live_bytes();
+            let churn = || (0..2_000).for_each(|_| assert!(bus.unregister(bus.on::<Base>().observe(|_| ()).unwrap())));
+            std::thread::scope(|scope| scope.spawn(|| (forbid_membarrier(), churn())).join().unwrap());
+            assert!(live_bytes() <= before + 1024, "{} bytes more", live_bytes() - before);
         });
         assert_eq!(stderr.matches("membarrier system call has stopped working").count(), 1, "{stderr}");
     }

@@ -1,7 +1,8 @@
 //! Shows that expansions are silent in edition 2024, in a crate that depends on `event-registry` alone.
 
-#![deny(warnings, missing_docs, unused, rust_2018_idioms, unused_qualifications, unused_results, trivial_casts)]
-#![deny(clippy::pedantic)]
+#![deny(warnings)]
+#![forbid(missing_docs, unused, rust_2018_idioms, unused_qualifications, unused_results, trivial_casts, deprecated)]
+#![forbid(clippy::pedantic, clippy::unused_self, clippy::trivially_copy_pass_by_ref)]
 #![forbid(unsafe_code)]
 
 #[path = "../strict.rs"]

@@ -19,10 +19,16 @@ fn each_mistake_gives_one_error_in_the_users_file() {
         assert_eq!(text.lines().filter(|line| line.starts_with("error")).count(), expected, "{name}");
         assert!(!text.lines().any(|line| line.starts_with("warning")), "{name}");
         let place = text.lines().find(|line| line.contains("-->")).unwrap();
-        // That one can only be found when the generic code is instantiated, and then the user's line is in a note.
-        let place = if name == "cancellable_only_for_some_instances" { &text } else { place };
+        // Some can only be found when generic code is instantiated, and then the user's line is in a note.
+        let place = if text.contains("while instantiating") { &text } else { place };
         assert!(place.contains(&format!("tests/fail/{name}.rs")), "{name}");
         // Column 1 is the attribute as a whole, which is right only if that is misplaced.
-        assert!(!place.ends_with(":1") || name.ends_with("_on_struct") || name.starts_with("un"), "{name}");
+        assert!(
+            !place.ends_with(":1")
+                || name.ends_with("_on_struct")
+                || name == "two_listener_blocks"
+                || name.starts_with("un"),
+            "{name}"
+        );
     }
 }

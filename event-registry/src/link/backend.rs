@@ -2,11 +2,21 @@
 
 use super::Entry;
 
+/// Every entry. Linkers return them in an order that changes with the profile, so they are always sorted.
+pub(crate) fn entries() -> Vec<&'static Entry> {
+    let mut entries: Vec<&Entry> = unsorted().collect();
+    entries.sort_by(|a, b| {
+        let rest = |entry: &Entry| (entry.source, entry.token, entry.name);
+        a.module.split("::").cmp(b.module.split("::")).then_with(|| rest(a).cmp(&rest(b)))
+    });
+    entries
+}
+
 #[cfg(not(feature = "linkme"))]
 inventory::collect!(Entry);
 
 #[cfg(not(feature = "linkme"))]
-pub(crate) fn unsorted() -> impl Iterator<Item = &'static Entry> {
+fn unsorted() -> impl Iterator<Item = &'static Entry> {
     inventory::iter::<Entry>.into_iter()
 }
 
@@ -25,7 +35,7 @@ macro_rules! __submit {
 pub static EVENT_REGISTRY_0_1_ENTRIES: [Entry];
 
 #[cfg(feature = "linkme")]
-pub(crate) fn unsorted() -> impl Iterator<Item = &'static Entry> {
+fn unsorted() -> impl Iterator<Item = &'static Entry> {
     EVENT_REGISTRY_0_1_ENTRIES.iter()
 }
 

@@ -20,7 +20,7 @@ macro_rules! link_value {
         $crate::__submit! {
             $crate::__private::Entry {
                 module: ::core::module_path!(),
-                source: $crate::__private::Source::new(::core::file!(), ::core::line!(), ::core::column!()),
+                source: $crate::__private::Source(::core::file!(), ::core::line!(), ::core::column!()),
                 token: (0, 0),
                 name: ::core::stringify!($value),
                 kind: $crate::__private::Kind::Value(const { &$value }),

@@ -6,6 +6,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
+use event_registry::__private::WithCauses;
+use event_registry::__private::native::CopyId;
 use event_registry::{Batch, Event, EventBus, HandlerBuilder, Listener, ListenerId, RegisterError};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -50,7 +52,7 @@ pub struct PluginContext {
     pub(crate) batch: Arc<Batch>,
     pub(crate) host: Arc<dyn Host>,
     /// The host's copy of the framework.
-    pub(crate) copy: usize,
+    pub(crate) copy: CopyId,
 }
 
 /// A task or a schedule of a plugin. Dropping the handle leaves it running.
@@ -205,7 +207,7 @@ impl PluginContext {
     }
 
     fn is_native(&self) -> bool {
-        self.copy != event_registry::__private::this_copy()
+        self.copy != CopyId::current()
     }
 
     /// Offers a service, usually a trait object, to other plugins and to the host.
@@ -247,7 +249,8 @@ impl PluginContext {
         let call = move |arguments: &str| {
             let arguments = serde_json::from_str(arguments).and_then(serde_json::from_value::<A>);
             let arguments = arguments.map_err(|error| CommandError::Arguments(with_suggestion(&error.to_string())))?;
-            let result = command.get()(arguments).map_err(|error| CommandError::Failed(error.to_string()))?;
+            let result =
+                command.get()(arguments).map_err(|error| CommandError::Failed(WithCauses(&*error).to_string()))?;
             serde_json::to_string(&result).map_err(|error| CommandError::Failed(error.to_string()))
         };
         self.host.add_command(

@@ -3,6 +3,8 @@
 use std::fmt;
 use std::sync::Arc;
 
+use event_registry::__private::WithCauses;
+
 use crate::shield::{BoxFuture, Shield, guarded, shielded};
 use crate::{Metadata, PluginContext, PluginError};
 
@@ -65,12 +67,12 @@ impl<P: AsyncPlugin> Hooks for Instance<P> {
     fn load<'a>(&'a mut self, cx: &'a PluginContext) -> BoxFuture<'a, Result<(), String>> {
         shielded(async {
             self.linked.map_or(Ok(()), |name| cx.batch().register_linked(name)).map_err(|error| error.to_string())?;
-            self.plugin.get_mut().load(cx).await.map_err(|error| error.to_string())
+            self.plugin.get_mut().load(cx).await.map_err(|error| WithCauses(&*error).to_string())
         })
     }
 
     fn unload<'a>(&'a mut self, cx: &'a PluginContext) -> BoxFuture<'a, Result<(), String>> {
-        shielded(async { self.plugin.get_mut().unload(cx).await.map_err(|error| error.to_string()) })
+        shielded(async { self.plugin.get_mut().unload(cx).await.map_err(|error| WithCauses(&*error).to_string()) })
     }
 }
 

@@ -4,14 +4,17 @@ mod asynchronous;
 mod conformance;
 mod corners;
 mod events;
+mod failing;
+mod inspection;
 mod locking;
 mod model;
 mod options;
 mod ordering;
 mod registration;
+mod replacing;
 mod rules;
-mod sight;
 mod soundness;
+mod threads;
 
 use event_registry::prelude::*;
 use event_registry::{Failure, FailureKind};

@@ -93,11 +93,9 @@ fn a_hand_written_listener_cannot_borrow_the_handlers_of_another_type() {
     }
     struct Impostor;
     impl event_registry::Listener for Impostor {
-        const __LOCKED: bool = true;
+        type __Lock = event_registry::__private::HasLock;
 
-        fn __declare(specs: &mut event_registry::__private::Specs) {
-            Wide::__declare(specs);
-        }
+        const __HANDLERS: &[event_registry::__private::Declaration] = Wide::__HANDLERS;
     }
     let bus = EventBus::new();
     assert!(std::panic::catch_unwind(|| bus.register(Impostor)).is_err());
@@ -106,31 +104,19 @@ fn a_hand_written_listener_cannot_borrow_the_handlers_of_another_type() {
 
 #[test]
 fn a_listener_that_claims_to_be_shareable_gets_no_exclusive_handler() {
-    use event_registry::__private::{Callable, Declaration, Source, Specs};
-    use event_registry::HandlerResult;
-    static DECLARATION: Declaration = Declaration {
-        name: "count",
-        source: Source::new(file!(), line!(), column!()),
-        priority: Priority::Normal,
-        channel: None,
-        before: &[],
-        after: &[],
-        ignore_cancelled: false,
-        cancel_on_failure: false,
-        concurrent: false,
-        timeout_micros: 0,
-    };
+    use event_registry::__private::{Code, Declaration, NoLock, Reply, Source};
     struct Unlocked(u64);
     impl event_registry::Listener for Unlocked {
-        const __LOCKED: bool = false;
+        type __Lock = NoLock;
 
-        fn __declare(specs: &mut Specs) {
-            let code = Callable::sync::<Self, Ping, _, true, false, false, false>(|this, _, _| {
+        const __HANDLERS: &[Declaration] = &[Declaration::new(
+            "count",
+            Source(file!(), line!(), column!()),
+            Code::sync::<Self, Ping, true, false>(|this, _, _| {
                 this.get().0 += 1;
-                ().into_reply()
-            });
-            specs.add(&DECLARATION, code);
-        }
+                Reply::Continue
+            }),
+        )];
     }
     let bus = EventBus::new();
     assert!(std::panic::catch_unwind(|| bus.register(Unlocked(0))).is_err());

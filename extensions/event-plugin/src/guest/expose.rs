@@ -76,6 +76,7 @@ impl<E: Event + Cancellable> Probe<E> {
 
 #[doc(hidden)]
 pub trait Otherwise<E> {
+    const IN_SCOPE: () = ();
     const HAS_FLAG: bool = false;
 
     fn set_cancelled(_: &mut E, _: bool) {}

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use event_registry::__private::native::CopyId;
 use event_registry::Batch;
 
 use crate::builder::Settings;
@@ -28,8 +29,7 @@ impl Running {
     pub(super) async fn start(manager: &Arc<Inner>, package: &Package, batch: Arc<Batch>) -> Result<Self, PluginError> {
         let hooks = (package.create)().map_err(PluginError::Load)?;
         let resources = Resources::new(manager, Arc::clone(&package.metadata), Arc::clone(&batch));
-        let cx =
-            PluginContext { batch, host: Arc::clone(&resources) as _, copy: event_registry::__private::this_copy() };
+        let cx = PluginContext { batch, host: Arc::clone(&resources) as _, copy: CopyId::current() };
         let mut running = Self { hooks, cx, resources };
         let loaded = in_time(&manager.settings, running.hooks.load(&running.cx)).await;
         let stopped = running.resources.stop_reason().map_or(Ok(()), Err);

@@ -5,7 +5,7 @@
 use std::alloc::{GlobalAlloc, Layout};
 use std::ffi::c_void;
 
-use event_registry::__private::Home;
+use event_registry::__private::native::{Host, join};
 
 use crate::plugin::{Cargo, Created, create};
 use crate::{AsyncPlugin, PluginContext, PluginError};
@@ -17,7 +17,7 @@ pub(super) const FRAMEWORK: &str = concat!("event-plugin ", env!("CARGO_PKG_VERS
 
 /// The sizes of the framework's types that cross, which tell most unreleased changes apart.
 pub(super) const LAYOUT: [usize; 10] = {
-    let [a, b, c, d, e, f, g] = Home::LAYOUT;
+    let [a, b, c, d, e, f, g] = Host::LAYOUT;
     [a, b, c, d, e, f, g, size_of::<PluginContext>(), size_of::<PluginError>(), size_of::<event_registry::Batch>()]
 };
 
@@ -87,7 +87,7 @@ pub struct Handshake {
     pub(super) use_allocator: extern "C" fn(&'static Allocator) -> bool,
     pub(super) visit_events: unsafe extern "C" fn(*mut c_void, EventVisitor),
     // These two have Rust's ABI, and are called only after all of the above has been found to match.
-    pub(super) join: unsafe fn(&'static Home),
+    pub(super) join: unsafe fn(&'static Host),
     pub(super) create: fn(&'static str) -> Created,
     pub(super) crate_name: Text,
 }
@@ -103,7 +103,7 @@ impl Handshake {
             framework: Text::new(FRAMEWORK),
             layout: LAYOUT,
             unwinds,
-            has_timer: Home::HAS_TIMER,
+            has_timer: Host::HAS_TIMER,
             cargo: [
                 Text::new(cargo.name),
                 Text::new(cargo.version),
@@ -112,7 +112,7 @@ impl Handshake {
             ],
             use_allocator: super::export::use_allocator,
             visit_events: super::export::visit_events,
-            join: event_registry::__private::join,
+            join,
             create: |crate_name| create(P::default, Some(crate_name)),
             crate_name: Text::new(crate_name),
         }

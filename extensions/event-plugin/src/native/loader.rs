@@ -8,7 +8,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use event_registry::__private::Home;
+use event_registry::__private::native::Host;
 use event_registry::named_events;
 use object::{Object, ObjectSegment};
 
@@ -155,7 +155,7 @@ fn shake_hands(handshake: &'static Handshake) -> Result<Package, String> {
         ));
     } else if !handshake.unwinds {
         return Err("it was built with `panic = \"abort\"`, so its panic would end the host; rebuild it without".into());
-    } else if handshake.has_timer && !Home::HAS_TIMER {
+    } else if handshake.has_timer && !Host::HAS_TIMER {
         return Err(
             "it may use `timeout`; rebuild the host with event-registry's `tokio` feature, or the plugin without"
                 .into(),
@@ -183,7 +183,7 @@ fn shake_hands(handshake: &'static Handshake) -> Result<Package, String> {
         Metadata::from_cargo(&Cargo { name, version, description, manifest }).map_err(|error| error.to_string())?;
 
     let (types, crate_name) = (Types::new(host), text(handshake.crate_name));
-    let home: &'static Home = Box::leak(Box::new(Home::new(Box::new(move |event| {
+    let joined: &'static Host = Box::leak(Box::new(Host::new(Box::new(move |event| {
         if event.stable_name().is_none() && !event.name().starts_with(&format!("{crate_name}::")) {
             let warning = "has no stable name, so this library shares it with nobody; add `#[event(name = ..)]`";
             let _ = writeln!(std::io::stderr(), "[{name}] warning: `{event}` {warning}");
@@ -193,7 +193,7 @@ fn shake_hands(handshake: &'static Handshake) -> Result<Package, String> {
     // This runs only once the manager has checked the API version too.
     let create = move || {
         // SAFETY: the checks above are those that `join` asks for, and no plugin code has run yet.
-        unsafe { (handshake.join)(home) };
+        unsafe { (handshake.join)(joined) };
         (handshake.create)(crate_name)
     };
     Ok(Package { metadata: Arc::new(metadata), create: Arc::new(create) })

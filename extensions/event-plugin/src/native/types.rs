@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Mutex;
 
+use event_registry::__private::native::adopt;
 use event_registry::EventType;
 
 use crate::lock;
@@ -13,7 +14,7 @@ static BETWEEN_LIBRARIES: Mutex<BTreeMap<(&'static str, u64), &'static EventType
 /// One library's event types.
 pub(super) struct Types {
     host: BTreeMap<&'static str, &'static EventType>,
-    known: Mutex<HashMap<[u64; 2], &'static EventType>>,
+    known: Mutex<HashMap<&'static EventType, &'static EventType>>,
 }
 
 impl Types {
@@ -29,12 +30,12 @@ impl Types {
             return host;
         }
         let parent = event.parent().map(|parent| self.translate(parent));
-        lock(&self.known).entry(event.key()).or_insert_with(|| {
+        lock(&self.known).entry(event).or_insert_with(|| {
             let mut shared = lock(&BETWEEN_LIBRARIES);
             // The bus keeps one parent for each identity.
             let same = name.and_then(|name| shared.get(&(name, event.layout()))).filter(|same| same.parent() == parent);
             // SAFETY: the layouts have one hash, and the parent is a translation of the event's own.
-            let adopted = unsafe { event.adopt(same.copied(), parent) };
+            let adopted = unsafe { adopt(event, same.copied(), parent) };
             shared.extend(name.map(|name| ((name, event.layout()), adopted)));
             adopted
         })

@@ -155,3 +155,54 @@ async fn the_events_of_a_later_change_wait_behind_a_slow_handler() {
     assert_eq!(tokio::join!(host.plugins.disable("a"), host.plugins.enable("a")), (Ok(()), Ok(())));
     assert_eq!(host.events.take(), ["+a", "slept", "-a", "+a"]);
 }
+
+#[tokio::test]
+async fn a_fire_that_is_under_way_during_a_reload_runs_exactly_one_version() {
+    let host = Host::loaded([]).await;
+    host.write("ban.txt", "old");
+    host.plugins.load_all().await.unwrap();
+    host.write("ban.txt", "new");
+    let plugins = host.plugins.clone();
+    let reload = async move |_: &Roll, _: &event_registry::Context| plugins.reload("ban").await;
+    let reloading = host.bus.on::<Roll>().priority(event_registry::Priority::Lowest).observe_async(reload).unwrap();
+    let mut roll = Roll::default();
+    assert_eq!(host.bus.fire_async(&mut roll).await.failures(), 0);
+    host.bus.unregister(reloading);
+    assert_eq!((roll.0, host.roll()), (vec!["old".to_owned()], vec!["new".to_owned()]));
+}
+
+#[tokio::test]
+async fn the_errors_of_hooks_and_commands_keep_their_causes() {
+    #[derive(Debug)]
+    struct CannotSave(std::io::Error);
+    impl std::fmt::Display for CannotSave {
+        fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+            f.write_str("cannot save")
+        }
+    }
+    impl std::error::Error for CannotSave {
+        fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+            Some(&self.0)
+        }
+    }
+    fn save() -> PluginResult {
+        Err(CannotSave(std::io::Error::other("disk full")).into())
+    }
+    struct Saver;
+    impl Plugin for Saver {
+        fn load(&mut self, cx: &PluginContext) -> PluginResult {
+            Ok(cx.command("save", "", |(): ()| save())?)
+        }
+
+        fn unload(&mut self, _: &PluginContext) -> PluginResult {
+            save()
+        }
+    }
+    let saver = Package::new(Metadata::from_toml("name = 'saver'\nversion = '1.0.0'").unwrap(), || Saver);
+    let host = Host::loaded([scripted("a", "", async |_| save()), saver]).await;
+    assert_eq!(host.state("a"), "failed: its load failed: cannot save: disk full");
+    let error = host.plugins.call("save", &serde_json::Value::Null).unwrap_err();
+    assert_eq!(error.to_string(), "the command failed: cannot save: disk full");
+    host.plugins.disable("saver").await.unwrap();
+    assert_eq!(host.log.take().pop().unwrap(), "its unload failed: cannot save: disk full");
+}

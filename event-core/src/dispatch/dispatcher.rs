@@ -1,0 +1,135 @@
+//! The shared heart of a bus: its lists and its settings.
+
+use std::any::Any;
+use std::num::NonZeroUsize;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+use std::sync::{Arc, Weak};
+use std::time::Duration;
+
+use super::editor::{Change, Editor, Garbage};
+use super::order::Refusal;
+use super::published_lists::{Found, PublishedLists};
+use crate::handler::{Job, Reporter, Spawner, nanos};
+use crate::publish::barrier;
+use crate::support::catch;
+use crate::support::sync::{Mutex, lock};
+use crate::vocabulary::{EventType, Failure, FailureKind, HandlerInfo};
+
+const DEFAULT_MAX_DEPTH: usize = 64;
+
+/// Aligned so that cloning a handle, which writes the reference count, does not slow other threads' fires.
+#[repr(align(128))]
+pub(super) struct Shared {
+    pub lists: PublishedLists,
+    pub max_depth: AtomicUsize,
+    pub cancel_on_failure: AtomicBool,
+    pub timed: AtomicBool,
+    /// Nanoseconds.
+    pub slow: AtomicU64,
+    pub reporter: Arc<Reporter>,
+    pub spawner: Spawner,
+    extension: Box<dyn Any + Send + Sync>,
+    editor: Box<Mutex<Editor>>,
+}
+
+/// A handle to a set of handler lists.
+#[derive(Clone)]
+pub struct Dispatcher(pub(super) Arc<Shared>);
+
+/// A handle that does not keep the lists alive.
+#[derive(Clone)]
+pub struct WeakDispatcher(Weak<Shared>);
+
+impl WeakDispatcher {
+    /// The dispatcher, if it still exists.
+    pub fn upgrade(&self) -> Option<Dispatcher> {
+        self.0.upgrade().map(Dispatcher)
+    }
+}
+
+impl Dispatcher {
+    /// An empty dispatcher that carries `extension` for its owner.
+    pub fn new(extension: Box<dyn Any + Send + Sync>) -> Self {
+        barrier::prepare();
+        let lists = PublishedLists::new();
+        Self(Arc::new(Shared {
+            editor: Box::new(Mutex::new(Editor::new(&lists))),
+            lists,
+            max_depth: AtomicUsize::new(DEFAULT_MAX_DEPTH),
+            cancel_on_failure: AtomicBool::new(false),
+            timed: AtomicBool::new(false),
+            slow: AtomicU64::new(u64::MAX),
+            reporter: Arc::new(Reporter::new()),
+            spawner: Spawner::new(),
+            extension,
+        }))
+    }
+
+    /// The value given to `new`.
+    pub fn extension(&self) -> &(dyn Any + Send + Sync) {
+        &*self.0.extension
+    }
+
+    /// A weak handle.
+    pub fn downgrade(&self) -> WeakDispatcher {
+        WeakDispatcher(Arc::downgrade(&self.0))
+    }
+
+    /// The handlers that a fire of `event` reaches, in order.
+    pub fn handlers_of(&self, event: &EventType) -> Vec<HandlerInfo> {
+        lock(&self.0.editor).handlers_of(event)
+    }
+
+    /// Sets where failures go.
+    pub fn set_error_handler(&self, handler: Arc<dyn Fn(&Failure) + Send + Sync>) {
+        self.0.reporter.set(Arc::new(move |failure: &Failure| catch(|| handler(failure))));
+    }
+
+    /// Tells the error handler of a failure.
+    #[cold]
+    pub fn report(&self, event: Option<&'static EventType>, handler: Option<&HandlerInfo>, kind: FailureKind) {
+        self.0.reporter.report(&Failure { kind, handler: handler.cloned(), event });
+    }
+
+    /// Sets where detached handlers run.
+    pub fn set_spawner(&self, spawner: Arc<dyn Fn(Job) + Send + Sync>) {
+        self.0.spawner.set(Arc::new(move |job| catch(|| spawner(job))));
+    }
+
+    /// Sets how many fires may be under way in one chain.
+    pub fn set_max_depth(&self, depth: NonZeroUsize) {
+        self.0.max_depth.store(depth.get(), Relaxed);
+    }
+
+    /// Sets whether every handler that has a say counts as having `cancel_on_failure`.
+    pub fn set_cancel_on_failure(&self, cancel: bool) {
+        self.0.cancel_on_failure.store(cancel, Relaxed);
+    }
+
+    /// Switches timing on or off. While it is on, calls longer than `slow` are reported.
+    pub fn set_timed(&self, timed: bool, slow: Option<Duration>) {
+        let mut editor = lock(&self.0.editor);
+        self.0.slow.store(slow.map_or(u64::MAX, nanos), Relaxed);
+        self.0.timed.store(timed, Relaxed);
+        editor.set_timed(timed);
+    }
+
+    pub(crate) fn reporter(&self) -> &Arc<Reporter> {
+        &self.0.reporter
+    }
+
+    pub(crate) fn apply(&self, change: &Change<'_>) -> Result<Garbage, Refusal> {
+        lock(&self.0.editor).change(&self.0.lists, change)
+    }
+
+    #[inline(always)]
+    pub(crate) fn find(&self, event: &EventType) -> Option<Found<'_>> {
+        self.0.lists.find(event)
+    }
+
+    #[inline]
+    pub(crate) fn reaches_any(&self, event: &EventType) -> bool {
+        self.find(event).map_or_else(|| self.0.lists.read(event).is_some(), |found| !found.is_empty())
+    }
+}

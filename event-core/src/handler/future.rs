@@ -1,0 +1,111 @@
+//! An async handler's future with its type erased: inside the fire's own future if it fits, and boxed if not.
+
+#![allow(unsafe_code)]
+
+use std::cell::UnsafeCell;
+use std::marker::{PhantomData, PhantomPinned};
+use std::mem::MaybeUninit;
+use std::pin::Pin;
+use std::ptr::NonNull;
+use std::task::{Context, Poll};
+
+use crate::support::is_send;
+use crate::vocabulary::{HandlerResult, Reply};
+
+/// Memory for one future at a time.
+#[repr(align(16))]
+pub(crate) struct FutureBuffer(UnsafeCell<MaybeUninit<[u8; 128]>>, PhantomPinned);
+
+impl FutureBuffer {
+    #[inline(always)]
+    pub fn new() -> Self {
+        Self(UnsafeCell::new(MaybeUninit::uninit()), PhantomPinned)
+    }
+
+    /// # Safety
+    ///
+    /// The buffer is pinned, and is used for nothing else until the future that is put there has been dropped.
+    #[inline(always)]
+    pub unsafe fn placement(&self) -> Placement<'static> {
+        Placement(NonNull::new(self.0.get().cast()), PhantomData)
+    }
+}
+
+/// Where one future may go: a buffer, or else the heap. `'a` is invariant, which ties the future to one call.
+#[repr(transparent)]
+pub struct Placement<'a>(Option<NonNull<u8>>, PhantomData<fn(&'a ()) -> &'a ()>);
+
+impl Placement<'_> {
+    pub(crate) const HEAP: Self = Self(None, PhantomData);
+}
+
+/// One call of an async handler.
+pub struct HandlerFuture<'a> {
+    future: NonNull<dyn Future<Output = Reply> + 'a>,
+    is_boxed: bool,
+    /// Whether it may be polled and dropped on another thread than the one that made it.
+    pub(crate) is_send: bool,
+}
+
+impl<'a> HandlerFuture<'a> {
+    /// A future that is not `Send` may have to be leaked, and pinning then demands that its memory stay.
+    #[inline(always)]
+    pub(crate) fn place<F: Future<Output = Reply> + 'a>(placement: Placement<'a>, future: F, is_send: bool) -> Self {
+        let fits: bool = size_of::<F>() <= size_of::<FutureBuffer>() && align_of::<F>() <= align_of::<FutureBuffer>();
+        let Some(buffer) = placement.0.filter(|_| fits && is_send).map(NonNull::cast::<F>) else {
+            return Self { future: NonNull::from(Box::leak(Box::new(future))), is_boxed: true, is_send };
+        };
+        // SAFETY: the future fits, and the placement is leave to use the buffer.
+        unsafe { buffer.write(future) };
+        Self { future: buffer, is_boxed: false, is_send }
+    }
+
+    /// Takes a future that is known to be `Send`.
+    #[inline(always)]
+    pub fn send(placement: Placement<'a>, future: impl Future<Output = Reply> + Send + 'a) -> Self {
+        Self::place(placement, future, true)
+    }
+
+    /// Takes any future. It is tied to its thread unless it turns out to be `Send`, as that of a generic listener may.
+    #[inline(always)]
+    pub fn any<F: Future<Output = Reply> + 'a>(placement: Placement<'a>, future: F) -> Self {
+        Self::place(placement, future, is_send::<F>())
+    }
+
+    /// Calls an async closure.
+    #[inline(always)]
+    pub fn closure<A: 'a, B: 'a, F, R>(placement: Placement<'a>, closure: &'a F, a: A, b: B) -> Self
+    where
+        F: AsyncFn(A, B) -> R + SendCall<A, B> + Sync,
+        R: HandlerResult,
+    {
+        // Stable Rust cannot name the future of a call by reference. It runs the same body as the call by value,
+        // which `SendCall` shows to be `Send`, and differs only in borrowing the captures, which are `Sync`.
+        Self::place(placement, async move { closure(a, b).await.into_reply() }, true)
+    }
+
+    #[inline(always)]
+    pub(crate) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Reply> {
+        // SAFETY: this value owns the future, which stays in its place until it is dropped there.
+        unsafe { Pin::new_unchecked(self.future.as_mut()) }.poll(cx)
+    }
+}
+
+impl Drop for HandlerFuture<'_> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        // SAFETY: this value owns the future, and its memory if that is a box.
+        unsafe { if self.is_boxed { drop(Box::from_raw(self.future.as_ptr())) } else { self.future.drop_in_place() } }
+    }
+}
+
+/// An async closure whose future is `Send`.
+pub trait SendCall<A, B>: sealed::Sealed<A, B> {}
+
+impl<A, B, F: FnOnce(A, B) -> R, R: Send> SendCall<A, B> for F {}
+
+mod sealed {
+    pub trait Sealed<A, B> {}
+
+    impl<A, B, F: FnOnce(A, B) -> R, R: Send> Sealed<A, B> for F {}
+}

@@ -1,0 +1,189 @@
+//! The lock as one thread alone uses it: with plain loads and stores.
+//!
+//! Most listeners are only ever reached from one thread, and two atomic updates cost more than a small handler. So a
+//! new lock is held exclusively on behalf of a *bias*, which the first thread to take it gets. That thread notes its
+//! holds in a word of its own, and checks after each change of it that the bias is still its own.
+//!
+//! Any other user ends the bias, for good: it says so, runs the heavy fence, and lowers the hold on behalf of the bias
+//! to what that word says. By the fences, either it sees the owner's latest hold, or the owner sees that the bias has
+//! ended, and lowers that hold itself.
+
+use super::contended::{Contended, admits, share};
+use super::held::{self, Mode};
+use super::wait_graph;
+use crate::publish::barrier;
+use crate::support::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use crate::support::sync::atomic::{AtomicU64, AtomicUsize};
+use crate::support::sync::{Mutex, lock};
+use crate::vocabulary::FailureKind;
+
+/// In `owner`: no thread has the bias yet.
+const UNCLAIMED: usize = 0;
+/// In `owner`: the bias has ended.
+const ENDED: usize = 1;
+/// In `owner`: the bias has ended, and nothing is held on its behalf.
+const GONE: usize = 2;
+
+pub struct Lock {
+    /// The thread that has the bias, or one of the constants. It changes only under `for_bias`.
+    owner: AtomicUsize,
+    /// The shares of the owner's holds. Only the owner writes it.
+    owners_holds: AtomicU64,
+    /// How `contended` is held on behalf of the bias.
+    for_bias: Mutex<Option<Mode>>,
+    pub(super) contended: Contended,
+}
+
+impl Lock {
+    pub fn new() -> Self {
+        wait_graph::prepare();
+        Self {
+            owner: AtomicUsize::new(UNCLAIMED),
+            owners_holds: AtomicU64::new(0),
+            for_bias: Mutex::new(Some(Mode::Exclusive)),
+            contended: Contended::held(),
+        }
+    }
+
+    /// Takes the lock, blocking the thread if need be.
+    #[inline(always)]
+    pub fn acquire(&self, mode: Mode) -> Result<Guard<'_>, FailureKind> {
+        self.try_acquire(mode).map_or_else(|| self.wait(mode), Ok)
+    }
+
+    /// Takes the lock if that needs no waiting.
+    #[inline(always)]
+    pub fn try_acquire(&self, mode: Mode) -> Option<Guard<'_>> {
+        let owners_earlier_holds: Option<u64> = match self.take_as_owner(mode) {
+            Some(earlier) => Some(earlier),
+            None => self.take_otherwise(mode)?,
+        };
+        Some(Guard { lock: self, mode, owners_earlier_holds })
+    }
+
+    /// Runs `body` under the lock, if this thread has the bias and may take it.
+    #[inline(always)]
+    pub fn run_as_owner<R>(&self, mode: Mode, body: impl FnOnce() -> R) -> Option<R> {
+        Some(Guard { lock: self, mode, owners_earlier_holds: Some(self.take_as_owner(mode)?) }.run(body))
+    }
+
+    #[cold]
+    fn wait(&self, mode: Mode) -> Result<Guard<'_>, FailureKind> {
+        self.contended.wait(mode)?;
+        Ok(Guard { lock: self, mode, owners_earlier_holds: None })
+    }
+
+    /// Returns the holds before this one.
+    #[inline(always)]
+    fn take_as_owner(&self, mode: Mode) -> Option<u64> {
+        let thread: usize = held::this_thread();
+        if self.owner.load(Relaxed) != thread {
+            return None;
+        }
+        let earlier: u64 = self.owners_holds.load(Relaxed);
+        if !admits(earlier, mode) {
+            return None;
+        }
+        self.owners_holds.store(earlier + share(mode), Release);
+        barrier::light();
+        if self.owner.load(Relaxed) != thread {
+            self.give_up_as_owner(earlier);
+            return None;
+        }
+        Some(earlier)
+    }
+
+    #[inline(always)]
+    fn release_as_owner(&self, earlier: u64) {
+        self.owners_holds.store(earlier, Release);
+        barrier::light();
+        if self.owner.load(Relaxed) <= GONE {
+            self.end_bias();
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn give_up_as_owner(&self, earlier: u64) {
+        self.release_as_owner(earlier);
+    }
+
+    /// `None` if the lock is held in a way that stands against this. Otherwise as in [`Guard`].
+    #[inline(never)]
+    fn take_otherwise(&self, mode: Mode) -> Option<Option<u64>> {
+        match self.owner.load(Acquire) {
+            GONE => {}
+            // The owner has re-entered, which waiting will tell it.
+            owner if owner == held::this_thread() => return None,
+            UNCLAIMED if self.claim_bias() => {
+                return self.take_as_owner(mode).map(Some).or_else(|| self.take_otherwise(mode));
+            }
+            _ => self.end_bias(),
+        }
+        self.contended.try_take(mode).then_some(None)
+    }
+
+    #[cold]
+    fn claim_bias(&self) -> bool {
+        let _for_bias = lock(&self.for_bias);
+        self.owner.compare_exchange(UNCLAIMED, held::this_thread(), Relaxed, Relaxed).is_ok()
+    }
+
+    /// Makes `contended` say how the lock is really held.
+    #[inline]
+    pub(super) fn share_with_others(&self) {
+        if self.owner.load(Acquire) != GONE {
+            self.end_bias();
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn end_bias(&self) {
+        let mut for_bias = lock(&self.for_bias);
+        let Some(mode) = *for_bias else { return };
+        let owner: usize = self.owner.swap(ENDED, Relaxed);
+        if owner > GONE && owner != held::this_thread() {
+            barrier::heavy();
+        }
+        let holds: u64 = self.owners_holds.load(Acquire);
+        if holds == 0 {
+            *for_bias = None;
+            self.contended.release_quietly(mode);
+            self.owner.store(GONE, Release);
+        } else if mode == Mode::Exclusive && admits(holds, Mode::Shared) {
+            *for_bias = Some(Mode::Shared);
+            self.contended.downgrade();
+        } else {
+            return;
+        }
+        drop(for_bias);
+        self.contended.wake();
+    }
+}
+
+/// A hold on the lock, within one call on one thread.
+pub struct Guard<'a> {
+    lock: &'a Lock,
+    mode: Mode,
+    /// `Some` if the hold is the owner's, under the bias.
+    owners_earlier_holds: Option<u64>,
+}
+
+impl Guard<'_> {
+    /// Runs `body` as the holder, so that waits inside it know what they hold, and then lets go.
+    #[inline(always)]
+    pub fn run<R>(self, body: impl FnOnce() -> R) -> R {
+        held::with(self.lock.contended.claim(self.mode), body)
+    }
+}
+
+impl Drop for Guard<'_> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        match self.owners_earlier_holds {
+            Some(earlier) => self.lock.release_as_owner(earlier),
+            None => self.lock.contended.release(self.mode),
+        }
+    }
+}

@@ -1,0 +1,171 @@
+//! An event's type at run time.
+
+#![allow(unsafe_code)]
+
+use std::any::{TypeId, type_name};
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::marker::PhantomData;
+use std::ptr::NonNull;
+
+use super::Event;
+
+/// The [`EventType`] of `E`, and proof of it.
+pub struct Typed<E>(pub(super) &'static EventType, pub(super) PhantomData<*mut E>);
+
+/// Where an event keeps its parent.
+#[derive(Clone, Copy, Debug)]
+pub struct Parent {
+    pub(crate) event: &'static EventType,
+    pub(crate) offset: usize,
+}
+
+impl Parent {
+    /// The field at `offset`. `field` is never called: it shows that the field is exactly a `P`.
+    pub const fn new<C, P>(parent: Typed<P>, offset: usize, _field: fn(&mut C) -> *mut P) -> Option<Self> {
+        Some(Self { event: parent.0, offset })
+    }
+}
+
+/// An event's stable name if it has one, and a hash of what the compiler and the derive can see of its layout.
+#[derive(Clone, Copy, Debug)]
+pub struct Naming {
+    name: Option<&'static str>,
+    layout: u64,
+}
+
+/// One step of FNV-1a.
+const fn mix(hash: u64, value: u64) -> u64 {
+    (hash ^ value).wrapping_mul(0x0100_0000_01b3)
+}
+
+impl Naming {
+    /// From the fields of `E` as text, and their offsets.
+    pub const fn new<E>(name: Option<&'static str>, version: u32, definition: &str, offsets: &[usize]) -> Self {
+        let mut layout =
+            mix(mix(mix(0xcbf2_9ce4_8422_2325, version as u64), size_of::<E>() as u64), align_of::<E>() as u64);
+        let (mut text, mut offsets) = (definition.as_bytes(), offsets);
+        while let [byte, rest @ ..] = text {
+            (layout, text) = (mix(layout, *byte as u64), rest);
+        }
+        while let [offset, rest @ ..] = offsets {
+            (layout, offsets) = (mix(layout, *offset as u64), rest);
+        }
+        Self { name, layout }
+    }
+}
+
+/// A type's identity as plain bits, which are evenly spread.
+pub(crate) type Key = [u64; 2];
+
+#[derive(Clone, Copy)]
+pub(crate) enum Identity {
+    Type(TypeId),
+    /// Of a type whose own `TypeId` means nothing in this process.
+    #[cfg_attr(not(feature = "native"), expect(dead_code))]
+    Assigned(Key),
+}
+
+/// An event's type, at run time. It compares by type identity, never by name.
+pub struct EventType {
+    pub(crate) id: Identity,
+    pub(crate) naming: Naming,
+    pub(crate) parent: Option<Parent>,
+    pub(crate) name: fn() -> &'static str,
+    pub(crate) cancellable: bool,
+    pub(crate) flag_offset: Option<usize>,
+    pub(crate) is_cancelled: unsafe fn(NonNull<u8>) -> bool,
+    pub(crate) cancel: unsafe fn(NonNull<u8>),
+}
+
+impl EventType {
+    /// The type of `E`.
+    #[inline(always)]
+    pub const fn of<E: Event>() -> &'static Self {
+        const {
+            &Self {
+                id: Identity::Type(TypeId::of::<E::At<'static>>()),
+                naming: E::__NAMING,
+                parent: E::__PARENT,
+                name: type_name::<E>,
+                cancellable: E::__CANCELLABLE,
+                flag_offset: E::__FLAG_OFFSET,
+                // SAFETY: only `ErasedEvent` calls this, with a pointer to an `E`.
+                is_cancelled: |event| E::__is_cancelled(unsafe { event.cast().as_ref() }),
+                // SAFETY: likewise, and it has the event to itself.
+                cancel: |event| E::__cancel(unsafe { event.cast().as_mut() }),
+            }
+        }
+    }
+
+    /// It folds to a constant for a known type.
+    #[inline(always)]
+    pub(crate) fn key(&self) -> Key {
+        match self.id {
+            // SAFETY: a `TypeId` is a 128-bit hash without padding; were it resized, this would not compile.
+            Identity::Type(id) => unsafe { std::mem::transmute::<TypeId, Key>(id) },
+            Identity::Assigned(key) => key,
+        }
+    }
+
+    /// A hash of the layout of the event and of its ancestors, named or not.
+    #[doc(hidden)]
+    pub fn layout(&self) -> u64 {
+        let own = mix(self.naming.layout, u64::from(self.cancellable));
+        self.parent.map_or(own, |parent| mix(mix(own, parent.offset as u64), parent.event.layout()))
+    }
+
+    /// Its [stable name](crate::NamedEvent), if it has one.
+    pub fn stable_name(&self) -> Option<&'static str> {
+        self.naming.name
+    }
+
+    /// The type's path, for people to read.
+    pub fn name(&self) -> &'static str {
+        (self.name)()
+    }
+
+    /// The type of its `#[event(parent)]` field.
+    pub fn parent(&self) -> Option<&'static Self> {
+        self.parent.map(|parent| parent.event)
+    }
+
+    /// Whether events of this type can be cancelled.
+    pub fn is_cancellable(&self) -> bool {
+        self.cancellable
+    }
+
+    /// This type and then its ancestors, each with its offset inside this one.
+    #[inline]
+    pub(crate) fn lineage(&self) -> impl Iterator<Item = (&Self, usize)> {
+        std::iter::successors(Some((self, 0)), |(event, offset)| {
+            event.parent.map(|parent| (parent.event, offset + parent.offset))
+        })
+    }
+}
+
+impl PartialEq for EventType {
+    fn eq(&self, other: &Self) -> bool {
+        self.key() == other.key()
+    }
+}
+
+impl Eq for EventType {}
+
+impl Hash for EventType {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.key().hash(state);
+    }
+}
+
+impl fmt::Display for EventType {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+impl fmt::Debug for EventType {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}

@@ -1,0 +1,116 @@
+//! What the error handler is told.
+
+use std::fmt;
+use std::time::Duration;
+
+use super::{EventType, HandlerInfo};
+use crate::support::Escaped;
+
+/// What went wrong in a [`Failure`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum FailureKind {
+    /// The handler panicked, with this message.
+    Panic(String),
+    /// The handler returned `Err`, which displays like this, followed by its causes.
+    Error(String),
+    /// The fire was refused, because fires nested deeper than this limit.
+    TooDeep(usize),
+    /// The listener is locked further up the same chain of fires.
+    Reentered,
+    /// Waiting for the listener's lock would have closed a cycle of waiting fires.
+    Deadlock,
+    /// A suspended async handler holds the listener's lock, and this caller could only wait by blocking its thread.
+    Suspended,
+    /// A plain `fire` met an async handler.
+    NeedsAsync,
+    /// The async handler did not finish within this time, and was dropped.
+    TimedOut(Duration),
+    /// The handler's future is not `Send`, and its fire was resumed or dropped on another thread.
+    WrongThread,
+    /// The handler is `detached` and the bus has no spawner, or the spawner dropped the job without running it.
+    NotSpawned,
+    /// A listener's destructor panicked, with this message.
+    DropPanic(String),
+    /// A warning: the handler took this long, which is over the bus's limit. Outcomes do not count it.
+    Slow(Duration),
+    /// An extension, such as a queue or a journal, could not do its work, for this reason.
+    Extension(String),
+}
+
+impl fmt::Display for FailureKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Panic(message) => write!(f, "panicked: {}", Escaped(message)),
+            Self::Error(message) => write!(f, "returned an error: {}", Escaped(message)),
+            Self::TooDeep(limit) => write!(
+                f,
+                "refused: fires nested past depth {limit}; look for handlers that fire each other's events, or call \
+                 `set_max_depth`"
+            ),
+            Self::Reentered => f.write_str(
+                "not run: re-entered a listener with `&mut self` handlers while it is locked; keep its state in a \
+                 `Mutex` or atomics and take `&self`",
+            ),
+            Self::Deadlock => {
+                f.write_str("not run: its listener is locked by a fire that waits for this one, which would deadlock")
+            }
+            Self::Suspended => f.write_str(
+                "not run: a suspended async handler holds its listener's lock; use `fire_async`, which waits for it",
+            ),
+            Self::NeedsAsync => f.write_str("not run: it is async, so fire this event with `fire_async`"),
+            Self::TimedOut(limit) => write!(f, "timed out after {limit:?}"),
+            Self::WrongThread => f.write_str(
+                "abandoned: the fire moved to another thread while it waited, and its future is not `Send`; is the event \
+                 `Send` and `Sync`?",
+            ),
+            Self::NotSpawned => {
+                f.write_str("not run: it is `detached`, and no spawner ran it; see `EventBus::set_spawner`")
+            }
+            Self::DropPanic(message) => write!(f, "its listener panicked when dropped: {}", Escaped(message)),
+            Self::Slow(took) => write!(f, "slow: took {took:?}"),
+            Self::Extension(message) => Escaped(message).fmt(f),
+        }
+    }
+}
+
+/// A report to the bus's error handler. It displays as one line.
+#[derive(Clone, Debug)]
+pub struct Failure {
+    pub(crate) kind: FailureKind,
+    pub(crate) handler: Option<HandlerInfo>,
+    pub(crate) event: Option<&'static EventType>,
+}
+
+impl Failure {
+    /// What went wrong.
+    pub fn kind(&self) -> &FailureKind {
+        &self.kind
+    }
+
+    /// The handler that failed. A refused fire has none; a listener's destructor names its first handler.
+    pub fn handler(&self) -> Option<&HandlerInfo> {
+        self.handler.as_ref()
+    }
+
+    /// The event that was fired, if the failure belongs to a fire.
+    pub fn event(&self) -> Option<&'static EventType> {
+        self.event
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match (&self.handler, self.event) {
+            (Some(handler), Some(event)) => write!(f, "handler {handler} on `{event}`: ")?,
+            (Some(handler), None) => write!(f, "handler {handler}: ")?,
+            (None, Some(event)) => write!(f, "event `{event}`: ")?,
+            (None, None) => {}
+        }
+        self.kind.fmt(f)
+    }
+}
+
+impl std::error::Error for Failure {}
+
+impl std::error::Error for FailureKind {}

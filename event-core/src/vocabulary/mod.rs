@@ -1,0 +1,30 @@
+//! The words of the public API: events, priorities, flow, failures and outcomes.
+
+mod canceller;
+mod event;
+mod event_type;
+mod failure;
+mod flow;
+mod handler_info;
+mod outcome;
+mod position;
+mod priority;
+mod timing;
+mod trace;
+
+pub(crate) use canceller::Canceller;
+pub use event::{Cancellable, Event, NamedEvent, OwnedEvent, assert_flag_is_visible};
+#[cfg(feature = "native")]
+pub(crate) use event_type::Identity;
+pub(crate) use event_type::Key;
+pub use event_type::{EventType, Naming, Parent};
+pub use failure::{Failure, FailureKind};
+pub use flow::{Flow, HandlerResult, ObserverResult, Reply};
+pub(crate) use handler_info::Signature;
+pub use handler_info::{Details, HandlerInfo, ListenerId, Options, Stage};
+pub(crate) use outcome::Cancellation;
+pub use outcome::Outcome;
+pub use position::Position;
+pub use priority::Priority;
+pub use timing::Timing;
+pub use trace::{Skip, Step, Trace};

@@ -1,0 +1,82 @@
+//! How a fire ended.
+
+use std::borrow::Cow;
+
+use super::HandlerInfo;
+use super::canceller::Canceller;
+
+/// How a fire ended.
+#[derive(Clone, Debug)]
+pub struct Outcome {
+    pub(crate) cancelled: bool,
+    pub(crate) stopped: bool,
+    pub(crate) refused: bool,
+    pub(crate) failures: u32,
+    pub(crate) nested_failures: u32,
+    pub(crate) cancellation: Option<Cancellation>,
+}
+
+/// Who cancelled an event, and why.
+#[derive(Clone, Debug)]
+pub(crate) struct Cancellation {
+    pub by: Canceller,
+    pub reason: Option<Cow<'static, str>>,
+}
+
+impl Outcome {
+    #[inline(always)]
+    pub(crate) const fn quiet(cancelled: bool) -> Self {
+        Self { cancelled, stopped: false, refused: false, failures: 0, nested_failures: 0, cancellation: None }
+    }
+
+    /// Moves it out field by field, and the cancellation only if there is one.
+    #[inline(always)]
+    pub(crate) fn take(&mut self) -> Self {
+        let cancellation: Option<Cancellation> =
+            if self.cancellation.is_some() { self.cancellation.take() } else { None };
+        Self { cancellation, ..*self }
+    }
+
+    /// Whether the event ended up cancelled. Always `false` for an event that cannot be cancelled.
+    #[inline]
+    pub fn is_cancelled(&self) -> bool {
+        self.cancelled
+    }
+
+    /// Whether a handler returned [`Flow::Stop`](crate::Flow::Stop).
+    #[inline]
+    pub fn is_stopped(&self) -> bool {
+        self.stopped
+    }
+
+    /// Whether the fire nested too deep, so that no handler ran.
+    #[inline]
+    pub fn is_refused(&self) -> bool {
+        self.refused
+    }
+
+    /// How many handlers of this fire failed; 1 for a refused fire. Nested fires count their own.
+    #[inline]
+    pub fn failures(&self) -> usize {
+        self.failures as usize
+    }
+
+    /// The [`failures`](Self::failures) of all fires that ran inside this one, at any depth and on any bus.
+    #[inline]
+    pub fn nested_failures(&self) -> usize {
+        self.nested_failures as usize
+    }
+
+    /// The handler that last set the cancelled flag, or gave a reason while it was set.
+    ///
+    /// `None` if the event is not cancelled, or was fired cancelled and stayed so.
+    #[inline]
+    pub fn cancelled_by(&self) -> Option<&HandlerInfo> {
+        Some(self.cancellation.as_ref()?.by.info())
+    }
+
+    /// The reason that the [`cancelled_by`](Self::cancelled_by) handler gave.
+    pub fn cancel_reason(&self) -> Option<&str> {
+        self.cancellation.as_ref()?.reason.as_deref()
+    }
+}

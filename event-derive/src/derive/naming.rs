@@ -1,0 +1,89 @@
+//! `#[event(name = "..", version = N)]`: an event's identity outside the program.
+
+use proc_macro2::TokenStream;
+use quote::{ToTokens, quote};
+use syn::{Data, DeriveInput, Fields, GenericParam, LitStr};
+
+use super::shape::Shape;
+use crate::errors::Errors;
+
+const MAX_LENGTH: usize = 100;
+
+/// The name goes into topics, paths and scripts as it is, so it is kept to characters that mean nothing there.
+pub fn check(name: &LitStr, input: &DeriveInput, errors: &mut Errors) -> bool {
+    let text = name.value();
+    let is_word = |word: &str| {
+        word.starts_with(|c: char| c.is_ascii_lowercase())
+            && word.chars().all(|c| matches!(c, 'a'..='z' | '0'..='9' | '_' | '-'))
+    };
+    if text.len() > MAX_LENGTH || !text.split_once(':').is_some_and(|(space, word)| is_word(space) && is_word(word)) {
+        errors.at(
+            name,
+            "write a stable name as \"namespace:name\", in up to 100 lower-case letters, digits, `_` and `-`",
+        );
+    } else if input.generics.params.iter().any(|param| !matches!(param, GenericParam::Lifetime(_))) {
+        errors.at(
+            name,
+            "a stable name stands for one type, so a generic event cannot have one; wrap the instance you need",
+        );
+    } else {
+        return true;
+    }
+    false
+}
+
+/// The item for the `Event` impl. An event without a name has it too, since it may be the parent of one with a name.
+pub fn item(input: &DeriveInput, shape: &Shape<'_>) -> TokenStream {
+    let (version, facade) = (shape.version, &shape.facade);
+    let name: TokenStream = match &shape.name {
+        Some(name) => quote!(::core::option::Option::Some(#name)),
+        None => quote!(::core::option::Option::None),
+    };
+    let (definition, measures) = layout(input, shape);
+    quote! {
+        const __NAMING: #facade::__private::Naming =
+            #facade::__private::Naming::new::<Self>(#name, #version, #definition, &[#measures]);
+    }
+}
+
+/// The items that follow the `Event` impl of a named event.
+pub fn named(input: &DeriveInput, shape: &Shape<'_>, generics: &syn::Generics) -> Option<TokenStream> {
+    let (name, version, facade, ident) = (shape.name.as_ref()?, shape.version, &shape.facade, &input.ident);
+    let (parameters, arguments, bounds) = generics.split_for_impl();
+    let lifetimes = input.generics.lifetimes().map(|_| quote!('static));
+    Some(quote! {
+        #[automatically_derived]
+        impl #parameters #facade::NamedEvent for #ident #arguments #bounds {
+            const NAME: &'static ::core::primitive::str = #name;
+            const VERSION: ::core::primitive::u32 = #version;
+        }
+        #facade::link_value!(#facade::__private::Named(#facade::EventType::of::<#ident<#(#lifetimes),*>>()));
+    })
+}
+
+/// The fields as text, and their offsets. Together they tell a native plugin's idea of the event from the host's.
+fn layout(input: &DeriveInput, shape: &Shape<'_>) -> (String, TokenStream) {
+    let spell = |fields: &Fields| -> String {
+        let flag = |field: &syn::Field| field.attrs.iter().any(|attribute| attribute.path().is_ident("cancelled"));
+        fields
+            .iter()
+            .map(|field| format!("{}{}:{};", flag(field), field.ident.to_token_stream(), field.ty.to_token_stream()))
+            .collect()
+    };
+    let (text, offsets) = match &input.data {
+        Data::Struct(data) => {
+            let offsets = data.fields.members().map(|member| shape.offset_of(&member));
+            (spell(&data.fields), quote!(#(#offsets),*))
+        }
+        Data::Enum(data) => {
+            let variant = |variant: &syn::Variant| {
+                let discriminant = variant.discriminant.as_ref().map(|(_, value)| value);
+                format!("{}({}){}", variant.ident, spell(&variant.fields), discriminant.to_token_stream())
+            };
+            (data.variants.iter().map(variant).collect(), TokenStream::new())
+        }
+        Data::Union(_) => (String::new(), TokenStream::new()),
+    };
+    let reprs = input.attrs.iter().filter(|attribute| attribute.path().is_ident("repr"));
+    (format!("{}{text}", quote!(#(#reprs)*)).replace(char::is_whitespace, ""), offsets)
+}

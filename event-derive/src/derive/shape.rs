@@ -1,0 +1,120 @@
+//! What both derives read from a type: its `#[event(..)]` attributes and its fields.
+
+use proc_macro2::TokenStream;
+use quote::{ToTokens, quote};
+use syn::{Attribute, Data, DeriveInput, Field, Fields, LitInt, LitStr, Member, Path, Type};
+
+use super::naming;
+use crate::arguments::Argument;
+use crate::deprecation;
+use crate::errors::Errors;
+use crate::tokens::{bare, facade};
+
+/// A field, and how to name it.
+pub type Named<'a> = (Member, &'a Field);
+
+pub struct Shape<'a> {
+    pub facade: TokenStream,
+    pub parent: Option<Named<'a>>,
+    pub name: Option<LitStr>,
+    pub version: u32,
+    is_deprecated: bool,
+}
+
+pub fn named(fields: &Fields) -> impl Iterator<Item = Named<'_>> {
+    fields.members().zip(fields)
+}
+
+/// The arguments of all `#[event(..)]` attributes in `attrs`.
+fn arguments(attrs: &[Attribute], errors: &mut Errors) -> Vec<Argument> {
+    let mend: &str = "write `#[event(parent)]` on a field, or `#[event(crate = path)]` on the type";
+    Argument::of_attributes(attrs, "event", &["parent", "name", "version", "crate"], mend, errors)
+}
+
+/// Whether these attributes of a field or variant hold `parent`, and if so its token.
+fn parent_mark(attrs: &[Attribute], errors: &mut Errors) -> Option<syn::Ident> {
+    let mut mark = None;
+    for argument in arguments(attrs, errors) {
+        if argument.key == "parent" {
+            mark = errors.keep(argument.flag()).flatten();
+        } else {
+            errors.at(&argument.key, format!("`#[event({} = ..)]` goes on the type", argument.key));
+        }
+    }
+    mark
+}
+
+impl<'a> Shape<'a> {
+    pub fn read(input: &'a DeriveInput, errors: &mut Errors) -> Self {
+        let (mut path, mut name, mut version): (Option<Path>, Option<LitStr>, _) = (None, None, None);
+        for argument in arguments(&input.attrs, errors) {
+            match argument.key.to_string().as_str() {
+                "crate" => path = errors.keep(argument.value("path::to::event_registry")),
+                "name" => {
+                    name = errors
+                        .keep(argument.value("\"game:block_place\""))
+                        .filter(|name| naming::check(name, input, errors))
+                }
+                "version" => version = errors.keep(argument.value::<LitInt>("2")),
+                _ => errors.at(&argument.key, "`#[event(parent)]` goes on the field that holds the parent event"),
+            }
+        }
+        if let Some(version) = version.as_ref().filter(|_| name.is_none() && errors.count() == 0) {
+            errors.at(version, "a version belongs to a stable name; add `name = \"namespace:name\"`");
+        }
+        let version = version.and_then(|version| errors.keep(version.base10_parse())).unwrap_or(1);
+        let mut parent: Option<Named<'a>> = None;
+        match &input.data {
+            Data::Struct(data) => {
+                for (member, field) in named(&data.fields) {
+                    let Some(mark) = parent_mark(&field.attrs, errors) else { continue };
+                    if parent.is_some() {
+                        errors.at(mark, "an event has one parent at most; remove this mark, or chain the parents");
+                    } else {
+                        parent = Some((member, field));
+                    }
+                }
+            }
+            Data::Enum(data) => {
+                for variant in &data.variants {
+                    for attrs in std::iter::once(&variant.attrs).chain(variant.fields.iter().map(|field| &field.attrs))
+                    {
+                        if let Some(mark) = parent_mark(attrs, errors) {
+                            errors.at(
+                                mark,
+                                "an enum cannot have a parent; use a struct with the parent and the enum as fields",
+                            );
+                        }
+                    }
+                }
+            }
+            Data::Union(data) => errors.at(data.union_token, "a union cannot be an event; use a struct or an enum"),
+        }
+        Self {
+            facade: facade(path.as_ref()),
+            parent,
+            name,
+            version,
+            is_deprecated: deprecation::is_mentioned(input.to_token_stream()),
+        }
+    }
+
+    /// The offset of a field of `Self`.
+    pub fn offset_of(&self, member: &Member) -> TokenStream {
+        if !self.is_deprecated {
+            return quote!(::core::mem::offset_of!(Self, #member));
+        }
+        // Inside that macro, a deprecated field would raise a warning.
+        quote!({
+            let __event = ::core::mem::MaybeUninit::<Self>::uninit();
+            unsafe { (&raw const (*__event.as_ptr()).#member).byte_offset_from_unsigned(__event.as_ptr()) }
+        })
+    }
+
+    /// The parent's type if it is a bare type parameter, which needs a bound.
+    pub fn generic_parent(&self, input: &DeriveInput) -> Option<&'a Type> {
+        let ty = &self.parent.as_ref()?.1.ty;
+        let Type::Path(path) = bare(ty) else { return None };
+        input.generics.type_params().any(|param| path.path.is_ident(&param.ident)).then_some(ty)
+    }
+}

@@ -1,0 +1,242 @@
+//! The constant that describes one handler to the bus.
+
+use proc_macro2::{Ident, Span, TokenStream};
+use quote::{ToTokens, quote, quote_spanned};
+use syn::spanned::Spanned;
+use syn::{ExprPath, ReturnType, Type};
+
+use super::signature::{EventParameter, Handler, Receiver};
+use crate::tokens::{import_otherwise, mentions, near, own_at, replace_lifetimes, shown_at};
+
+fn local(name: &str) -> Ident {
+    Ident::new(name, Span::mixed_site())
+}
+
+/// The `Source` of the item named by `ident`.
+pub fn source(facade: &TokenStream, ident: &impl ToTokens) -> TokenStream {
+    let span = ident.to_token_stream().into_iter().next().map_or_else(Span::call_site, |token| token.span());
+    let position = quote_spanned!(span=> ::core::file!(), ::core::line!(), ::core::column!());
+    quote!(#facade::__private::Source(#position))
+}
+
+/// The line and column of `ident`. Inside `macro_rules!`, `line!` is that of the invocation, and this orders the items.
+pub fn token_place(ident: &impl ToTokens) -> TokenStream {
+    let token: proc_macro::Span = near(ident).unwrap();
+    let (line, column) = (token.line(), token.column());
+    quote!((#line, #column))
+}
+
+/// An error that shows only if the compiler finds no other.
+pub fn fail_unless_failed(facade: &TokenStream, no_handlers: bool) -> TokenStream {
+    quote!(const _: () = { #[used] static _UNREAD: fn() = || #facade::__private::fail_unless_failed::<#no_handlers>(); };)
+}
+
+/// What a handler's code depends on in its listener. A free function has the defaults.
+#[derive(Clone, Copy, Default)]
+pub struct ListenerTraits {
+    pub cancel_on_failure: bool,
+    /// Whether a handler takes `&mut self`, under whatever `cfg`.
+    pub may_lock: bool,
+}
+
+/// A statement that ends an adapter if the filter at `path` says no to `event`.
+fn ask_filter(facade: &TokenStream, path: &ExprPath, event: &Ident) -> TokenStream {
+    let (event, accepted) = (shown_at(event, near(path)), local("__accepted"));
+    let call: TokenStream = quote_spanned!(near(path)=> #path(&*#event));
+    quote!(let #accepted: ::core::primitive::bool = #call; if !#accepted { return #facade::__private::Reply::Filtered; })
+}
+
+impl Handler<'_> {
+    /// Whether the adapter is all there is to a call, so that it can ask the filter itself.
+    fn is_called_bare(&self, listener: ListenerTraits) -> bool {
+        self.sig.asyncness.is_none()
+            && self.options.detached.is_none()
+            && !(listener.may_lock && self.receiver != Receiver::None)
+    }
+
+    /// The `Declaration` of this handler, which `callee` calls.
+    pub fn declare(
+        &self,
+        facade: &TokenStream,
+        callee: &TokenStream,
+        default_name: &str,
+        listener: ListenerTraits,
+    ) -> TokenStream {
+        let (event, mutable) = self.event_type(facade);
+        let name: String = self.options.name.as_ref().map_or_else(|| default_name.to_owned(), syn::LitStr::value);
+        let (source, code) = (source(facade, &self.sig.ident), self.code(facade, callee, &event, mutable, listener));
+        let plain: TokenStream = quote!(#facade::__private::Declaration::new(#name, #source, #code));
+        let mut fields: Vec<TokenStream> = self.option_fields(facade, &event, listener);
+        fields.extend(self.priority(facade, mutable).map(|priority| quote!(priority: #priority)));
+        if listener.cancel_on_failure && !self.options.mentions_cancel_on_failure && self.options.detached.is_none() {
+            fields.push(quote!(listener_cancels_on_failure: true));
+        }
+        if fields.is_empty() { plain } else { quote!(#facade::__private::Declaration { #(#fields,)* ..#plain }) }
+    }
+
+    /// The event's type, and whether the handler gets it by `&mut`.
+    fn event_type(&self, facade: &TokenStream) -> (TokenStream, bool) {
+        match self.event {
+            EventParameter::Shared(ty) => (self.anonymous(ty), false),
+            EventParameter::Exclusive(ty) => (self.anonymous(ty), true),
+            EventParameter::Opaque(ty) => (self.reference(facade, ty, "Event"), self.options.observer().is_none()),
+        }
+    }
+
+    /// An item of the impl that shows `alias` to be a reference that this handler may take.
+    fn reference(&self, facade: &TokenStream, alias: &Type, item: &str) -> TokenStream {
+        let (anonymous, mutable) = (self.anonymous(alias), self.options.observer().is_none());
+        // With the user's own span throughout, every use gives the very same error, which is then shown once.
+        let at = alias.span();
+        let item = Ident::new(item, at);
+        quote_spanned!(at=> <() as #facade::__private::EventReference<#anonymous, #mutable>>::#item)
+    }
+
+    /// A type without the handler's own lifetime parameters, which are not in scope outside it.
+    fn anonymous(&self, ty: &Type) -> TokenStream {
+        let own: Vec<&Ident> = self.sig.generics.lifetimes().map(|param| &param.lifetime.ident).collect();
+        replace_lifetimes(ty, &own, "_")
+    }
+
+    fn priority(&self, facade: &TokenStream, mutable: bool) -> Option<TokenStream> {
+        let Some(path) = self.options.unknown_priority() else { return self.options.priority(facade) };
+        let has_a_say: TokenStream = match &self.sig.output {
+            _ if mutable || self.options.cancel_on_failure.is_some() => quote!(true),
+            ReturnType::Type(_, ty) if self.options.observer().is_none() => {
+                let ty: TokenStream = self.anonymous(ty);
+                // An `impl Trait` cannot be named.
+                if mentions(ty.clone(), "impl") {
+                    quote!(true)
+                } else {
+                    quote!(<#ty as #facade::HandlerResult>::CAN_STOP)
+                }
+            }
+            _ => quote!(false),
+        };
+        let shown: TokenStream = shown_at(facade, near(path));
+        Some(quote_spanned!(near(path)=> #shown::__private::checked_priority(#path, #has_a_say)))
+    }
+
+    fn option_fields(&self, facade: &TokenStream, event: &TokenStream, listener: ListenerTraits) -> Vec<TokenStream> {
+        let (options, mut fields) = (self.options, Vec::new());
+        for key in options.ignore_cancelled.iter().chain(&options.cancel_on_failure) {
+            let (shown, event) = (shown_at(facade, near(key)), shown_at(event, key.span()));
+            // One error is enough.
+            let value = if fields.is_empty() {
+                quote_spanned!(near(key)=> #shown::__private::needs_flag::<#event>())
+            } else {
+                quote!(true)
+            };
+            fields.push(quote!(#key: #value));
+        }
+        fields.extend(options.concurrent.iter().map(|key| quote!(#key: true)));
+        for (key, names) in [(quote!(before), &options.before), (quote!(after), &options.after)] {
+            fields.extend((!names.is_empty()).then(|| quote!(#key: &[#(#names),*])));
+        }
+        if let Some(path) = &options.channel {
+            let channel: TokenStream = quote_spanned!(near(path)=> &#path);
+            fields.push(quote!(channel: ::core::option::Option::Some(#channel)));
+        }
+        if let Some((key, micros)) = &options.timeout {
+            let marker: TokenStream = quote_spanned!(near(key)=> ());
+            fields.push(quote!(timeout_micros: #micros + <#marker as #facade::__private::Timeouts>::ZERO));
+        }
+        if let Some(path) = options.filter.as_ref().filter(|_| !self.is_called_bare(listener)) {
+            let argument: Ident = local("__event");
+            let ask: TokenStream = ask_filter(facade, path, &argument);
+            fields.push(quote! {
+                filter: ::core::option::Option::Some(#facade::__private::Code::sync::<(), #event, false, false>(|_, #argument, _| {
+                    let #argument = #argument.get();
+                    #ask
+                    #facade::__private::Reply::Continue
+                }))
+            });
+        }
+        fields
+    }
+
+    /// The adapter that calls `callee`, with its types erased.
+    fn code(
+        &self,
+        facade: &TokenStream,
+        callee: &TokenStream,
+        event_type: &TokenStream,
+        mutable: bool,
+        traits: ListenerTraits,
+    ) -> TokenStream {
+        let (EventParameter::Shared(ty) | EventParameter::Exclusive(ty) | EventParameter::Opaque(ty)) = self.event;
+        let (this, event, frame) = (local("__this"), shown_at(&local("__event"), near(ty)), local("__frame"));
+        let has_receiver: bool = self.receiver != Receiver::None;
+        let listener: TokenStream = if has_receiver { quote!(Self) } else { quote!(()) };
+        let exclusive: bool = self.receiver == Receiver::Exclusive;
+
+        let mut bindings: TokenStream = quote!(let #event = #event.get(););
+        let filter: Option<&ExprPath> = self.options.filter.as_ref().filter(|_| self.is_called_bare(traits));
+        bindings.extend(filter.map(|path| ask_filter(facade, path, &local("__event"))));
+        if let EventParameter::Opaque(alias) = self.event {
+            // Passing the event as it is would be a second error, if the alias is no reference.
+            let convert: TokenStream = self.reference(facade, alias, "CONVERT");
+            bindings.extend(quote!(let #event = (#convert)(#event);));
+        }
+        let mut arguments: Vec<TokenStream> = vec![event.clone()];
+        if has_receiver {
+            bindings.extend(quote!(let #this = #this.get();));
+            arguments.insert(0, this.to_token_stream());
+        }
+        if let Some(ty) = self.context {
+            let ty: TokenStream = self.anonymous(ty);
+            arguments.push(quote!(<#ty as #facade::__private::ContextParameter<'_>>::of(#frame)));
+        }
+        if self.sig.asyncness.is_some() || matches!(self.sig.output, ReturnType::Type(..)) {
+            bindings.extend(import_otherwise(&quote!(#facade::__private)));
+        }
+        let placement: Option<TokenStream> =
+            self.sig.asyncness.map(|_| local("__placement")).map(|name| quote!(#name,));
+        let mut body: TokenStream = self.reply(facade, callee, &arguments);
+        if self.sig.asyncness.is_some() {
+            let (at, shown) = (near(&self.sig.ident), shown_at(facade, near(&self.sig.ident)));
+            body = quote_spanned!(at=> #shown::__private::Probe::of(&#event).future(#placement async move { #body }));
+        } else if self.context.is_some() {
+            body = quote!(#frame.noting_reason({ #body }));
+        }
+        // A type that is no event is reported at the whole call, so the call is shown at that type.
+        let (at, shown) = (near(ty), shown_at(facade, near(ty)));
+        let adapter: TokenStream = quote_spanned!(at=> |#this, #event, #frame, #placement| { #bindings #body });
+        if let Some(key) = &self.options.detached {
+            let event_type: TokenStream = shown_at(event_type, key.span());
+            return quote_spanned!(at=> #shown::__private::detached::<#listener, #event_type, #exclusive>(#adapter));
+        }
+        let is_alias: bool = matches!(self.event, EventParameter::Opaque(_));
+        let event_type: TokenStream = if is_alias { event_type.clone() } else { own_at(event_type.clone(), |_| at) };
+        let (kind, closure) = match self.sig.asyncness {
+            Some(_) => ("future", None),
+            None if self.is_called_bare(traits) => ("sync", None),
+            None => ("locking", Some(quote!(_))),
+        };
+        let (kind, inside) = (Ident::new(kind, at), filter.map(|_| quote!(.with_filter_inside())));
+        quote_spanned!(at=> #shown::__private::Code::#kind::<#listener, #event_type, #exclusive, #mutable, #closure>(#adapter) #inside)
+    }
+
+    /// An expression that calls the handler, and turns its result into a `Reply`.
+    fn reply(&self, facade: &TokenStream, callee: &TokenStream, arguments: &[TokenStream]) -> TokenStream {
+        let at: Span = match &self.sig.output {
+            ReturnType::Type(_, ty) => near(ty),
+            ReturnType::Default => near(&self.sig.ident),
+        };
+        let (shown, callee) = (shown_at(facade, at), shown_at(callee, at));
+        let wait: Option<TokenStream> = self.sig.asyncness.map(|_| quote_spanned!(at=> .await));
+        let call: TokenStream = quote_spanned!(at=> #callee(#(#arguments),*) #wait);
+        if matches!(self.sig.output, ReturnType::Default) {
+            return quote!(#call; #facade::__private::Reply::Continue);
+        }
+        let bound: TokenStream = match self.options.observer() {
+            Some(_) => quote_spanned!(at=> #shown::__private::ObserverResult),
+            None => quote_spanned!(at=> #shown::HandlerResult),
+        };
+        let result: TokenStream = shown_at(&local("__result"), at);
+        quote_spanned! {at=>
+            let #result = #call;
+            #shown::__private::Probe::of(&#result).reply(#result, |#result| #bound::into_reply(#result))
+        }
+    }
+}

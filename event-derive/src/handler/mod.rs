@@ -1,0 +1,13 @@
+//! `#[listener]` and `#[event_handler]`.
+
+mod conditions;
+mod expand;
+mod free;
+mod function;
+mod items;
+mod listener;
+mod options;
+mod signature;
+
+pub use free::attribute as event_handler;
+pub use listener::attribute as listener;

@@ -1,0 +1,122 @@
+//! Asking what a type implements, which a macro cannot see but method lookup can.
+
+use std::error::Error;
+use std::marker::PhantomData;
+
+use event_core::engine::{HandlerFuture, Placement, Reply, WithCauses};
+use event_core::{Cancellable, FailureKind};
+
+/// The inherent items apply where they can, and [`Otherwise`] fills in for the rest.
+pub struct Probe<T>(PhantomData<fn() -> T>);
+
+/// Where `derive(Cancellable)` keeps a struct's flag.
+pub enum FlagPlace {
+    /// In a `bool` at this offset.
+    Field(usize),
+    /// In its parent.
+    Parent,
+}
+
+/// The offset of an event's flag, from what probes say of the event, and from its parent's offset and flag.
+pub const fn flag_offset(
+    cancellable: bool,
+    place: Option<FlagPlace>,
+    parent: Option<(usize, Option<usize>)>,
+) -> Option<usize> {
+    match (place, parent) {
+        (Some(FlagPlace::Field(offset)), _) => Some(offset),
+        (None, _) if cancellable => None,
+        (_, Some((parent, Some(flag)))) => Some(parent + flag),
+        _ => None,
+    }
+}
+
+/// A struct whose `Cancellable` impl is derived.
+///
+/// # Safety
+///
+/// The place is that of the flag.
+#[allow(unsafe_code)]
+pub unsafe trait PlainFlag {
+    const PLACE: FlagPlace;
+}
+
+impl<T> Probe<T> {
+    #[inline(always)]
+    pub fn of(_: &T) -> Self {
+        Self(PhantomData)
+    }
+}
+
+impl<T: Cancellable> Probe<T> {
+    pub const CANCELLABLE: bool = true;
+
+    #[inline(always)]
+    pub fn is_cancelled(event: &T) -> bool {
+        event.is_cancelled()
+    }
+
+    #[inline(always)]
+    pub fn cancel(event: &mut T) {
+        event.set_cancelled(true);
+    }
+}
+
+impl<T: PlainFlag> Probe<T> {
+    pub const FLAG_PLACE: Option<FlagPlace> = Some(T::PLACE);
+}
+
+impl<T: Send> Probe<T> {
+    /// An async handler's future has to be `Send` if its reference to the event is.
+    #[inline(always)]
+    pub fn future<'a>(
+        self,
+        placement: Placement<'a>,
+        future: impl Future<Output = Reply> + Send + 'a,
+    ) -> HandlerFuture<'a> {
+        HandlerFuture::send(placement, future)
+    }
+}
+
+impl<T, E: Error> Probe<Result<T, E>> {
+    /// The reply for an error, with its causes. Anything else goes to `otherwise`.
+    #[inline(always)]
+    pub fn reply(self, result: Result<T, E>, otherwise: impl FnOnce(Result<T, E>) -> Reply) -> Reply {
+        #[cold]
+        fn failed(error: &dyn Error) -> Reply {
+            Reply::failed(FailureKind::Error(WithCauses(error).to_string()))
+        }
+        match result {
+            Err(error) => failed(&error),
+            success => otherwise(success),
+        }
+    }
+}
+
+/// What a [`Probe`] says of all other types.
+pub trait Otherwise<T>: Sized {
+    /// Naming this makes the trait's import a used one.
+    const IN_SCOPE: () = ();
+    const CANCELLABLE: bool = false;
+    const FLAG_PLACE: Option<FlagPlace> = None;
+
+    #[inline(always)]
+    fn is_cancelled(_: &T) -> bool {
+        false
+    }
+
+    #[inline(always)]
+    fn cancel(_: &mut T) {}
+
+    #[inline(always)]
+    fn future<'a>(self, placement: Placement<'a>, future: impl Future<Output = Reply> + 'a) -> HandlerFuture<'a> {
+        HandlerFuture::any(placement, future)
+    }
+
+    #[inline(always)]
+    fn reply(self, result: T, otherwise: impl FnOnce(T) -> Reply) -> Reply {
+        otherwise(result)
+    }
+}
+
+impl<T> Otherwise<T> for Probe<T> {}

@@ -1,0 +1,10 @@
+//! Looking into a bus: what would run, what did, how long it took, and what is probably a mistake.
+
+mod check;
+mod explain;
+mod recorder;
+mod timing;
+
+pub use check::Mistake;
+pub use explain::Explanation;
+pub use recorder::Recorder;

@@ -1,0 +1,142 @@
+//! Adding listeners to a bus, reaching them, and removing them.
+
+use std::sync::Arc;
+
+use event_core::engine::ListenerValue;
+
+use crate::declare::{Locked, Unbound, Unlocked};
+use crate::registry::{Origin, Registration, Removed};
+use crate::{AccessError, Event, EventBus, EventType, HandlerInfo, Listener, ListenerId, RegisterError, WeakBus};
+
+impl EventBus {
+    /// Adds a listener's handlers. Fires that are under way do not see them.
+    ///
+    /// # Errors
+    ///
+    /// If the handlers cannot be put in order, or there would be too many.
+    pub fn register<L: Listener>(&self, listener: L) -> Result<ListenerId, RegisterError> {
+        self.bind(Origin::new(&self.0), Unbound::owned(listener))
+    }
+
+    /// Adds a listener that the caller goes on using. It cannot have `&mut self` handlers.
+    ///
+    /// # Errors
+    ///
+    /// As for [`register`](Self::register), and if this `Arc` is on the bus already.
+    pub fn register_shared<L: Listener + Unlocked>(&self, listener: Arc<L>) -> Result<ListenerId, RegisterError> {
+        self.bind(Origin::new(&self.0), Unbound::shared(listener))
+    }
+
+    pub(super) fn bind(&self, origin: Origin, unbound: Unbound) -> Result<ListenerId, RegisterError> {
+        let id: ListenerId = origin.id;
+        let mut add: Vec<Registration> = vec![Registration::new(&self.0, origin, unbound)?];
+        let _removed: Removed = self.registry().add(&self.0, &mut add, None)?;
+        Ok(id)
+    }
+
+    fn remove_handlers(&self, chosen: &dyn Fn(&HandlerInfo) -> bool) -> usize {
+        let removed: Removed = self.registry().remove_handlers(&self.0, chosen);
+        removed.handlers.len()
+    }
+
+    /// Removes a listener or a closure, and says whether it was there.
+    ///
+    /// Its handlers do not start again, even in a fire that is under way, but this does not wait for one that another
+    /// thread has reached. The listener is dropped when the last fire that could reach it ends.
+    pub fn unregister(&self, id: ListenerId) -> bool {
+        let removed: Removed = self.registry().remove_one(&self.0, id, |_| true);
+        !removed.listeners.is_empty()
+    }
+
+    /// Removes the handlers of one [owner](crate::HandlerInfo::owner), and says how many there were.
+    pub fn unregister_owner(&self, owner: &str) -> usize {
+        self.remove_handlers(&|handler| handler.owner() == Some(owner))
+    }
+
+    /// Removes the handlers that take `E` itself, and says how many there were. Their listeners keep any others.
+    pub fn unregister_event<E: Event>(&self) -> usize {
+        let event: &EventType = EventType::on_bus::<E>();
+        self.remove_handlers(&|handler| handler.event() == Some(event))
+    }
+
+    /// Removes every handler, and says how many there were.
+    pub fn unregister_all(&self) -> usize {
+        self.remove_handlers(&|_| true)
+    }
+
+    /// A guard that unregisters `id` when it is dropped.
+    ///
+    /// ```
+    /// # use event_registry::prelude::*;
+    /// # #[derive(Event)]
+    /// # struct Tick;
+    /// let bus = EventBus::new();
+    /// let guard = bus.guard(bus.on::<Tick>().observe(|_| println!("tick"))?);
+    /// drop(guard);
+    /// assert!(!bus.has_listeners::<Tick>());
+    /// # Ok::<(), event_registry::RegisterError>(())
+    /// ```
+    pub fn guard(&self, id: ListenerId) -> ListenerGuard {
+        ListenerGuard { bus: Some(self.downgrade()), id }
+    }
+
+    /// The id of the earliest listener of type `L`, such as an `auto` one.
+    pub fn find_listener<L: Listener>(&self) -> Option<ListenerId> {
+        self.registry().listeners.values().find(|listener| listener.value.holds::<L>()).map(|found| found.id)
+    }
+
+    /// Shows a listener to `body`, under its lock if it has one.
+    ///
+    /// # Errors
+    ///
+    /// If `id` is not a registered `L`, or if waiting for the lock might never end.
+    pub fn with_listener<L: Listener, R>(&self, id: ListenerId, body: impl FnOnce(&L) -> R) -> Result<R, AccessError> {
+        self.listener_value(id)?.read(body).ok_or(AccessError::WrongType)?.map_err(AccessError::Locked)
+    }
+
+    /// Lends `body` a listener that has `&mut self` handlers, under its lock.
+    ///
+    /// # Errors
+    ///
+    /// As for [`with_listener`](Self::with_listener).
+    pub fn with_listener_mut<L: Listener + Locked, R>(
+        &self,
+        id: ListenerId,
+        body: impl FnOnce(&mut L) -> R,
+    ) -> Result<R, AccessError> {
+        self.listener_value(id)?.write(body).ok_or(AccessError::WrongType)?.map_err(AccessError::Locked)
+    }
+
+    fn listener_value(&self, id: ListenerId) -> Result<Arc<ListenerValue>, AccessError> {
+        self.registry().listeners.get(&id).map(|listener| Arc::clone(&listener.value)).ok_or(AccessError::NotRegistered)
+    }
+}
+
+/// Unregisters a listener when dropped; see [`EventBus::guard`]. It does not keep the bus alive.
+#[derive(Debug)]
+#[must_use = "dropping the guard unregisters the listener at once"]
+pub struct ListenerGuard {
+    bus: Option<WeakBus>,
+    id: ListenerId,
+}
+
+impl ListenerGuard {
+    /// The listener's id.
+    pub fn id(&self) -> ListenerId {
+        self.id
+    }
+
+    /// Leaves the listener registered.
+    pub fn keep(mut self) -> ListenerId {
+        self.bus = None;
+        self.id
+    }
+}
+
+impl Drop for ListenerGuard {
+    fn drop(&mut self) {
+        if let Some(bus) = self.bus.as_ref().and_then(WeakBus::upgrade) {
+            bus.unregister(self.id);
+        }
+    }
+}
