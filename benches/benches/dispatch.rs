@@ -14,7 +14,7 @@ impl event_bus::Event for Hit {}
 fn main() {
     println!("| handlers | event-registry | bare loop | evenio | bevy_ecs | event-bus | ratio |");
     println!("|---|---|---|---|---|---|---|");
-    for (count, target) in [(0, 0.5), (1, 0.3), (8, 0.6), (64, 1.1)] {
+    for (count, target) in [(0, 0.34), (1, 0.3), (8, 0.5), (64, 0.7)] {
         let bus = EventBus::new();
         let mut bare: Vec<fn(&mut Hit)> = Vec::new();
         let mut evenio = evenio::world::World::new();

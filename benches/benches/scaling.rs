@@ -1,7 +1,8 @@
 //! How the cost of firing and of registering grows, and what each kind of handler and event adds.
 
 use std::hint::black_box;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::{AtomicBool, fence};
 
 use event_benches::{at_least, at_most, medians, quantile, race, repeat, seconds, work};
 use event_registry::ListenerId;
@@ -191,11 +192,41 @@ fn registration(types: &[Type]) {
     println!("| the same on one event | {c:.3} s and, in seconds, {} |", at_most(d, 0.5));
 }
 
+const WITHOUT_BARRIER: &str = "--without-barrier";
+
+/// A fire of one handler, and two fences, in nanoseconds.
+fn fire_and_fences() -> [f64; 2] {
+    let bus = bus_with(|bus| bus.register(Shared));
+    let fences = |i: u64| (0..2).for_each(|_| (black_box(i), fence(SeqCst)).1);
+    race([repeat(|i| drop(black_box(&bus).fire(black_box(&mut hit(i))))), repeat(fences)])
+}
+
+/// Prints the fire's time in units of the fences', which lets two processes be compared.
+fn without_barrier() {
+    #[cfg(target_os = "linux")]
+    event_tests::forbid_membarrier();
+    let [fire, fences] = fire_and_fences();
+    print!("{}", fire / fences);
+}
+
+fn barrier() {
+    let [ratio] = medians(9, || {
+        let child = std::process::Command::new(std::env::current_exe().unwrap()).arg(WITHOUT_BARRIER).output().unwrap();
+        let [usual, fences] = fire_and_fences();
+        [String::from_utf8(child.stdout).unwrap().parse::<f64>().unwrap() / (usual / fences + 1.0)]
+    });
+    println!("| one handler without `membarrier`, against the usual fire plus two fences | {} |", at_most(ratio, 1.0));
+}
+
 fn main() {
+    if std::env::args().any(|argument| argument == WITHOUT_BARRIER) {
+        return without_barrier();
+    }
     kinds();
     let types: [Type; 1_000] = seq!(N in 0..1000 { [#(describe::<N>(),)*] });
     println!("\n| case | result |\n|---|---|");
     threads();
     mixes(&types);
     registration(&types);
+    barrier();
 }
