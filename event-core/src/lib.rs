@@ -19,9 +19,11 @@ mod vocabulary;
 mod support;
 
 pub use boundary::FireFuture;
+pub use dispatch::AnyEvent;
 pub use vocabulary::{
     Cancellable, Event, EventType, Failure, FailureKind, Flow, HandlerInfo, HandlerResult, ListenerId, NamedEvent,
-    Outcome, OwnedEvent, Position, Priority, Skip, Step, Timing, Trace,
+    Outcome, OwnedEvent, Position, Priority, Skip, StatefulEvent, Step, TakesState, Target, Timing, Trace,
+    UnknownPriority,
 };
 
 /// What `event-registry` builds on. Not covered by semantic versioning.
@@ -29,14 +31,17 @@ pub use vocabulary::{
 pub mod engine {
     #[cfg(feature = "native")]
     pub use crate::boundary::native;
-    pub use crate::boundary::{LockedValue, is_in_plugin};
+    pub use crate::boundary::{LockedValue, Selection, is_in_plugin};
     pub use crate::dispatch::{
-        Arg, Change, Dispatcher, FireOptions, Frame, Garbage, MAX_HANDLERS_PER_EVENT, Place, Refusal, Tag,
-        WeakDispatcher,
+        Arg, Change, Dispatcher, ErasedEvent, FireOptions, Frame, Garbage, MAX_HANDLERS_PER_EVENT, Place, Refusal,
+        StateAccess, Tag, WeakDispatcher, may_share_a_fire,
     };
-    pub use crate::handler::{Code, Filter, Handler, HandlerFuture, Job, ListenerValue, Placement, SendCall};
+    pub use crate::handler::{
+        Code, Filter, Handler, HandlerFuture, Job, ListenerValue, Placement, SendCall, SendCallWithState, TargetValue,
+    };
     pub use crate::support::{Escaped, WithCauses, catch, table};
     pub use crate::vocabulary::{
-        Details, Naming, ObserverResult, Options, Parent, Reply, Stage, assert_flag_is_visible,
+        AcceptsState, Details, Lent, Naming, ObserverResult, Options, Parent, Reply, Stage, StateType, TargetField,
+        TraitView, WidePointer, assert_flag_is_visible,
     };
 }

@@ -8,7 +8,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
-use event_core::engine::{Change, Code, Details, Dispatcher, FireOptions, Handler, ListenerValue, Options};
+use event_core::engine::{Change, Code, Details, Dispatcher, FireOptions, Handler, Lent, ListenerValue, Options};
 use event_core::{Event, HandlerResult, Position};
 use loom::cell::UnsafeCell;
 use loom::thread::spawn;
@@ -42,7 +42,7 @@ struct World {
 
 impl World {
     fn new() -> Self {
-        let bus = Dispatcher::new(Box::new(()));
+        let bus = Dispatcher::new(Box::new(()), |_, _| ());
         bus.set_error_handler(Arc::new(|_| ()));
         Self { bus, drops: Arc::default() }
     }
@@ -55,7 +55,7 @@ impl World {
         let id = self.bus.next_id();
         let options = Options::new("handler".into(), Position::new("", 0, 0));
         let details = Details { options, listener: id, owner: None, stage: None, lineage: None, sequence: (id, id, 0) };
-        let handler = self.bus.bind(details, code, state, None);
+        let handler = self.bus.bind(details, code, state, None, None);
         drop(self.bus.change(&Change { add: std::slice::from_ref(&handler), ..Change::default() }).unwrap());
         handler
     }
@@ -78,7 +78,7 @@ impl World {
         spawn(move || {
             let mut ping = Ping::<N>(0, inside);
             let outcome = if awaited {
-                loom::future::block_on(bus.fire_async(&mut ping, FireOptions::PLAIN, None))
+                loom::future::block_on(bus.fire_async(&mut ping, FireOptions::PLAIN, None::<Lent<'_, ()>>, None))
             } else {
                 fire(&bus, &mut ping)
             };
@@ -89,7 +89,7 @@ impl World {
 }
 
 fn fire<E: Event>(bus: &Dispatcher, event: &mut E) -> event_core::Outcome {
-    bus.fire(event, &FireOptions::PLAIN)
+    bus.fire(event_core::AnyEvent::__erase(event), &FireOptions::PLAIN)
 }
 
 fn visit<const N: u8>(ping: &mut Ping<N>) {

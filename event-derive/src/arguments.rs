@@ -5,7 +5,7 @@ use quote::ToTokens;
 use syn::ext::IdentExt;
 use syn::parse::{Parse, ParseStream, Parser};
 use syn::punctuated::Punctuated;
-use syn::{Attribute, Expr, Ident, LitBool, Token};
+use syn::{Attribute, Expr, Ident, LitBool, Token, Type};
 
 use crate::errors::{Errors, unknown};
 
@@ -22,9 +22,11 @@ impl Parse for Argument {
     fn parse(input: ParseStream<'_>) -> syn::Result<Self> {
         let key = Ident::parse_any(input)
             .map_err(|error| syn::Error::new(error.span(), "expected `option` or `option = value`"))?;
-        // An expression may hold commas, as in `check::<A, B>`.
+        // An expression or a type may hold commas, as in `check::<A, B>`.
         let ahead = input.fork();
-        let is_expression = ahead.parse::<Token![=]>().is_ok() && ahead.parse::<Expr>().is_ok();
+        let is_type: bool = key == "state" || key == "implements";
+        let is_expression: bool = ahead.parse::<Token![=]>().is_ok()
+            && if is_type { ahead.parse::<Type>().is_ok() } else { ahead.parse::<Expr>().is_ok() };
         let mut rest = TokenStream::new();
         while !input.is_empty() && (!input.peek(Token![,]) || (is_expression && input.cursor() < ahead.cursor())) {
             rest.extend([input.parse::<TokenTree>()?]);
@@ -46,7 +48,7 @@ impl Argument {
                 errors.at(&argument.key, format!("a priority needs its option's name: write `priority = {name}`"));
             } else if !known.contains(&key.as_str()) {
                 errors.at(&argument.key, unknown("option", &key, known));
-            } else if list.iter().any(|earlier| earlier.key == key) {
+            } else if key != "implements" && list.iter().any(|earlier| earlier.key == key) {
                 let mend =
                     if key == "before" || key == "after" { "give one list: `[\"a\", \"b\"]`" } else { "remove one" };
                 errors.at(&argument.key, format!("`{key}` is given twice; {mend}"));

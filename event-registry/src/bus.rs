@@ -1,15 +1,14 @@
-//! The bus: making one, firing, and its settings.
+//! The bus: making one, and its settings.
 
-use std::any::Any;
 use std::fmt;
 use std::num::NonZeroUsize;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use event_core::engine::{self, Dispatcher, FireOptions, Tag, WeakDispatcher};
+use event_core::engine::{self, Dispatcher, WeakDispatcher};
 
-use crate::registry::Registry;
-use crate::{Channel, Event, EventType, Failure, FailureKind, FireFuture, Outcome, cast};
+use crate::registry::{Registry, Removed};
+use crate::{Event, EventType, Failure, FailureKind, HandlerInfo, cast};
 
 /// Delivers events to handlers. A clone is another handle to the same bus.
 ///
@@ -39,83 +38,10 @@ impl RefUnwindSafe for EventBus {}
 impl EventBus {
     /// A bus without handlers. [`linked`](Self::linked) makes one with the link-time handlers.
     pub fn new() -> Self {
-        Self(Dispatcher::new(Box::new(Mutex::new(Registry::default()))))
-    }
-
-    /// Runs the event's handlers on this thread, from `Lowest` to `Monitor`.
-    ///
-    /// It takes no bus-wide lock. It allocates only on a thread's first fire, and for failures, `once` closures and
-    /// `detached` handlers. A handler that panics or returns `Err` is reported to the
-    /// [error handler](Self::set_error_handler), and the rest still run.
-    #[inline(always)]
-    pub fn fire<E: Event>(&self, event: &mut E) -> Outcome {
-        self.0.fire(event, &FireOptions::PLAIN)
-    }
-
-    /// Builds an event and fires it, unless no handler would get it.
-    ///
-    /// ```
-    /// # use event_registry::prelude::*;
-    /// #[derive(Event)]
-    /// struct Report(String);
-    ///
-    /// assert!(EventBus::new().fire_lazy(|| Report("costly".repeat(1000))).is_none());
-    /// ```
-    #[inline]
-    pub fn fire_lazy<E: Event>(&self, build: impl FnOnce() -> E) -> Option<(E, Outcome)> {
-        let mut event = self.has_listeners::<E>().then(build)?;
-        let outcome = self.fire(&mut event);
-        Some((event, outcome))
-    }
-
-    /// Like [`fire`](Self::fire), but reaches only the handlers, monitors included, of `channel` and of the channels
-    /// that depend on it.
-    pub fn fire_from<E: Event>(&self, channel: &Channel, event: &mut E) -> Outcome {
-        self.0.fire(event, &FireOptions { channel: Some(channel.name()), tag: None })
-    }
-
-    /// Like [`fire`](Self::fire), with a value that this fire's handlers get from [`Context::tag`](crate::Context::tag):
-    /// where the event came from, say.
-    #[inline]
-    pub fn fire_tagged<E: Event>(&self, tag: &(dyn Any + Send + Sync), event: &mut E) -> Outcome {
-        self.0.fire(event, &FireOptions { channel: None, tag: Some(Tag::new(tag)) })
-    }
-
-    /// Runs the event's sync and async handlers in the one order, awaiting each. It needs no particular runtime.
-    ///
-    /// ```
-    /// # use event_registry::prelude::*;
-    /// #[derive(Event, Cancellable)]
-    /// struct Login { name: String, cancelled: bool }
-    ///
-    /// # async fn is_banned(name: &str) -> bool { name == "griefer" }
-    /// #[event_handler]
-    /// async fn check_bans(login: &mut Login) {
-    ///     login.cancelled = is_banned(&login.name).await;
-    /// }
-    ///
-    /// let bus = EventBus::linked()?;
-    /// let mut login = Login { name: "griefer".into(), cancelled: false };
-    /// assert!(pollster::block_on(bus.fire_async(&mut login)).is_cancelled());
-    /// # Ok::<(), event_registry::RegisterError>(())
-    /// ```
-    #[inline]
-    pub fn fire_async<'a, E: Event>(&'a self, event: &'a mut E) -> FireFuture<'a, E> {
-        self.0.fire_async(event, FireOptions::PLAIN, None)
-    }
-
-    /// [`fire_async`](Self::fire_async), starting at a channel as [`fire_from`](Self::fire_from) does.
-    pub fn fire_async_from<'a, E: Event>(&'a self, channel: &'a Channel, event: &'a mut E) -> FireFuture<'a, E> {
-        self.0.fire_async(event, FireOptions { channel: Some(channel.name()), tag: None }, None)
-    }
-
-    /// [`fire_async`](Self::fire_async), with a tag as for [`fire_tagged`](Self::fire_tagged).
-    pub fn fire_async_tagged<'a, E: Event>(
-        &'a self,
-        tag: &'a (dyn Any + Send + Sync),
-        event: &'a mut E,
-    ) -> FireFuture<'a, E> {
-        self.0.fire_async(event, FireOptions { channel: None, tag: Some(Tag::new(tag)) }, None)
+        fn unregister(dispatcher: &Dispatcher, handler: &HandlerInfo) {
+            let _removed: Removed = cast::bus(dispatcher).registry().remove_handler(dispatcher, handler);
+        }
+        Self(Dispatcher::new(Box::new(Mutex::new(Registry::default())), unregister))
     }
 
     /// Whether a fire of `E` would reach a handler: its own, an ancestor's, or one of every event.

@@ -55,6 +55,13 @@ impl Context {
     pub fn set_cancel_reason(&self, reason: impl Into<Cow<'static, str>>) {
         self.0.set_reason(reason.into());
     }
+
+    /// Unregisters this handler as soon as it returns or awaits. Its listener keeps any others.
+    ///
+    /// Another thread's fire may have started it already; a `once` closure runs only once even then.
+    pub fn unregister(&self) {
+        self.0.request_removal();
+    }
 }
 
 impl fmt::Debug for Context {

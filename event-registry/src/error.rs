@@ -47,6 +47,18 @@ pub enum RegisterError {
     DuplicateEventName(&'static EventType, &'static EventType),
     /// The [`Batch`](crate::Batch) was closed or replaced, or failed to commit.
     BatchClosed,
+    /// A handler was given a target that its event cannot have.
+    #[non_exhaustive]
+    NoSuchTarget {
+        /// The handler's event.
+        event: &'static EventType,
+        /// The path of the target's type.
+        target: &'static str,
+    },
+    /// `before` and `after` would make a target's handlers change the order of others that a fire shares with them.
+    Reordering(HandlerInfo, HandlerInfo),
+    /// A priority was given for a handler of this name, which the listener does not have.
+    NoSuchHandler(String),
 }
 
 impl RegisterError {
@@ -54,6 +66,7 @@ impl RegisterError {
         match refusal {
             Refusal::Cycle(chain) => Self::Cycle(chain),
             Refusal::Contradiction(first, second) => Self::Contradiction { first, second },
+            Refusal::Reordering(first, second) => Self::Reordering(first, second),
             Refusal::TooMany(event) => Self::TooManyHandlers(event),
         }
     }
@@ -114,6 +127,17 @@ impl fmt::Display for RegisterError {
                     first.stable_name().unwrap_or_default()
                 )
             }
+            Self::NoSuchTarget { event, target } => write!(
+                f,
+                "`{event}` has no target of type `{target}`; mark such a field `#[event(target)]`, or register this \
+                 handler without a target"
+            ),
+            Self::Reordering(first, second) => write!(
+                f,
+                "`before` and `after` leave no order for {first} and {second}: a target's handler can go between \
+                 others, but cannot reorder them; give one of them another priority"
+            ),
+            Self::NoSuchHandler(name) => write!(f, "the listener has no handler named {}", quoted(name)),
             Self::BatchClosed => {
                 f.write_str("this batch is closed: its owner was removed, replaced or failed to register")
             }

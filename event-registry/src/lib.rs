@@ -42,6 +42,7 @@ mod error;
 mod exclusive;
 #[doc(hidden)]
 mod expansion;
+mod fire;
 mod inspect;
 mod link;
 mod register;
@@ -53,20 +54,25 @@ pub use declare::{Channel, Listener};
 pub use error::{AccessError, RegisterError};
 pub use event_core::engine::{Escaped, MAX_HANDLERS_PER_EVENT, catch};
 pub use event_core::{
-    Cancellable, Event, EventType, Failure, FailureKind, FireFuture, Flow, HandlerInfo, HandlerResult, ListenerId,
-    NamedEvent, Outcome, OwnedEvent, Position, Priority, Skip, Step, Timing, Trace,
+    AnyEvent, Cancellable, Event, EventType, Failure, FailureKind, FireFuture, Flow, HandlerInfo, HandlerResult,
+    ListenerId, NamedEvent, Outcome, OwnedEvent, Position, Priority, Skip, StatefulEvent, Step, TakesState, Target,
+    Timing, Trace, UnknownPriority,
 };
 pub use exclusive::Exclusive;
+pub use fire::Firing;
 pub use inspect::{Explanation, Mistake, Recorder};
 pub use link::{global, linked_values, named_events};
-pub use register::{Batch, HandlerBuilder, ListenerGuard};
+pub use register::{Batch, HandlerBuilder, ListenerBuilder, ListenerGuard, Next, StateHandlerBuilder};
 
 /// What the macros' expansions and the extensions name. Not covered by semantic versioning.
 #[doc(hidden)]
 pub mod __private {
     #[cfg(feature = "native")]
     pub use event_core::engine::native;
-    pub use event_core::engine::{Code, Naming, ObserverResult, Parent, Reply, WithCauses};
+    pub use event_core::engine::{
+        AcceptsState, Code, Naming, ObserverResult, Parent, Reply, StateType, TargetField, TraitView, WidePointer,
+        WithCauses,
+    };
     pub use event_derive::Quietly;
     #[cfg(not(feature = "linkme"))]
     pub use inventory;
@@ -75,17 +81,26 @@ pub mod __private {
 
     pub use crate::declare::{Declaration, HasLock, Locked, NoLock, Shareable, Source, Unlocked};
     pub use crate::expansion::*;
+    pub use crate::fire::Fireable;
     #[cfg(feature = "linkme")]
     pub use crate::link::EVENT_REGISTRY_0_1_ENTRIES;
-    pub use crate::link::{Entry, Kind, Named};
+    pub use crate::link::{Entry, Implementor, Kind, Named};
 }
 
 /// Makes a struct or an enum an event.
 ///
 /// A struct may mark one field `#[event(parent)]`: it then reaches that event's handlers too. An event may be generic
 /// over types that borrow nothing, and may have lifetime parameters, which count as one lifetime during a fire.
-/// On the type, `#[event(name = "game:tick", version = 2)]` makes it a [`NamedEvent`], and `#[event(crate = path)]`
-/// names a renamed `event-registry`.
+///
+/// | `#[event(..)]` | on | effect |
+/// |---|---|---|
+/// | `state = World` | the type | handlers may take `&World` or `&mut World`; see [`EventBus::fire_with`] |
+/// | `target` | up to 8 fields | handlers may listen to one value; see [`EventBus::register_for`] |
+/// | `implements = dyn Trait` | the type, once per trait | it reaches handlers of `&dyn Trait` and `&mut dyn Trait` |
+/// | `name = "game:tick", version = 2` | the type | makes it a [`NamedEvent`] |
+/// | `crate = path` | the type | a renamed `event-registry` |
+///
+/// A child has its parent's state, targets and traits.
 ///
 /// ```
 /// use event_registry::prelude::*;
@@ -124,14 +139,15 @@ pub use event_derive::Cancellable;
 
 /// Marks a method of a [`macro@listener`], or a free function, as a handler. It stays an ordinary function.
 ///
-/// A handler takes `&self`, `&mut self` or no receiver; then the event by `&` or `&mut`; then `&Context` if it needs
-/// it. It returns a [`HandlerResult`], and may be `async`. [`EventBus::linked`] finds the free functions.
+/// A handler takes `&self`, `&mut self` or no receiver; then the event, or a `dyn Trait` of events, by `&` or `&mut`;
+/// then the event's state and `&Context`, as far as it needs them. It returns a [`HandlerResult`], and may be `async`. [`EventBus::linked`] finds the free functions.
 ///
 /// | option | effect |
 /// |---|---|
 /// | `priority = High` | when it runs; see [`Priority`] |
 /// | `ignore_cancelled` | skip it while the event is cancelled |
 /// | `cancel_on_failure` | cancel the event if it fails |
+/// | `exact` | skip it for the event's descendants |
 /// | `filter = path` | skip it unless this `fn(&E) -> bool` agrees |
 /// | `channel = PATH` | the [`Channel`] it runs in |
 /// | `name = "x"` | its name, instead of `Listener::method` or the function's |

@@ -4,11 +4,12 @@ use std::any::TypeId;
 use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
-use event_core::engine::{Change, Details, Dispatcher, Garbage, Handler, ListenerValue, Stage};
-use event_core::{HandlerInfo, ListenerId};
+use event_core::engine::{Change, Details, Dispatcher, Garbage, Handler, ListenerValue, Selection, Stage, TargetValue};
+use event_core::{EventType, HandlerInfo, ListenerId};
 
 use crate::declare::{Stages, Unbound};
 use crate::error::RegisterError;
+use crate::link::implementors;
 
 /// Names a batch, and with `lineage` also those that it replaced or is replaced by.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -46,6 +47,12 @@ pub(crate) struct Registration {
 impl Registration {
     pub fn new(dispatcher: &Dispatcher, origin: Origin, unbound: Unbound) -> Result<Self, RegisterError> {
         let Origin { id, place, owner, batch } = origin;
+        if let Some(target) = &unbound.target {
+            let mut events = unbound.handlers.iter().filter_map(|handler| handler.code.event());
+            if let Some(event) = events.find(|event| !target.fits(event.translated())) {
+                return Err(RegisterError::NoSuchTarget { event, target: target.type_name() });
+            }
+        }
         let mut stages = Stages::new();
         let mut handlers: Vec<Arc<Handler>> = Vec::with_capacity(unbound.handlers.len());
         for (index, handler) in unbound.handlers.into_iter().enumerate() {
@@ -57,7 +64,13 @@ impl Registration {
                 lineage: batch.map(|batch| batch.lineage),
                 sequence: (place, id, index),
             };
-            handlers.push(dispatcher.bind(details, handler.code, &unbound.value, handler.filter));
+            handlers.push(dispatcher.bind(
+                details,
+                handler.code,
+                &unbound.value,
+                handler.filter,
+                unbound.target.clone(),
+            ));
         }
         Ok(Self { id, batch, value: unbound.value, handlers, stages })
     }
@@ -115,7 +128,7 @@ impl Registry {
 
     /// Removes the listeners of a batch that is on the bus.
     pub fn remove_batch(&mut self, dispatcher: &Dispatcher, batch: BatchId) -> Removed {
-        let of_its_lineage = |handler: &HandlerInfo| handler.details().lineage == Some(batch.lineage);
+        let of_its_lineage = |handler: &Handler| handler.info().details().lineage == Some(batch.lineage);
         self.remove(dispatcher, &self.members(batch), &Change { withdraw: Some(&of_its_lineage), ..Change::default() })
     }
 
@@ -129,7 +142,28 @@ impl Registry {
                 single.extend(listener.handlers.extract_if(.., |handler| chosen(handler.info())));
             }
         }
-        self.remove(dispatcher, &ending, &Change { remove: &single, withdraw: Some(chosen), ..Change::default() })
+        let withdraw = |handler: &Handler| chosen(handler.info());
+        self.remove(dispatcher, &ending, &Change { remove: &single, withdraw: Some(&withdraw), ..Change::default() })
+    }
+
+    /// Removes one handler, and its listener if that has no other.
+    pub fn remove_handler(&mut self, dispatcher: &Dispatcher, chosen: &HandlerInfo) -> Removed {
+        let Some(listener) = self.listeners.get_mut(&chosen.listener()) else { return Removed::default() };
+        if listener.handlers.iter().all(|handler| handler.info() == chosen) {
+            return self.remove(dispatcher, &[chosen.listener()], &Change::default());
+        }
+        let single: Vec<Arc<Handler>> = listener.handlers.extract_if(.., |handler| handler.info() == chosen).collect();
+        self.remove(dispatcher, &[], &Change { remove: &single, ..Change::default() })
+    }
+
+    /// Removes the listeners of one target.
+    pub fn remove_target(&mut self, dispatcher: &Dispatcher, target: &TargetValue) -> Removed {
+        let mut ending: Vec<ListenerId> =
+            dispatcher.handlers(Selection::Target(target)).iter().map(HandlerInfo::listener).collect();
+        ending.sort_unstable();
+        ending.dedup();
+        let withdraw = |handler: &Handler| handler.target() == Some(target);
+        self.remove(dispatcher, &ending, &Change { withdraw: Some(&withdraw), ..Change::default() })
     }
 
     fn members(&self, batch: BatchId) -> Vec<ListenerId> {
@@ -161,8 +195,11 @@ impl Registry {
         let remove: Vec<Arc<Handler>> =
             leaving.iter().flat_map(|listener| &listener.handlers).chain(change.remove).cloned().collect();
         let new: Vec<Arc<Handler>> = add.iter().flat_map(|listener| listener.handlers.iter().cloned()).collect();
-        let garbage =
-            dispatcher.change(&Change { add: &new, remove: &remove, ..*change }).map_err(RegisterError::of)?;
+        // So a conflict in their order is refused now, and their first fire allocates nothing.
+        let takes_trait = |handler: &Arc<Handler>| handler.info().event().is_some_and(EventType::is_trait);
+        let introduce: Vec<&EventType> = if new.iter().any(takes_trait) { implementors() } else { Vec::new() };
+        let whole = Change { add: &new, remove: &remove, introduce: &introduce, ..*change };
+        let garbage: Garbage = dispatcher.change(&whole).map_err(RegisterError::of)?;
 
         if let Some(channels) = channels {
             self.channels = channels;
@@ -172,6 +209,9 @@ impl Registry {
             self.addresses.remove(&address);
         }
         self.addresses.extend(taken);
+        if self.addresses.capacity() > 8 * self.addresses.len().max(8) {
+            self.addresses.shrink_to(2 * self.addresses.len());
+        }
         self.seen.extend(add.iter().map(|listener| listener.value.value_type()));
         self.listeners.extend(add.drain(..).map(|listener| (listener.id, listener)));
         Ok(Removed { _garbage: garbage, handlers: remove, listeners })

@@ -139,3 +139,26 @@ fn an_async_fire_allocates_once_for_each_async_call_only() {
     assert!(count(13) <= 8);
     assert!(count(13) <= 7);
 }
+
+#[test]
+fn rule_12_state_targets_and_traits() {
+    trait Actor {}
+    #[derive(Event)]
+    #[event(state = u32, implements = dyn Actor)]
+    struct Step(#[event(target)] u8, #[event(target)] String);
+    impl Actor for Step {}
+    struct Idle(u32);
+    #[listener]
+    impl Idle {
+        #[event_handler]
+        fn reset(&mut self, _: &dyn Actor) {
+            self.0 += 1;
+        }
+    }
+    let (bus, mut calls, mut step) = (bus(), 0, Step(1, "spawn".into()));
+    let idle = bus.register(Idle(0)).unwrap();
+    bus.on::<Step>().target(1_u8).state_mut().observe(|_, calls, _| *calls += 1).unwrap();
+    bus.on::<Step>().target(String::from("spawn")).state_mut().observe(|_, calls, _| *calls += 1).unwrap();
+    assert_eq!(allocations(|| drop(bus.fire_with(&mut calls, &mut step))), 0);
+    assert_eq!((calls, bus.with_listener(idle, |idle: &Idle| idle.0)), (2, Ok(1)));
+}

@@ -2,28 +2,36 @@
 
 use std::mem::MaybeUninit;
 use std::sync::Arc;
+use std::time::Duration;
 
-use super::with_runtime;
-use crate::dispatch::{self, Change, Dispatcher, ErasedEvent, FireOptions, Garbage, Refusal, Slot, Steps};
-use crate::handler::{Code, Filter, Handler, ListenerValue};
-use crate::vocabulary::{Details, Event, EventType, ListenerId, Outcome};
+use super::{Selection, with_runtime};
+use crate::dispatch::{self, Change, Dispatcher, ErasedEvent, FireOptions, Garbage, Record, Refusal, Slot};
+use crate::handler::{Code, Filter, Handler, ListenerValue, TargetValue};
+use crate::vocabulary::{Details, Event, EventType, HandlerInfo, Lent, ListenerId, Outcome, Target};
+
+/// The options with the state in them, if it is what `event` takes. Both are of this copy of the crate.
+#[inline(always)]
+pub(super) fn lending<'a, S: ?Sized>(
+    options: FireOptions<'a>,
+    state: Option<Lent<'a, S>>,
+    event: &EventType,
+) -> FireOptions<'a> {
+    let fitting = state.filter(|state| event.state.is_some_and(|wanted| wanted.id == state.id));
+    FireOptions { state: fitting.map(|state| state.pointer), ..options }
+}
 
 impl Dispatcher {
-    /// Fires an event.
-    #[inline(always)]
-    pub fn fire<E: Event>(&self, event: &mut E, options: &FireOptions<'_>) -> Outcome {
-        self.fire_erased(ErasedEvent::new(event), options)
-    }
-
-    /// A release build compiles this into the caller, which folds away all that the event's type decides.
+    /// Fires an event. A release build compiles this into the caller, which folds
+    /// away all that the event's type decides.
     ///
     /// A plugin's copy of this crate prepares no thread. So there no fire is pointless and no list can be had at once,
     /// and all goes to the runtime.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn fire_erased(&self, event: ErasedEvent<'_>, options: &FireOptions<'_>) -> Outcome {
-        let (found, mut slot) = (self.find(event.ty), MaybeUninit::uninit());
+    pub fn fire(&self, event: ErasedEvent<'_>, options: &FireOptions<'_>) -> Outcome {
+        let (ty, mut slot) = (event.ty, MaybeUninit::uninit());
+        let found = self.find(ty).filter(|_| ty.state.is_none() || options.state.is_some());
         let cancelled: bool = event.is_cancelled();
-        if !found.is_some_and(dispatch::is_pointless) {
+        if !found.is_some_and(|found| dispatch::is_pointless(self, ty, found)) {
             match dispatch::fire_found(self, event, cancelled, found, options, &mut slot) {
                 Ok(None) => {}
                 Ok(Some(outcome)) => return outcome.take(),
@@ -39,15 +47,36 @@ impl Dispatcher {
         &self,
         event: ErasedEvent<'_>,
         options: &FireOptions<'_>,
-        steps: Steps<'_>,
+        trace: Record<'_>,
         slot: Slot<'o>,
     ) -> &'o mut Outcome {
-        with_runtime(|runtime| runtime.fire(self, event, options, steps, slot))
+        with_runtime(|runtime| runtime.fire(self, event, options, trace, slot))
     }
 
-    /// Fires an event, and adds every handler's turn to `steps`.
-    pub fn fire_traced<E: Event>(&self, event: &mut E, options: &FireOptions<'_>, steps: Steps<'_>) -> Outcome {
-        self.fire_by_runtime(ErasedEvent::new(event), options, steps, &mut MaybeUninit::uninit()).take()
+    /// Fires an event with its state, if that is of the event's type, and records it in `trace`.
+    #[inline(always)]
+    pub fn fire_with<'a, S: ?Sized>(
+        &self,
+        event: ErasedEvent<'_>,
+        options: FireOptions<'a>,
+        state: Option<Lent<'a, S>>,
+        trace: Record<'_>,
+    ) -> Outcome {
+        let options: FireOptions<'a> = lending(options, state, event.ty);
+        match trace {
+            None => self.fire(event, &options),
+            Some(_) => self.fire_by_runtime(event, &options, trace, &mut MaybeUninit::uninit()).take(),
+        }
+    }
+
+    /// The handlers of something, in running order.
+    pub fn handlers(&self, of: Selection<'_>) -> Vec<HandlerInfo> {
+        with_runtime(|runtime| runtime.handlers(self, of))
+    }
+
+    /// Switches timing on or off. While it is on, calls longer than `slow` are reported.
+    pub fn set_timed(&self, timed: bool, slow: Option<Duration>) {
+        with_runtime(|runtime| runtime.set_timed(self, timed, slow));
     }
 
     /// Whether a fire of `E` would reach any handler.
@@ -72,9 +101,10 @@ impl Dispatcher {
         code: Code,
         listener: &Arc<ListenerValue>,
         filter: Option<Filter>,
+        target: Option<TargetValue>,
     ) -> Arc<Handler> {
         let adapt = |code: Code, value: Arc<ListenerValue>| with_runtime(|runtime| runtime.adapt(code, value));
-        Handler::new(details, code, listener, filter, self.reporter(), adapt)
+        Handler::new(details, code, listener, filter, target, self.reporter(), adapt)
     }
 
     /// Adds and removes handlers, all or none.
@@ -84,6 +114,15 @@ impl Dispatcher {
     /// If a handler to add is present already, or one to remove is not.
     pub fn change(&self, change: &Change<'_>) -> Result<Garbage, Refusal> {
         with_runtime(|runtime| runtime.change(self, change))
+    }
+}
+
+impl TargetValue {
+    /// Erases a target's type.
+    pub fn new<T: Target>(target: T) -> Self {
+        let mut target = Self::of(target);
+        target.ty.identity = target.ty.identity.translated();
+        target
     }
 }
 

@@ -13,6 +13,7 @@ mod runtime;
 pub use access::LockedValue;
 pub use fire_future::FireFuture;
 
+pub use runtime::Selection;
 use runtime::{Local, Runtime};
 
 /// The one place that chooses the runtime.

@@ -4,14 +4,25 @@ use std::num::NonZeroU64;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
 
-use crate::dispatch::{self, AsyncWalk, Change, Dispatcher, ErasedEvent, FireOptions, Garbage, Refusal, Slot, Steps};
-use crate::handler::{Code, ListenerValue};
+use crate::dispatch::{self, AsyncWalk, Change, Dispatcher, ErasedEvent, FireOptions, Garbage, Record, Refusal, Slot};
+use crate::handler::{Code, ListenerValue, TargetValue};
 use crate::lock::{Lock, Mode};
 use crate::support::CopyId;
-use crate::vocabulary::{EventType, FailureKind, ListenerId, Outcome};
+use crate::vocabulary::{EventType, FailureKind, HandlerInfo, ListenerId, Outcome};
 
 pub(super) type BoxedWalk<'a> = Pin<Box<dyn Future<Output = Outcome> + 'a>>;
+
+/// Whose handlers to list, in running order.
+pub enum Selection<'a> {
+    /// Those that fires of a type on the bus reach, with those of every target.
+    Type(&'static EventType),
+    /// Those that a fire of this very event reaches.
+    Fire(ErasedEvent<'a>),
+    /// Those that listen to one target.
+    Target(&'a TargetValue),
+}
 
 /// The defaults are what [`Local`] does.
 pub(super) trait Runtime: Sync {
@@ -41,6 +52,18 @@ pub(super) trait Runtime: Sync {
         dispatcher.apply(change)
     }
 
+    fn set_timed(&self, dispatcher: &Dispatcher, timed: bool, slow: Option<Duration>) {
+        dispatcher.apply_timed(timed, slow);
+    }
+
+    fn handlers(&self, dispatcher: &Dispatcher, of: Selection<'_>) -> Vec<HandlerInfo> {
+        match of {
+            Selection::Type(event) => dispatcher.list_type(event),
+            Selection::Fire(event) => dispatcher.list_fire(&event),
+            Selection::Target(target) => dispatcher.list_target(target),
+        }
+    }
+
     #[inline(always)]
     fn has_handlers(&self, dispatcher: &Dispatcher, event: &'static EventType) -> bool {
         dispatcher.reaches_any(event)
@@ -51,10 +74,10 @@ pub(super) trait Runtime: Sync {
         dispatcher: &Dispatcher,
         event: ErasedEvent<'_>,
         options: &FireOptions<'_>,
-        steps: Steps<'_>,
+        trace: Record<'_>,
         slot: Slot<'o>,
     ) -> &'o mut Outcome {
-        dispatch::fire(dispatcher, event, options, steps, slot)
+        dispatch::fire(dispatcher, event, options, trace, slot)
     }
 
     /// An async fire for another copy, whose own walk may be laid out differently.
@@ -63,9 +86,9 @@ pub(super) trait Runtime: Sync {
         dispatcher: &'a Dispatcher,
         event: ErasedEvent<'a>,
         options: FireOptions<'a>,
-        steps: Steps<'a>,
+        trace: Record<'a>,
     ) -> BoxedWalk<'a> {
-        Box::pin(AsyncWalk::new(dispatcher, event, options, steps))
+        Box::pin(AsyncWalk::new(dispatcher, event, options, trace))
     }
 
     /// Calls `body` once, under the lock, unless that cannot be had.

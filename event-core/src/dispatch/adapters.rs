@@ -41,6 +41,32 @@ impl<'a, T> Arg<'a, T, true> {
     }
 }
 
+impl<T: ?Sized, const MUT: bool> Arg<'_, &mut T, MUT> {
+    #[inline(always)]
+    fn object(self) -> *mut T {
+        // SAFETY: only code that takes a trait has such an event, and it is given the address of a `*mut T`.
+        unsafe { self.0.cast::<*mut T>().read() }
+    }
+}
+
+impl<'a, T: ?Sized> Arg<'a, &mut T, false> {
+    /// The event of a handler that takes a trait.
+    #[inline(always)]
+    pub fn get_object(self) -> &'a T {
+        // SAFETY: see `get`.
+        unsafe { &*self.object() }
+    }
+}
+
+impl<'a, T: ?Sized> Arg<'a, &mut T, true> {
+    /// The event of a handler that takes a trait.
+    #[inline(always)]
+    pub fn get_object(self) -> &'a mut T {
+        // SAFETY: see `get`.
+        unsafe { &mut *self.object() }
+    }
+}
+
 type SyncAdapter<S, E, const S_MUT: bool, const E_MUT: bool> =
     for<'a, 'e> fn(Arg<'a, S, S_MUT>, Arg<'a, <E as Event>::At<'e>, E_MUT>, &'a Frame) -> Reply;
 type AsyncAdapter<S, E, const S_MUT: bool, const E_MUT: bool> = for<'a, 'e> fn(
@@ -112,6 +138,15 @@ impl Code {
         };
         let body = Body::Sync(call_closure::<S, E, S_MUT, E_MUT, F>);
         Self { locking_body: Some(locking_body), ..Self::of::<S>(body, EventType::of::<E>(), S_MUT, E_MUT) }
+    }
+
+    /// Makes code for an event `E` whose `At<'e>` is `&'e mut dyn Trait` code for that trait.
+    ///
+    /// # Safety
+    ///
+    /// `identity` is that trait's. The adapter uses its event only through `get_object`, before it returns.
+    pub const unsafe fn for_trait(self, identity: &'static EventType) -> Self {
+        Self { event: Some(identity), ..self }
     }
 
     /// An async handler.

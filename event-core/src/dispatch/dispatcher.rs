@@ -7,10 +7,11 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
-use super::editor::{Change, Editor, Garbage};
-use super::order::Refusal;
-use super::published_lists::{Found, PublishedLists};
-use crate::handler::{Job, Reporter, Spawner, nanos};
+use super::erased_event::ErasedEvent;
+use super::lists::editor::{Change, Editor, Garbage};
+use super::lists::order::{self, Refusal};
+use super::lists::published_lists::{Found, PublishedLists, Reached};
+use crate::handler::{Job, Reporter, Spawner, TargetRef, TargetValue, nanos};
 use crate::publish::barrier;
 use crate::support::catch;
 use crate::support::sync::{Mutex, lock};
@@ -29,6 +30,8 @@ pub(super) struct Shared {
     pub slow: AtomicU64,
     pub reporter: Arc<Reporter>,
     pub spawner: Spawner,
+    /// Removes a handler that has asked for that.
+    pub unregister: fn(&Dispatcher, &HandlerInfo),
     extension: Box<dyn Any + Send + Sync>,
     editor: Box<Mutex<Editor>>,
 }
@@ -49,8 +52,8 @@ impl WeakDispatcher {
 }
 
 impl Dispatcher {
-    /// An empty dispatcher that carries `extension` for its owner.
-    pub fn new(extension: Box<dyn Any + Send + Sync>) -> Self {
+    /// An empty dispatcher that carries `extension` for its owner, who removes a handler in `unregister`.
+    pub fn new(extension: Box<dyn Any + Send + Sync>, unregister: fn(&Self, &HandlerInfo)) -> Self {
         barrier::prepare();
         let lists = PublishedLists::new();
         Self(Arc::new(Shared {
@@ -62,6 +65,7 @@ impl Dispatcher {
             slow: AtomicU64::new(u64::MAX),
             reporter: Arc::new(Reporter::new()),
             spawner: Spawner::new(),
+            unregister,
             extension,
         }))
     }
@@ -74,11 +78,6 @@ impl Dispatcher {
     /// A weak handle.
     pub fn downgrade(&self) -> WeakDispatcher {
         WeakDispatcher(Arc::downgrade(&self.0))
-    }
-
-    /// The handlers that a fire of `event` reaches, in order.
-    pub fn handlers_of(&self, event: &EventType) -> Vec<HandlerInfo> {
-        lock(&self.0.editor).handlers_of(event)
     }
 
     /// Sets where failures go.
@@ -108,11 +107,11 @@ impl Dispatcher {
     }
 
     /// Switches timing on or off. While it is on, calls longer than `slow` are reported.
-    pub fn set_timed(&self, timed: bool, slow: Option<Duration>) {
+    pub(crate) fn apply_timed(&self, timed: bool, slow: Option<Duration>) {
         let mut editor = lock(&self.0.editor);
         self.0.slow.store(slow.map_or(u64::MAX, nanos), Relaxed);
         self.0.timed.store(timed, Relaxed);
-        editor.set_timed(timed);
+        editor.set_timed(&self.0.lists, timed);
     }
 
     pub(crate) fn reporter(&self) -> &Arc<Reporter> {
@@ -128,8 +127,57 @@ impl Dispatcher {
         self.0.lists.find(event)
     }
 
-    #[inline]
-    pub(crate) fn reaches_any(&self, event: &EventType) -> bool {
-        self.find(event).map_or_else(|| self.0.lists.read(event).is_some(), |found| !found.is_empty())
+    /// See [`PublishedLists::is_all`].
+    #[inline(always)]
+    pub(crate) fn found_is_all(&self, event: &EventType) -> bool {
+        self.0.lists.is_all(event)
     }
+
+    /// The lists that a fire of `event` walks, which has `targets`. `None` if they cannot be made.
+    #[inline]
+    pub(super) fn reached<'t, T>(&self, event: &'static EventType, targets: impl Fn() -> T) -> Option<Reached<'_>>
+    where
+        T: Iterator<Item = TargetRef<'t>>,
+    {
+        loop {
+            match self.0.lists.reached(event, &targets) {
+                Ok(reached) => return Some(reached),
+                Err(_) => lock(&self.0.editor).introduce(&self.0.lists, event).ok()?,
+            }
+        }
+    }
+
+    /// Whether a fire of `event` may reach a handler, whatever its targets.
+    #[inline]
+    pub(crate) fn reaches_any(&self, event: &'static EventType) -> bool {
+        let by_type = || self.reached(event, std::iter::empty).is_none_or(|lists| lists.merge(event).next().is_some());
+        self.find(event).map_or_else(by_type, |found| !found.is_empty())
+            || (!self.found_is_all(event) && lock(&self.0.editor).has_targeted())
+    }
+
+    /// The handlers that a fire of `event` reaches, in order.
+    pub(crate) fn list_fire(&self, event: &ErasedEvent<'_>) -> Vec<HandlerInfo> {
+        self.reached(event.ty, || event.targets()).map_or_else(Vec::new, |lists| infos(&lists, event.ty))
+    }
+
+    /// The handlers that fires of `event` reach, in order, with those of every target.
+    pub(crate) fn list_type(&self, event: &'static EventType) -> Vec<HandlerInfo> {
+        let untargeted = self.reached(event, std::iter::empty).map_or_else(Vec::new, |lists| infos(&lists, event));
+        let mut targeted = lock(&self.0.editor).targeted_handlers(event).into_iter().peekable();
+        let mut all: Vec<HandlerInfo> = Vec::new();
+        for handler in untargeted {
+            all.extend(std::iter::from_fn(|| targeted.next_if(|next| order::compare(next, &handler).is_lt())));
+            all.push(handler);
+        }
+        all.extend(targeted);
+        all
+    }
+
+    pub(crate) fn list_target(&self, target: &TargetValue) -> Vec<HandlerInfo> {
+        lock(&self.0.editor).handlers_of_target(&self.0.lists, target)
+    }
+}
+
+fn infos(lists: &Reached<'_>, event: &EventType) -> Vec<HandlerInfo> {
+    lists.merge(event).map(|(entry, _)| entry.handler().info().clone()).collect()
 }

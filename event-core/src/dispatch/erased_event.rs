@@ -5,8 +5,46 @@
 use std::marker::PhantomData;
 use std::ptr::NonNull;
 
-use crate::handler::Pointer;
-use crate::vocabulary::{Event, EventType};
+use crate::handler::{Pointer, TargetRef};
+use crate::vocabulary::{Event, EventType, Lent, TakesState};
+
+/// An event whose type need not be known: a `Box<dyn AnyEvent>` holds any event, and can be fired.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not an event",
+    note = "put `#[derive(Event)]` on the type; for a `Box<dyn AnyEvent>`, pass `&mut *boxed`"
+)]
+pub trait AnyEvent {
+    /// Its type.
+    fn event_type(&self) -> &'static EventType;
+
+    #[doc(hidden)]
+    fn __erase(&mut self) -> ErasedEvent<'_>;
+}
+
+#[diagnostic::do_not_recommend]
+impl<E: Event> AnyEvent for E {
+    fn event_type(&self) -> &'static EventType {
+        EventType::of::<E>()
+    }
+
+    #[inline(always)]
+    fn __erase(&mut self) -> ErasedEvent<'_> {
+        ErasedEvent::new(self)
+    }
+}
+
+macro_rules! takes_any_state {
+    ($($event:ty),*) => {$(
+        /// Whether the state fits shows only when the event is fired.
+        impl<S: ?Sized + 'static> TakesState<S> for $event {
+            fn __lend(state: &mut S) -> Lent<'_, S> {
+                Lent::new(std::any::TypeId::of::<S>(), state)
+            }
+        }
+    )*};
+}
+
+takes_any_state!(dyn AnyEvent + '_, dyn AnyEvent + Send + '_);
 
 /// A `&mut E`. Handlers borrow from `address`, so the flag may be read only while no mutating handler is under way,
 /// and written only while no handler is.
@@ -21,6 +59,12 @@ impl<'a> ErasedEvent<'a> {
     #[inline(always)]
     pub(crate) fn new<E: Event>(event: &'a mut E) -> Self {
         Self { address: NonNull::from(event).cast(), ty: EventType::of::<E>(), borrow: PhantomData }
+    }
+
+    #[inline]
+    pub(super) fn targets(&self) -> impl Iterator<Item = TargetRef<'_>> {
+        // SAFETY: `address` points at a borrowed event of type `ty`.
+        unsafe { TargetRef::all_of(self.ty, self.address) }
     }
 
     /// The cancelled flag, for a look after each handler that costs no call.

@@ -15,7 +15,7 @@ use crate::handler::Pointer;
 use crate::publish;
 use crate::support::CopyId;
 use crate::support::sync::local;
-use crate::vocabulary::{Canceller, EventType, FailureKind, HandlerInfo, Reply};
+use crate::vocabulary::{Canceller, EventType, FailureKind, HandlerInfo, Reply, WidePointer};
 
 /// A value for a fire's handlers, and the copy of this crate in which its `TypeId` has a meaning.
 #[derive(Clone, Copy)]
@@ -36,11 +36,19 @@ pub struct FireOptions<'a> {
     pub channel: Option<&'a str>,
     /// A value for its handlers to see.
     pub tag: Option<Tag<'a>>,
+    /// The event's state, borrowed for `'a`. The boundary puts it here only if it is of the event's type.
+    pub(crate) state: Option<WidePointer>,
 }
 
-impl FireOptions<'_> {
+impl<'a> FireOptions<'a> {
+    /// A fire that starts at a channel, has a tag, or both.
+    #[inline(always)]
+    pub fn new(channel: Option<&'a str>, tag: Option<Tag<'a>>) -> Self {
+        Self { channel, tag, state: None }
+    }
+
     /// Nothing special.
-    pub const PLAIN: Self = Self { channel: None, tag: None };
+    pub const PLAIN: Self = Self { channel: None, tag: None, state: None };
 }
 
 /// One running fire. It is `Sync`, because async handlers hold it across awaits.
@@ -55,8 +63,10 @@ pub struct Frame {
     nested_failures: AtomicU32,
     /// Set when a fire nested in this one went too deep.
     tripped: AtomicBool,
-    has_reason: AtomicBool,
-    _padding: u16,
+    /// Set while the running handler has given a reason or asked to be unregistered.
+    has_request: AtomicBool,
+    wants_removal: AtomicBool,
+    _padding: u8,
     /// Behind a `OnceLock` only because an empty one costs a single store to make.
     reason: OnceLock<Mutex<Option<Cow<'static, str>>>>,
 }
@@ -100,7 +110,8 @@ impl Frame {
             outer: AtomicPtr::new(ptr::null_mut()),
             nested_failures: AtomicU32::new(0),
             tripped: AtomicBool::new(false),
-            has_reason: AtomicBool::new(false),
+            has_request: AtomicBool::new(false),
+            wants_removal: AtomicBool::new(false),
             _padding: 0,
             reason: OnceLock::new(),
         }
@@ -134,27 +145,42 @@ impl Frame {
     /// Keeps the running handler's reason for cancelling.
     pub fn set_reason(&self, reason: Cow<'static, str>) {
         *self.reason.get_or_init(Mutex::default).lock().unwrap_or_else(PoisonError::into_inner) = Some(reason);
-        self.has_reason.store(true, Relaxed);
+        self.has_request.store(true, Relaxed);
     }
 
-    /// The reply of a sync handler that had the means to give a reason, so that the walk need not look after each.
+    /// Has the running handler unregistered when it returns or suspends.
+    pub fn request_removal(&self) {
+        self.wants_removal.store(true, Relaxed);
+        self.has_request.store(true, Relaxed);
+    }
+
+    /// Unregisters `handler`, which has just run, if it asked for that.
+    #[inline]
+    pub(super) fn grant_removal(&self, handler: &HandlerInfo) {
+        if self.wants_removal.load(Relaxed) {
+            self.wants_removal.store(false, Relaxed);
+            (self.dispatcher().0.unregister)(self.dispatcher(), handler);
+        }
+    }
+
+    /// The reply of a sync handler that had the means to make a request, so that the walk need not look after each.
     #[inline(always)]
-    pub fn noting_reason(&self, reply: Reply) -> Reply {
+    pub fn noting_requests(&self, reply: Reply) -> Reply {
         match reply {
-            Reply::Continue if self.has_reason() => Reply::Explained,
+            Reply::Continue if self.has_request() => Reply::Requested,
             other => other,
         }
     }
 
     #[inline(always)]
-    pub(super) fn has_reason(&self) -> bool {
-        self.has_reason.load(Relaxed)
+    pub(super) fn has_request(&self) -> bool {
+        self.has_request.load(Relaxed)
     }
 
     #[cold]
     pub(super) fn take_reason(&self) -> Option<Cow<'static, str>> {
-        self.has_reason().then(|| {
-            self.has_reason.store(false, Relaxed);
+        self.has_request().then(|| {
+            self.has_request.store(false, Relaxed);
             self.reason.get()?.lock().unwrap_or_else(PoisonError::into_inner).take()
         })?
     }

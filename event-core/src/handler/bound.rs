@@ -7,6 +7,7 @@ use super::code::{Body, Code, SyncFn};
 use super::counters::Counters;
 use super::hooks::Reporter;
 use super::listener::ListenerValue;
+use super::target::TargetValue;
 use crate::lock::{Lock, Mode, Ticket};
 use crate::vocabulary::{Details, HandlerInfo, Signature, Timing};
 
@@ -54,6 +55,7 @@ pub struct Handler {
     pub(crate) lock: Option<(Arc<Lock>, Mode)>,
     /// A function of the same event, and what it takes first.
     pub(crate) filter: Option<(SyncFn, Arc<ListenerValue>)>,
+    pub(crate) target: Option<TargetValue>,
     pub(crate) counters: Counters,
 }
 
@@ -68,6 +70,7 @@ impl Handler {
         code: Code,
         listener: &Arc<ListenerValue>,
         filter: Option<Filter>,
+        target: Option<TargetValue>,
         reporter: &Arc<Reporter>,
         adapt: impl Fn(Code, Arc<ListenerValue>) -> (Code, Arc<ListenerValue>),
     ) -> Arc<Self> {
@@ -83,9 +86,12 @@ impl Handler {
             detached: matches!(code.body, Body::Detached(..)),
             sees_outcome: matches!(code.body, Body::Outcome(_)),
             filtered: filter.is_some() || code.has_filter,
+            targeted: target.is_some(),
         };
         let info = HandlerInfo::new(details, signature);
-        for value in filter.iter().map(|filter| &filter.value).chain([listener]) {
+        for value in
+            filter.iter().map(|filter| &filter.value).chain([listener]).chain(target.iter().map(|target| &target.value))
+        {
             value.on_drop_panic.get_or_init(|| (Arc::clone(reporter), info.clone()));
         }
         let filter = filter.map(|filter| match adapt(filter.code, filter.value) {
@@ -99,6 +105,7 @@ impl Handler {
             listener: adapted,
             lock,
             filter,
+            target,
             counters: Counters::default(),
         })
     }
@@ -112,6 +119,11 @@ impl Handler {
     #[inline(always)]
     pub fn info(&self) -> &HandlerInfo {
         &self.info
+    }
+
+    /// The one target that it listens to.
+    pub fn target(&self) -> Option<&TargetValue> {
+        self.target.as_ref()
     }
 
     /// Its figures so far.

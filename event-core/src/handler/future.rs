@@ -84,6 +84,22 @@ impl<'a> HandlerFuture<'a> {
         Self::place(placement, async move { closure(a, b).await.into_reply() }, true)
     }
 
+    /// Calls an async closure that takes the state too.
+    #[inline(always)]
+    pub fn closure_with_state<A: 'a, B: 'a, C: 'a, F, R>(
+        placement: Placement<'a>,
+        closure: &'a F,
+        a: A,
+        b: B,
+        c: C,
+    ) -> Self
+    where
+        F: AsyncFn(A, B, C) -> R + SendCallWithState<A, B, C> + Sync,
+        R: HandlerResult,
+    {
+        Self::place(placement, async move { closure(a, b, c).await.into_reply() }, true)
+    }
+
     #[inline(always)]
     pub(crate) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Reply> {
         // SAFETY: this value owns the future, which stays in its place until it is dropped there.
@@ -100,12 +116,18 @@ impl Drop for HandlerFuture<'_> {
 }
 
 /// An async closure whose future is `Send`.
-pub trait SendCall<A, B>: sealed::Sealed<A, B> {}
+pub trait SendCall<A, B>: sealed::Sealed<(A, B)> {}
 
 impl<A, B, F: FnOnce(A, B) -> R, R: Send> SendCall<A, B> for F {}
 
-mod sealed {
-    pub trait Sealed<A, B> {}
+/// The same, for one that takes the state too.
+pub trait SendCallWithState<A, B, C>: sealed::Sealed<(A, B, C)> {}
 
-    impl<A, B, F: FnOnce(A, B) -> R, R: Send> Sealed<A, B> for F {}
+impl<A, B, C, F: FnOnce(A, B, C) -> R, R: Send> SendCallWithState<A, B, C> for F {}
+
+mod sealed {
+    pub trait Sealed<Arguments> {}
+
+    impl<A, B, F: FnOnce(A, B) -> R, R: Send> Sealed<(A, B)> for F {}
+    impl<A, B, C, F: FnOnce(A, B, C) -> R, R: Send> Sealed<(A, B, C)> for F {}
 }

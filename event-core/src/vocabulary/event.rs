@@ -5,6 +5,7 @@
 use std::marker::PhantomData;
 
 use super::event_type::{EventType, Naming, Parent, Typed};
+use super::{StateType, TargetField, TraitView};
 
 /// A value that can be fired. Implement it with `#[derive(Event)]`.
 ///
@@ -17,7 +18,7 @@ use super::event_type::{EventType, Naming, Parent, Typed};
     message = "`{Self}` is not an event",
     label = "not an event",
     note = "put `#[derive(Event)]` on the type, or wrap it in a struct that has it",
-    note = "a handler takes the event first, and then `&Context` if it needs it"
+    note = "a handler takes the event first, and then its state and `&Context` if it needs them"
 )]
 pub unsafe trait Event: Sized {
     /// This event, borrowing for `'a`. A handler has to accept it for every `'a`, so no borrow can escape a fire.
@@ -28,6 +29,15 @@ pub unsafe trait Event: Sized {
 
     #[doc(hidden)]
     const __PARENT: Option<Parent> = None;
+
+    #[doc(hidden)]
+    const __STATE: Option<StateType> = None;
+
+    #[doc(hidden)]
+    const __TARGETS: &'static [TargetField] = &[];
+
+    #[doc(hidden)]
+    const __TRAITS: &'static [TraitView] = &[];
 
     #[doc(hidden)]
     const __NAMING: Naming = Naming::new::<Self>(None, 1, "", &[]);

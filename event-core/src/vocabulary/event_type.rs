@@ -8,7 +8,7 @@ use std::hash::{Hash, Hasher};
 use std::marker::PhantomData;
 use std::ptr::NonNull;
 
-use super::Event;
+use super::{Event, MAX_TARGETS, StateType, TargetField, TraitView};
 
 /// The [`EventType`] of `E`, and proof of it.
 pub struct Typed<E>(pub(super) &'static EventType, pub(super) PhantomData<*mut E>);
@@ -66,11 +66,28 @@ pub(crate) enum Identity {
     Assigned(Key),
 }
 
+/// What an [`EventType`] is the type of.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Role {
+    Event,
+    Trait,
+    Target,
+}
+
 /// An event's type, at run time. It compares by type identity, never by name.
+///
+/// For a handler of `&dyn Trait`, the trait has one too.
 pub struct EventType {
     pub(crate) id: Identity,
     pub(crate) naming: Naming,
     pub(crate) parent: Option<Parent>,
+    pub(crate) role: Role,
+    pub(crate) state: Option<StateType>,
+    /// These two are its own, without its ancestors'.
+    pub(crate) targets: &'static [TargetField],
+    pub(crate) traits: &'static [TraitView],
+    /// With its ancestors'.
+    pub(crate) target_count: usize,
     pub(crate) name: fn() -> &'static str,
     pub(crate) cancellable: bool,
     pub(crate) flag_offset: Option<usize>,
@@ -84,6 +101,11 @@ impl EventType {
     pub const fn of<E: Event>() -> &'static Self {
         const {
             &Self {
+                role: Role::Event,
+                state: E::__STATE,
+                targets: E::__TARGETS,
+                traits: E::__TRAITS,
+                target_count: Self::target_count::<E>(),
                 id: Identity::Type(TypeId::of::<E::At<'static>>()),
                 naming: E::__NAMING,
                 parent: E::__PARENT,
@@ -96,6 +118,75 @@ impl EventType {
                 cancel: |event| E::__cancel(unsafe { event.cast().as_mut() }),
             }
         }
+    }
+
+    const fn target_count<E: Event>() -> usize {
+        let count: usize =
+            E::__TARGETS.len() + if let Some(parent) = E::__PARENT { parent.event.target_count } else { 0 };
+        assert!(count <= MAX_TARGETS, "an event and its ancestors may have 8 targets; remove a `#[event(target)]`");
+        count
+    }
+
+    const fn of_other<T: ?Sized + 'static>(role: Role, naming: Naming) -> Self {
+        Self {
+            id: Identity::Type(TypeId::of::<T>()),
+            naming,
+            parent: None,
+            role,
+            state: None,
+            targets: &[],
+            traits: &[],
+            target_count: 0,
+            name: type_name::<T>,
+            cancellable: false,
+            flag_offset: None,
+            is_cancelled: |_| false,
+            cancel: |_| (),
+        }
+    }
+
+    /// The type of the trait object `T`.
+    #[doc(hidden)]
+    pub const fn of_trait<T: ?Sized + 'static>() -> &'static Self {
+        const { &Self::of_other::<T>(Role::Trait, Naming::new::<()>(None, 1, "", &[])) }
+    }
+
+    pub(crate) const fn of_target<T: 'static>() -> &'static Self {
+        const { &Self::of_other::<T>(Role::Target, Naming::new::<T>(None, 1, "", &[])) }
+    }
+
+    #[doc(hidden)]
+    pub fn is_trait(&self) -> bool {
+        self.role == Role::Trait
+    }
+
+    /// The path of the type that it has to be fired with, if it has [state](crate::StatefulEvent).
+    pub fn state_name(&self) -> Option<&'static str> {
+        self.state.map(|state| (state.name)())
+    }
+
+    /// Whether it can be fired with an `S`: that is exactly its state, or it has none.
+    pub fn fits_state<S: ?Sized + 'static>(&self) -> bool {
+        self.state.is_none_or(|state| state.id == TypeId::of::<S>())
+    }
+
+    /// Its target fields and its ancestors', each with its offset inside this type.
+    #[inline]
+    pub(crate) fn all_targets(&self) -> impl Iterator<Item = (&TargetField, usize)> {
+        self.lineage().flat_map(|(event, offset)| event.targets.iter().map(move |field| (field, offset + field.offset)))
+    }
+
+    /// How it, or else its nearest ancestor that does, implements a trait; and that type's offset inside this one.
+    #[inline]
+    pub(crate) fn view_as(&self, wanted: &Self) -> Option<(&TraitView, usize)> {
+        self.lineage()
+            .find_map(|(event, offset)| Some((event.traits.iter().find(|view| view.identity == wanted)?, offset)))
+    }
+
+    /// Whether a fire of this reaches handlers of `other`: it is that, descends from it or implements it.
+    #[doc(hidden)]
+    pub fn reaches(&self, other: &Self) -> bool {
+        self.lineage().any(|(event, _)| event == other) || self.view_as(other).is_some()
     }
 
     /// It folds to a constant for a known type.

@@ -16,6 +16,11 @@ pub enum FailureKind {
     Error(String),
     /// The fire was refused, because fires nested deeper than this limit.
     TooDeep(usize),
+    /// The fire was refused, because an event of unknown type came without this state of its own.
+    NeedsState(&'static str),
+    /// The fire was refused, because the handlers of the event's traits and ancestors contradict each other or are too
+    /// many. Registering shows that earlier for all but generic events.
+    NoOrder,
     /// The listener is locked further up the same chain of fires.
     Reentered,
     /// Waiting for the listener's lock would have closed a cycle of waiting fires.
@@ -47,6 +52,11 @@ impl fmt::Display for FailureKind {
                 f,
                 "refused: fires nested past depth {limit}; look for handlers that fire each other's events, or call \
                  `set_max_depth`"
+            ),
+            Self::NeedsState(state) => write!(f, "refused: it has to be fired with its state, a `{state}`"),
+            Self::NoOrder => f.write_str(
+                "refused: the handlers of its traits and ancestors cannot be put in one order; register a handler of \
+                 this event to see why",
             ),
             Self::Reentered => f.write_str(
                 "not run: re-entered a listener with `&mut self` handlers while it is locked; keep its state in a \

@@ -24,8 +24,8 @@ pub enum Reply {
     Filtered,
     /// It returned [`Flow::Stop`].
     Stop,
-    /// It goes on, but has given a reason for cancelling.
-    Explained,
+    /// It goes on, but has given a reason for cancelling or asked to be unregistered.
+    Requested,
     /// It has not run yet: its filter agrees, but its listener is locked.
     Busy,
     /// It failed, or could not be run.

@@ -38,6 +38,7 @@ pub struct Options {
     pub cancel_on_failure: bool,
     pub concurrent: bool,
     pub once: bool,
+    pub exact: bool,
     pub timeout: Option<Duration>,
 }
 
@@ -54,6 +55,7 @@ impl Options {
             cancel_on_failure: false,
             concurrent: false,
             once: false,
+            exact: false,
             timeout: None,
         }
     }
@@ -82,6 +84,7 @@ pub(crate) struct Signature {
     pub detached: bool,
     pub sees_outcome: bool,
     pub filtered: bool,
+    pub targeted: bool,
 }
 
 /// A registered handler's description. Cloning it allocates nothing, and it does not keep the listener alive.
@@ -114,7 +117,7 @@ impl HandlerInfo {
         &self.options().position
     }
 
-    /// The event it listens to, or `None` if it listens to every event.
+    /// The event or the trait that it listens to, or `None` if it listens to every event.
     pub fn event(&self) -> Option<&'static EventType> {
         self.0.1.event
     }
@@ -160,6 +163,12 @@ impl HandlerInfo {
         &self.0.1
     }
 
+    /// Whether a fire of `event` reaches it, leaving its target aside.
+    #[doc(hidden)]
+    pub fn takes(&self, event: &EventType) -> bool {
+        self.event().is_none_or(|own| if self.options().exact { own == event } else { event.reaches(own) })
+    }
+
     /// Tells it from every other description that is alive.
     #[inline]
     pub(crate) fn address(&self) -> usize {
@@ -167,13 +176,15 @@ impl HandlerInfo {
     }
 
     /// The flags that are set, spelled as in `#[event_handler]`: `ignore_cancelled`, `cancel_on_failure`, `filter`,
-    /// `once`, `async`, `concurrent`, `detached` and `timeout`.
+    /// `target`, `exact`, `once`, `async`, `concurrent`, `detached` and `timeout`.
     pub fn flags(&self) -> impl Iterator<Item = &'static str> + use<> {
         let (options, signature) = (self.options(), self.0.1);
         [
             (options.ignore_cancelled, "ignore_cancelled"),
             (options.cancel_on_failure, "cancel_on_failure"),
             (signature.filtered, "filter"),
+            (signature.targeted, "target"),
+            (options.exact, "exact"),
             (options.once, "once"),
             (signature.is_async, "async"),
             (options.concurrent, "concurrent"),

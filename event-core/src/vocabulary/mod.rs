@@ -3,21 +3,26 @@
 mod canceller;
 mod event;
 mod event_type;
+mod facets;
 mod failure;
 mod flow;
 mod handler_info;
 mod outcome;
 mod position;
 mod priority;
+mod state;
 mod timing;
 mod trace;
+mod wide_pointer;
 
 pub(crate) use canceller::Canceller;
 pub use event::{Cancellable, Event, NamedEvent, OwnedEvent, assert_flag_is_visible};
-#[cfg(feature = "native")]
-pub(crate) use event_type::Identity;
 pub(crate) use event_type::Key;
 pub use event_type::{EventType, Naming, Parent};
+#[cfg(feature = "native")]
+pub(crate) use event_type::{Identity, Role};
+pub(crate) use facets::MAX_TARGETS;
+pub use facets::{Target, TargetField, TargetType, TraitView};
 pub use failure::{Failure, FailureKind};
 pub use flow::{Flow, HandlerResult, ObserverResult, Reply};
 pub(crate) use handler_info::Signature;
@@ -25,6 +30,8 @@ pub use handler_info::{Details, HandlerInfo, ListenerId, Options, Stage};
 pub(crate) use outcome::Cancellation;
 pub use outcome::Outcome;
 pub use position::Position;
-pub use priority::Priority;
+pub use priority::{Priority, UnknownPriority};
+pub use state::{AcceptsState, Lent, StateType, StatefulEvent, TakesState};
 pub use timing::Timing;
 pub use trace::{Skip, Step, Trace};
+pub use wide_pointer::WidePointer;

@@ -49,7 +49,7 @@ impl Outcome {
         self.stopped
     }
 
-    /// Whether the fire nested too deep, so that no handler ran.
+    /// Whether the fire could not begin, so that no handler ran: it nested too deep, say.
     #[inline]
     pub fn is_refused(&self) -> bool {
         self.refused

@@ -1,6 +1,9 @@
 //! When a handler runs.
 
 use std::fmt;
+use std::str::FromStr;
+
+use crate::support::Escaped;
 
 /// When a handler runs: `Lowest` first, so that `Highest` has the last word, and then the monitors.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -51,3 +54,29 @@ impl fmt::Display for Priority {
         })
     }
 }
+
+/// Reads a priority's name in any case, as from a config file.
+///
+/// ```
+/// assert_eq!("HIGHEST".parse(), Ok(event_core::Priority::Highest));
+/// ```
+impl FromStr for Priority {
+    type Err = UnknownPriority;
+
+    fn from_str(text: &str) -> Result<Self, UnknownPriority> {
+        let found = Self::ALL.into_iter().find(|priority| priority.to_string().eq_ignore_ascii_case(text.trim()));
+        found.ok_or_else(|| UnknownPriority(text.chars().take(100).collect()))
+    }
+}
+
+/// The text is not the name of a [`Priority`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct UnknownPriority(String);
+
+impl fmt::Display for UnknownPriority {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "unknown priority `{}`; use lowest, low, normal, high, highest or monitor", Escaped(&self.0))
+    }
+}
+
+impl std::error::Error for UnknownPriority {}

@@ -62,9 +62,9 @@ pub struct Trace {
     pub outcome: Outcome,
 }
 
-impl Trace {
-    #[doc(hidden)]
-    pub fn empty() -> Self {
+/// An empty trace, for a fire to fill in.
+impl Default for Trace {
+    fn default() -> Self {
         Self { steps: Vec::new(), outcome: Outcome::quiet(false) }
     }
 }
@@ -89,7 +89,7 @@ impl fmt::Display for Trace {
         match (self.outcome.cancelled_by(), self.outcome.cancel_reason()) {
             (Some(handler), Some(reason)) => writeln!(f, "cancelled by {handler}: {}", Escaped(reason)),
             (Some(handler), None) => writeln!(f, "cancelled by {handler}"),
-            (None, _) if self.outcome.is_refused() => writeln!(f, "refused: nested too deep"),
+            (None, _) if self.outcome.is_refused() => writeln!(f, "refused: no handler ran"),
             (None, _) if self.outcome.is_cancelled() => writeln!(f, "cancelled from the start"),
             (None, _) => writeln!(f, "not cancelled"),
         }

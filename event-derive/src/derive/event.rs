@@ -4,8 +4,8 @@ use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote};
 use syn::{DeriveInput, GenericParam, Generics, Lifetime, parse_quote};
 
-use super::naming;
 use super::shape::Shape;
+use super::{facets, naming, state};
 use crate::errors::Errors;
 use crate::tokens::import_otherwise;
 
@@ -44,6 +44,8 @@ pub fn derive(input: &DeriveInput) -> TokenStream {
         write = quote!(#parent::__cancel(&mut __event.#member));
     }
     let (naming, named) = (naming::item(input, &shape), naming::named(input, &shape, &generics));
+    let (state, stateful): (TokenStream, TokenStream) = (state::item(&shape), state::impls(input, &shape, &generics));
+    let (facets, implementor): (TokenStream, TokenStream) = (facets::items(&shape), facets::link(input, &shape));
     let otherwise: TokenStream = import_otherwise(&quote!(#facade::__private));
     quote! {
         const _: () = {
@@ -54,6 +56,8 @@ pub fn derive(input: &DeriveInput) -> TokenStream {
                 type At<#any> = #name<#(#rebound),*>;
                 #link
                 #naming
+                #state
+                #facets
                 const __CANCELLABLE: ::core::primitive::bool = #probe::CANCELLABLE || #inherited;
                 const __FLAG_OFFSET: ::core::option::Option<::core::primitive::usize> =
                     #facade::__private::flag_offset(#probe::CANCELLABLE, #probe::FLAG_PLACE, #parents_flag);
@@ -69,6 +73,8 @@ pub fn derive(input: &DeriveInput) -> TokenStream {
                 }
             }
             #named
+            #stateful
+            #implementor
         };
         #errors
     }

@@ -4,8 +4,10 @@ mod cancellable;
 mod event;
 #[cfg(feature = "expose")]
 mod expose;
+mod facets;
 mod naming;
 mod shape;
+mod state;
 
 pub use cancellable::derive as cancellable;
 pub use event::derive as event;

@@ -61,7 +61,8 @@ pub fn named(input: &DeriveInput, shape: &Shape<'_>, generics: &syn::Generics) -
     })
 }
 
-/// The fields as text, and their offsets. Together they tell a native plugin's idea of the event from the host's.
+/// The fields, state, traits and targets as text, and the offsets and the state's size.
+/// Together they tell a native plugin's idea of the event from the host's.
 fn layout(input: &DeriveInput, shape: &Shape<'_>) -> (String, TokenStream) {
     let spell = |fields: &Fields| -> String {
         let flag = |field: &syn::Field| field.attrs.iter().any(|attribute| attribute.path().is_ident("cancelled"));
@@ -85,5 +86,14 @@ fn layout(input: &DeriveInput, shape: &Shape<'_>) -> (String, TokenStream) {
         Data::Union(_) => (String::new(), TokenStream::new()),
     };
     let reprs = input.attrs.iter().filter(|attribute| attribute.path().is_ident("repr"));
-    (format!("{}{text}", quote!(#(#reprs)*)).replace(char::is_whitespace, ""), offsets)
+    let (state, traits, targets) = (&shape.state, &shape.traits, shape.targets.iter().map(|(member, _)| member));
+    let rest: TokenStream = quote!(#(#reprs)* #state #(, #traits)* #(; #targets)*);
+    let measures: TokenStream = match state {
+        Some(_) => {
+            let facade: &TokenStream = &shape.facade;
+            quote!(#facade::__private::Probe::<<Self as #facade::StatefulEvent>::State<'static>>::LAYOUT, #offsets)
+        }
+        None => offsets,
+    };
+    (format!("{rest}{text}").replace(char::is_whitespace, ""), measures)
 }

@@ -8,7 +8,7 @@ use super::naming;
 use crate::arguments::Argument;
 use crate::deprecation;
 use crate::errors::Errors;
-use crate::tokens::{bare, facade};
+use crate::tokens::{bare, facade, spell};
 
 /// A field, and how to name it.
 pub type Named<'a> = (Member, &'a Field);
@@ -16,6 +16,9 @@ pub type Named<'a> = (Member, &'a Field);
 pub struct Shape<'a> {
     pub facade: TokenStream,
     pub parent: Option<Named<'a>>,
+    pub state: Option<Type>,
+    pub targets: Vec<Named<'a>>,
+    pub traits: Vec<Type>,
     pub name: Option<LitStr>,
     pub version: u32,
     is_deprecated: bool,
@@ -28,28 +31,48 @@ pub fn named(fields: &Fields) -> impl Iterator<Item = Named<'_>> {
 /// The arguments of all `#[event(..)]` attributes in `attrs`.
 fn arguments(attrs: &[Attribute], errors: &mut Errors) -> Vec<Argument> {
     let mend: &str = "write `#[event(parent)]` on a field, or `#[event(crate = path)]` on the type";
-    Argument::of_attributes(attrs, "event", &["parent", "name", "version", "crate"], mend, errors)
+    Argument::of_attributes(
+        attrs,
+        "event",
+        &["parent", "target", "state", "implements", "name", "version", "crate"],
+        mend,
+        errors,
+    )
 }
 
-/// Whether these attributes of a field or variant hold `parent`, and if so its token.
-fn parent_mark(attrs: &[Attribute], errors: &mut Errors) -> Option<syn::Ident> {
-    let mut mark = None;
+/// The `parent` and `target` marks in these attributes of a field or variant.
+fn marks(attrs: &[Attribute], errors: &mut Errors) -> Vec<syn::Ident> {
+    let mut marks: Vec<syn::Ident> = Vec::new();
     for argument in arguments(attrs, errors) {
-        if argument.key == "parent" {
-            mark = errors.keep(argument.flag()).flatten();
+        if argument.key == "parent" || argument.key == "target" {
+            marks.extend(errors.keep(argument.flag()).flatten());
         } else {
             errors.at(&argument.key, format!("`#[event({} = ..)]` goes on the type", argument.key));
         }
     }
-    mark
+    marks.dedup();
+    marks
+}
+
+fn trait_object(argument: &Argument) -> syn::Result<Type> {
+    let ty: Type = argument.value("dyn PlayerEvent")?;
+    match bare(&ty) {
+        Type::TraitObject(object) if object.dyn_token.is_some() => Ok(bare(&ty).clone()),
+        _ => Err(argument.mistake(format!("write this as `implements = dyn {}`", spell(&ty)))),
+    }
 }
 
 impl<'a> Shape<'a> {
     pub fn read(input: &'a DeriveInput, errors: &mut Errors) -> Self {
         let (mut path, mut name, mut version): (Option<Path>, Option<LitStr>, _) = (None, None, None);
+        let (mut state, mut traits, mut targets): (Option<Type>, Vec<Type>, Vec<Named<'a>>) = Default::default();
         for argument in arguments(&input.attrs, errors) {
             match argument.key.to_string().as_str() {
                 "crate" => path = errors.keep(argument.value("path::to::event_registry")),
+                "state" if state.is_some() => errors.at(&argument.key, "an event has one state; put both in a struct"),
+                "state" => state = errors.keep(argument.value("World")),
+                "implements" => traits.extend(errors.keep(trait_object(&argument))),
+                "target" => errors.at(&argument.key, "`#[event(target)]` goes on the field that holds the target"),
                 "name" => {
                     name = errors
                         .keep(argument.value("\"game:block_place\""))
@@ -67,11 +90,14 @@ impl<'a> Shape<'a> {
         match &input.data {
             Data::Struct(data) => {
                 for (member, field) in named(&data.fields) {
-                    let Some(mark) = parent_mark(&field.attrs, errors) else { continue };
-                    if parent.is_some() {
-                        errors.at(mark, "an event has one parent at most; remove this mark, or chain the parents");
-                    } else {
-                        parent = Some((member, field));
+                    for mark in marks(&field.attrs, errors) {
+                        if mark == "target" {
+                            targets.push((member.clone(), field));
+                        } else if parent.is_some() {
+                            errors.at(mark, "an event has one parent at most; remove this mark, or chain the parents");
+                        } else {
+                            parent = Some((member.clone(), field));
+                        }
                     }
                 }
             }
@@ -79,11 +105,9 @@ impl<'a> Shape<'a> {
                 for variant in &data.variants {
                     for attrs in std::iter::once(&variant.attrs).chain(variant.fields.iter().map(|field| &field.attrs))
                     {
-                        if let Some(mark) = parent_mark(attrs, errors) {
-                            errors.at(
-                                mark,
-                                "an enum cannot have a parent; use a struct with the parent and the enum as fields",
-                            );
+                        for mark in marks(attrs, errors) {
+                            let mend: String = format!("use a struct with the {mark} and the enum as fields");
+                            errors.at(&mark, format!("an enum cannot have a {mark}; {mend}"));
                         }
                     }
                 }
@@ -93,6 +117,9 @@ impl<'a> Shape<'a> {
         Self {
             facade: facade(path.as_ref()),
             parent,
+            state,
+            targets,
+            traits,
             name,
             version,
             is_deprecated: deprecation::is_mentioned(input.to_token_stream()),

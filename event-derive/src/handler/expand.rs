@@ -64,19 +64,46 @@ impl Handler<'_> {
     ) -> TokenStream {
         let (event, mutable) = self.event_type(facade);
         let name: String = self.options.name.as_ref().map_or_else(|| default_name.to_owned(), syn::LitStr::value);
-        let (source, code) = (source(facade, &self.sig.ident), self.code(facade, callee, &event, mutable, listener));
+        let (source, code) = (
+            source(facade, &self.sig.ident),
+            self.for_trait(facade, self.code(facade, callee, &event, mutable, listener)),
+        );
         let plain: TokenStream = quote!(#facade::__private::Declaration::new(#name, #source, #code));
         let mut fields: Vec<TokenStream> = self.option_fields(facade, &event, listener);
         fields.extend(self.priority(facade, mutable).map(|priority| quote!(priority: #priority)));
         if listener.cancel_on_failure && !self.options.mentions_cancel_on_failure && self.options.detached.is_none() {
             fields.push(quote!(listener_cancels_on_failure: true));
         }
-        if fields.is_empty() { plain } else { quote!(#facade::__private::Declaration { #(#fields,)* ..#plain }) }
+        let whole: TokenStream =
+            if fields.is_empty() { plain } else { quote!(#facade::__private::Declaration { #(#fields,)* ..#plain }) };
+        let Some(object) = self.event.object() else { return whole };
+        // An adapter is typed by an event, so a trait needs a stand-in for one.
+        quote!({
+            struct __Object;
+            unsafe impl #facade::Event for __Object {
+                type At<'__fire> = &'__fire mut (#object);
+            }
+            #whole
+        })
+    }
+
+    /// `code` as it is, or made code for the trait that the handler takes.
+    fn for_trait(&self, facade: &TokenStream, code: TokenStream) -> TokenStream {
+        let Some(object) = self.event.object() else { return code };
+        quote!({ let __code = #code; unsafe { __code.for_trait(#facade::EventType::of_trait::<#object>()) } })
+    }
+
+    /// The method that turns an adapter's argument into the event.
+    fn getter(&self) -> TokenStream {
+        if self.event.object().is_some() { quote!(get_object) } else { quote!(get) }
     }
 
     /// The event's type, and whether the handler gets it by `&mut`.
     fn event_type(&self, facade: &TokenStream) -> (TokenStream, bool) {
         match self.event {
+            _ if self.event.object().is_some() => {
+                (quote!(__Object), matches!(self.event, EventParameter::Exclusive(_)))
+            }
             EventParameter::Shared(ty) => (self.anonymous(ty), false),
             EventParameter::Exclusive(ty) => (self.anonymous(ty), true),
             EventParameter::Opaque(ty) => (self.reference(facade, ty, "Event"), self.options.observer().is_none()),
@@ -121,15 +148,15 @@ impl Handler<'_> {
         let (options, mut fields) = (self.options, Vec::new());
         for key in options.ignore_cancelled.iter().chain(&options.cancel_on_failure) {
             let (shown, event) = (shown_at(facade, near(key)), shown_at(event, key.span()));
-            // One error is enough.
-            let value = if fields.is_empty() {
+            // One error is enough. Of a trait's events, only some may have the flag.
+            let value = if fields.is_empty() && self.event.object().is_none() {
                 quote_spanned!(near(key)=> #shown::__private::needs_flag::<#event>())
             } else {
                 quote!(true)
             };
             fields.push(quote!(#key: #value));
         }
-        fields.extend(options.concurrent.iter().map(|key| quote!(#key: true)));
+        fields.extend(options.concurrent.iter().chain(&options.exact).map(|key| quote!(#key: true)));
         for (key, names) in [(quote!(before), &options.before), (quote!(after), &options.after)] {
             fields.extend((!names.is_empty()).then(|| quote!(#key: &[#(#names),*])));
         }
@@ -144,13 +171,16 @@ impl Handler<'_> {
         if let Some(path) = options.filter.as_ref().filter(|_| !self.is_called_bare(listener)) {
             let argument: Ident = local("__event");
             let ask: TokenStream = ask_filter(facade, path, &argument);
-            fields.push(quote! {
-                filter: ::core::option::Option::Some(#facade::__private::Code::sync::<(), #event, false, false>(|_, #argument, _| {
-                    let #argument = #argument.get();
+            let get: TokenStream = self.getter();
+            let code: TokenStream = quote! {
+                #facade::__private::Code::sync::<(), #event, false, false>(|_, #argument, _| {
+                    let #argument = #argument.#get();
                     #ask
                     #facade::__private::Reply::Continue
-                }))
-            });
+                })
+            };
+            let code: TokenStream = self.for_trait(facade, code);
+            fields.push(quote!(filter: ::core::option::Option::Some(#code)));
         }
         fields
     }
@@ -170,7 +200,8 @@ impl Handler<'_> {
         let listener: TokenStream = if has_receiver { quote!(Self) } else { quote!(()) };
         let exclusive: bool = self.receiver == Receiver::Exclusive;
 
-        let mut bindings: TokenStream = quote!(let #event = #event.get(););
+        let get: TokenStream = self.getter();
+        let mut bindings: TokenStream = quote!(let #event = #event.#get(););
         let filter: Option<&ExprPath> = self.options.filter.as_ref().filter(|_| self.is_called_bare(traits));
         bindings.extend(filter.map(|path| ask_filter(facade, path, &local("__event"))));
         if let EventParameter::Opaque(alias) = self.event {
@@ -183,7 +214,10 @@ impl Handler<'_> {
             bindings.extend(quote!(let #this = #this.get();));
             arguments.insert(0, this.to_token_stream());
         }
-        if let Some(ty) = self.context {
+        let may_take_state: bool = self.options.detached.is_none() && self.event.object().is_none();
+        let first: Option<&Type> = self.rest.first().copied().filter(|_| may_take_state);
+        arguments.extend(first.map(|ty| shown_at(&local("__state"), near(ty))));
+        for ty in &self.rest[usize::from(first.is_some())..] {
             let ty: TokenStream = self.anonymous(ty);
             arguments.push(quote!(<#ty as #facade::__private::ContextParameter<'_>>::of(#frame)));
         }
@@ -195,9 +229,15 @@ impl Handler<'_> {
         let mut body: TokenStream = self.reply(facade, callee, &arguments);
         if self.sig.asyncness.is_some() {
             let (at, shown) = (near(&self.sig.ident), shown_at(facade, near(&self.sig.ident)));
-            body = quote_spanned!(at=> #shown::__private::Probe::of(&#event).future(#placement async move { #body }));
-        } else if self.context.is_some() {
-            body = quote!(#frame.noting_reason({ #body }));
+            // A trait's events may all be `Send`, so its handlers have to be.
+            let probed: TokenStream = if self.event.object().is_some() { quote!(()) } else { event.clone() };
+            let state = first.map(|_| local("__state")).map(|state| quote_spanned!(at=> .and(&#state)));
+            body = quote_spanned!(at=> #shown::__private::Probe::of(&#probed) #state .future(#placement async move { #body }));
+        } else if !self.rest.is_empty() {
+            body = quote!(#frame.noting_requests({ #body }));
+        }
+        if let Some(first) = first {
+            body = self.lend_state(facade, event_type, first, &body);
         }
         // A type that is no event is reported at the whole call, so the call is shown at that type.
         let (at, shown) = (near(ty), shown_at(facade, near(ty)));
@@ -215,6 +255,22 @@ impl Handler<'_> {
         };
         let (kind, inside) = (Ident::new(kind, at), filter.map(|_| quote!(.with_filter_inside())));
         quote_spanned!(at=> #shown::__private::Code::#kind::<#listener, #event_type, #exclusive, #mutable, #closure>(#adapter) #inside)
+    }
+
+    /// `body`, with `__state` bound to the parameter after the event, which is of type `ty`.
+    fn lend_state(&self, facade: &TokenStream, event: &TokenStream, ty: &Type, body: &TokenStream) -> TokenStream {
+        let (frame, state, mutable) = (local("__frame"), local("__state"), self.options.concurrent.is_none());
+        let bound: TokenStream = match self.rest.len() {
+            1 => quote!(Parameter<'_, '_, #event, _, #mutable, _>),
+            _ => quote!(StateParameter<'_, '_, #event, _, #mutable>),
+        };
+        let ty: TokenStream = self.anonymous(ty);
+        quote!(unsafe {
+            #frame.with_state::<#event, #mutable, _>(|#state| {
+                let #state = <#ty as #facade::__private::#bound>::of(#state);
+                #body
+            })
+        })
     }
 
     /// An expression that calls the handler, and turns its result into a `Reply`.

@@ -64,6 +64,7 @@ pub struct HandlerOptions {
     pub mentions_cancel_on_failure: bool,
     pub concurrent: Option<Ident>,
     pub detached: Option<Ident>,
+    pub exact: Option<Ident>,
     pub channel: Option<ExprPath>,
     pub name: Option<LitStr>,
     pub before: Vec<LitStr>,
@@ -75,7 +76,7 @@ pub struct HandlerOptions {
 
 impl HandlerOptions {
     pub fn parse(tokens: TokenStream, errors: &mut Errors) -> Self {
-        const KEYS: [&str; 12] = [
+        const KEYS: [&str; 13] = [
             "priority",
             "ignore_cancelled",
             "cancel_on_failure",
@@ -84,6 +85,7 @@ impl HandlerOptions {
             "before",
             "after",
             "filter",
+            "exact",
             "concurrent",
             "detached",
             "timeout",
@@ -102,6 +104,7 @@ impl HandlerOptions {
             "ignore_cancelled" => self.ignore_cancelled = argument.flag()?,
             "cancel_on_failure" => (self.cancel_on_failure, self.mentions_cancel_on_failure) = (argument.flag()?, true),
             "concurrent" => self.concurrent = argument.flag()?,
+            "exact" => self.exact = argument.flag()?,
             "detached" => self.detached = argument.flag()?,
             "channel" => self.channel = Some(argument.value("GAMEPLAY`, naming a `static GAMEPLAY: Channel")?),
             "name" => self.name = Some(argument.value("\"my_plugin:guard\"")?),

@@ -26,13 +26,22 @@ pub enum EventParameter<'a> {
     Opaque(&'a Type),
 }
 
+impl<'a> EventParameter<'a> {
+    /// The `dyn Trait`, if it is a reference to one.
+    pub fn object(&self) -> Option<&'a Type> {
+        let (Self::Shared(ty) | Self::Exclusive(ty)) = *self else { return None };
+        matches!(bare(ty), Type::TraitObject(_)).then(|| bare(ty))
+    }
+}
+
 /// A handler that passed every check.
 pub struct Handler<'a> {
     pub sig: &'a Signature,
     pub options: &'a HandlerOptions,
     pub receiver: Receiver,
     pub event: EventParameter<'a>,
-    pub context: Option<&'a Type>,
+    /// What follows the event: its state, the context, or both.
+    pub rest: Vec<&'a Type>,
 }
 
 impl<'a> Handler<'a> {
@@ -52,12 +61,24 @@ impl<'a> Handler<'a> {
             return None;
         };
         let event = event_parameter(event, options, errors);
-        let context = types.next();
-        if let Some(extra) = types.next() {
-            errors.at(extra, "too many parameters: a handler takes one event, and then `&Context` if it needs it");
+        let rest: Vec<&Type> = types.collect();
+        match rest[..] {
+            [_, _, extra, ..] => {
+                errors.at(extra, "too many parameters: a handler takes one event, its state and `&Context`")
+            }
+            [state, _] if options.detached.is_some() => {
+                errors.at(state, "a `detached` handler outlives the fire, so it gets no state; remove this parameter");
+            }
+            [state, _] if event.object().is_some() => {
+                errors.at(
+                    state,
+                    "the events of a trait may differ in their state, so its handlers get none; take one event",
+                );
+            }
+            _ => {}
         }
         check_options(sig, options, errors);
-        (errors.count() == before).then_some(Self { sig, options, receiver, event, context })
+        (errors.count() == before).then_some(Self { sig, options, receiver, event, rest })
     }
 }
 
@@ -129,9 +150,13 @@ fn event_parameter<'a>(ty: &'a Type, options: &HandlerOptions, errors: &mut Erro
         _ => None,
     };
     let event = reference.map_or(ty, |reference| &reference.elem);
-    if matches!(bare(event), Type::ImplTrait(_) | Type::TraitObject(_)) {
-        errors
-            .at(event, "a handler takes one event type; for several, listen to their parent or use `EventBus::on_any`");
+    match bare(event) {
+        Type::TraitObject(object) if reference.is_some() => check_object(object, options, errors),
+        Type::ImplTrait(_) | Type::TraitObject(_) => errors.at(
+            event,
+            "a handler takes one type; for several events, take their parent or `&dyn Trait`, or use `EventBus::on_any`",
+        ),
+        _ => {}
     }
     let Some(reference) = reference else { return EventParameter::Opaque(ty) };
     if let Some(lifetime) = reference.lifetime.iter().chain(lifetime_arguments(event)).find(|l| l.ident == "static") {
@@ -149,6 +174,18 @@ fn event_parameter<'a>(ty: &'a Type, options: &HandlerOptions, errors: &mut Erro
         errors.at(mutability, format!("{observer} cannot change the event; take `&{}`, or {other}", spell(event)));
     }
     EventParameter::Exclusive(event)
+}
+
+fn check_object(object: &TypeTraitObject, options: &HandlerOptions, errors: &mut Errors) {
+    if let Some(lifetime) = object.bounds.iter().find(|bound| matches!(bound, TypeParamBound::Lifetime(_))) {
+        errors.at(lifetime, "an event may borrow for its fire only; remove this lifetime");
+    }
+    if let Some(key) = &options.exact {
+        errors.at(key, "`exact` picks one event type, and this handler takes a trait; remove it");
+    }
+    if let Some(key) = &options.detached {
+        errors.at(key, "a `detached` handler gets a clone of its event, so it cannot take a trait; take one event");
+    }
 }
 
 /// What stands in the angle brackets at the end of a type.

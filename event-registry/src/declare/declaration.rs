@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use event_core::engine::{Code, Filter, ListenerValue, Options};
-use event_core::{EventType, Position, Priority};
+use event_core::{Position, Priority};
 
 use super::Channel;
 
@@ -35,6 +35,7 @@ pub struct Declaration {
     /// Its listener's option, which applies where the handler could have had it.
     pub listener_cancels_on_failure: bool,
     pub concurrent: bool,
+    pub exact: bool,
     /// Zero for none.
     pub timeout_micros: u64,
 }
@@ -55,14 +56,15 @@ impl Declaration {
             cancel_on_failure: false,
             listener_cancels_on_failure: false,
             concurrent: false,
+            exact: false,
             timeout_micros: 0,
         }
     }
 
     pub(super) fn unbound(&self) -> UnboundHandler {
         let names = |names: &'static [&'static str]| names.iter().copied().map(Cow::Borrowed).collect();
-        let may_deny: bool =
-            self.priority != Priority::Monitor && self.code.event().is_some_and(EventType::is_cancellable);
+        let may_deny: bool = self.priority != Priority::Monitor
+            && self.code.event().is_some_and(|event| event.is_cancellable() || event.is_trait());
         let options = Options {
             priority: self.priority,
             before: names(self.before),
@@ -70,6 +72,7 @@ impl Declaration {
             ignore_cancelled: self.ignore_cancelled,
             cancel_on_failure: self.cancel_on_failure || (self.listener_cancels_on_failure && may_deny),
             concurrent: self.concurrent,
+            exact: self.exact,
             timeout: (self.timeout_micros > 0).then(|| Duration::from_micros(self.timeout_micros)),
             ..Options::new(self.name.into(), self.source.position())
         };

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use event_core::engine::ListenerValue;
+use event_core::engine::{ListenerValue, TargetValue};
 
 use super::{Declaration, UnboundHandler};
 
@@ -91,11 +91,12 @@ impl<T: Send + Sync + 'static> Shareable for T {
 pub struct Unbound {
     pub(crate) value: Arc<ListenerValue>,
     pub(crate) handlers: Vec<UnboundHandler>,
+    pub(crate) target: Option<TargetValue>,
 }
 
 impl Unbound {
     pub(crate) fn new(value: Arc<ListenerValue>, handlers: &[Declaration]) -> Self {
-        Self { value, handlers: handlers.iter().map(Declaration::unbound).collect() }
+        Self { value, handlers: handlers.iter().map(Declaration::unbound).collect(), target: None }
     }
 
     pub(crate) fn owned<L: Listener>(listener: L) -> Self {

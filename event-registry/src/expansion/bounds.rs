@@ -56,9 +56,10 @@ impl<'a, E> EventReference<&'a mut E, true> for () {
 }
 
 #[diagnostic::on_unimplemented(
-    message = "after its event, a handler can only take `&Context`, not `{Self}`",
+    message = "this parameter can only be `&Context`, not `{Self}`",
     label = "remove this parameter, or make it `&Context`",
-    note = "a handler takes one event; write another handler for another event"
+    note = "a handler takes one event, then its state, then `&Context`",
+    note = "a `detached` handler, or one of a `dyn Trait`, gets no state"
 )]
 pub trait ContextParameter<'a> {
     fn of(frame: &'a Frame) -> Self;

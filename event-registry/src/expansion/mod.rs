@@ -2,6 +2,8 @@
 
 mod bounds;
 mod probe;
+mod state;
 
 pub use bounds::*;
 pub use probe::{FlagPlace, Otherwise, PlainFlag, Probe, flag_offset};
+pub use state::{Parameter, SameState, StateParameter};

@@ -4,10 +4,12 @@ use std::error::Error;
 use std::marker::PhantomData;
 
 use event_core::engine::{HandlerFuture, Placement, Reply, WithCauses};
-use event_core::{Cancellable, FailureKind};
+use event_core::{Cancellable, FailureKind, StatefulEvent};
+
+use super::state::SameState;
 
 /// The inherent items apply where they can, and [`Otherwise`] fills in for the rest.
-pub struct Probe<T>(PhantomData<fn() -> T>);
+pub struct Probe<T: ?Sized>(PhantomData<fn() -> *const T>);
 
 /// Where `derive(Cancellable)` keeps a struct's flag.
 pub enum FlagPlace {
@@ -42,9 +44,29 @@ pub unsafe trait PlainFlag {
 }
 
 impl<T> Probe<T> {
+    /// Its size and alignment in one number.
+    pub const LAYOUT: usize = size_of::<T>().wrapping_mul(2).wrapping_add(align_of::<T>());
+
     #[inline(always)]
     pub fn of(_: &T) -> Self {
         Self(PhantomData)
+    }
+
+    /// The probe of this and another value together.
+    #[inline(always)]
+    pub fn and<U>(self, _: &U) -> Probe<(T, U)> {
+        Probe(PhantomData)
+    }
+}
+
+impl<T: StatefulEvent> Probe<T> {
+    pub const HAS_STATE: bool = true;
+
+    /// Compiles only if the child `C` has the same state, for a lifetime that the caller does not choose.
+    pub fn share_state<'s, C: StatefulEvent>(_: &'s ())
+    where
+        T::State<'s>: SameState<C::State<'s>>,
+    {
     }
 }
 
@@ -67,7 +89,7 @@ impl<T: PlainFlag> Probe<T> {
 }
 
 impl<T: Send> Probe<T> {
-    /// An async handler's future has to be `Send` if its reference to the event is.
+    /// An async handler's future has to be `Send` if its references to the event and the state are.
     #[inline(always)]
     pub fn future<'a>(
         self,
@@ -94,11 +116,15 @@ impl<T, E: Error> Probe<Result<T, E>> {
 }
 
 /// What a [`Probe`] says of all other types.
-pub trait Otherwise<T>: Sized {
+pub trait Otherwise<T: ?Sized>: Sized {
     /// Naming this makes the trait's import a used one.
     const IN_SCOPE: () = ();
     const CANCELLABLE: bool = false;
     const FLAG_PLACE: Option<FlagPlace> = None;
+    const HAS_STATE: bool = false;
+    const LAYOUT: usize = 0;
+
+    fn share_state<C>(_: &()) {}
 
     #[inline(always)]
     fn is_cancelled(_: &T) -> bool {
@@ -114,9 +140,12 @@ pub trait Otherwise<T>: Sized {
     }
 
     #[inline(always)]
-    fn reply(self, result: T, otherwise: impl FnOnce(T) -> Reply) -> Reply {
+    fn reply(self, result: T, otherwise: impl FnOnce(T) -> Reply) -> Reply
+    where
+        T: Sized,
+    {
         otherwise(result)
     }
 }
 
-impl<T> Otherwise<T> for Probe<T> {}
+impl<T: ?Sized> Otherwise<T> for Probe<T> {}

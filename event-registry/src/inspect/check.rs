@@ -3,6 +3,8 @@
 use std::collections::{BTreeMap, HashMap};
 use std::fmt;
 
+use event_core::engine::may_share_a_fire;
+
 use crate::link::{Kind, Named, entries, linked_values};
 use crate::{Escaped, EventBus, EventType, HandlerInfo, Position};
 
@@ -62,11 +64,6 @@ impl fmt::Display for Mistake {
     }
 }
 
-/// Whether a fire of `event` reaches the handlers of `other`, where `None` is every event.
-fn reaches(event: Option<&'static EventType>, other: Option<&'static EventType>) -> bool {
-    other.is_none() || std::iter::successors(event, |event| event.parent()).any(|event| Some(event) == other)
-}
-
 /// The twins among the events that handlers take, their ancestors, and the events that have stable names.
 fn twins(handlers: &[HandlerInfo]) -> Vec<Mistake> {
     let handled = handlers.iter().flat_map(|handler| std::iter::successors(handler.event(), |event| event.parent()));
@@ -108,14 +105,13 @@ impl EventBus {
             .collect();
 
         let handlers = self.handlers();
-        let mut events_by_name: HashMap<&str, Vec<Option<&EventType>>> = HashMap::new();
+        let mut by_name: HashMap<&str, Vec<&HandlerInfo>> = HashMap::new();
         for handler in &handlers {
-            events_by_name.entry(handler.name()).or_default().push(handler.event());
+            by_name.entry(handler.name()).or_default().push(handler);
         }
         for handler in &handlers {
             for target in handler.before().chain(handler.after()) {
-                let mut events = events_by_name.get(target).into_iter().flatten();
-                if !events.any(|&event| reaches(event, handler.event()) || reaches(handler.event(), event)) {
+                if !by_name.get(target).into_iter().flatten().any(|other| may_share_a_fire(handler, other)) {
                     mistakes.push(Mistake::AbsentTarget { handler: handler.clone(), target: target.to_owned() });
                 }
             }

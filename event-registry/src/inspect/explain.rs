@@ -3,16 +3,17 @@
 use std::collections::HashSet;
 use std::fmt;
 
-use event_core::engine::table;
+use event_core::engine::{Selection, table};
 
-use crate::{Escaped, Event, EventBus, EventType, HandlerInfo};
+use crate::{AnyEvent, Escaped, Event, EventBus, EventType, HandlerInfo};
 
 /// Events with their handlers in running order; see [`EventBus::explain`]. It displays as one table per event.
 #[derive(Clone, Debug)]
 pub struct Explanation(Vec<(Option<&'static EventType>, Vec<HandlerInfo>)>);
 
 impl EventBus {
-    /// The handlers that a fire of `E` reaches, its ancestors' included, in the order they run.
+    /// The handlers that a fire of `E` reaches, in the order they run: also its ancestors', its traits' and those of
+    /// every target.
     ///
     /// ```
     /// # use event_registry::prelude::*;
@@ -28,7 +29,13 @@ impl EventBus {
     /// ```
     pub fn explain<E: Event>(&self) -> Explanation {
         let event = EventType::on_bus::<E>();
-        Explanation(vec![(Some(event), self.0.handlers_of(event))])
+        Explanation(vec![(Some(event), self.0.handlers(Selection::Type(event)))])
+    }
+
+    /// [`explain`](Self::explain) for this very event: of the targets' handlers, only those of its own targets.
+    pub fn explain_event(&self, event: &mut dyn AnyEvent) -> Explanation {
+        let ty: &EventType = event.event_type().translated();
+        Explanation(vec![(Some(ty), self.0.handlers(Selection::Fire(event.__erase())))])
     }
 
     /// [`explain`](Self::explain) for every event that has a handler of its own, by name.
@@ -38,7 +45,7 @@ impl EventBus {
         let mut events: Vec<&EventType> =
             typed.iter().filter_map(HandlerInfo::event).filter(|event| seen.insert(*event)).collect();
         events.sort_by_key(|event| event.name());
-        let sections = events.into_iter().map(|event| (Some(event), self.0.handlers_of(event)));
+        let sections = events.into_iter().map(|event| (Some(event), self.0.handlers(Selection::Type(event))));
         Explanation(sections.chain((!any.is_empty()).then_some((None, any))).collect())
     }
 }

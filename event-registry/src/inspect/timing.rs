@@ -2,8 +2,7 @@
 
 use std::time::Duration;
 
-use event_core::engine::FireOptions;
-
+use crate::fire::{Fireable, NEEDS_STATE};
 use crate::{Event, EventBus, HandlerInfo, Timing, Trace};
 
 impl EventBus {
@@ -31,8 +30,9 @@ impl EventBus {
     /// # Ok::<(), event_registry::RegisterError>(())
     /// ```
     pub fn fire_traced<E: Event>(&self, event: &mut E) -> Trace {
-        let mut trace: Trace = Trace::empty();
-        trace.outcome = self.0.fire_traced(event, &FireOptions::PLAIN, Some(&mut trace.steps));
+        const { assert!(!E::__NEEDS_STATE, "{}", NEEDS_STATE) };
+        let mut trace = Trace::default();
+        self.firing(event).trace(&mut trace).run();
         trace
     }
 

@@ -10,4 +10,5 @@ pub use backend::EVENT_REGISTRY_0_1_ENTRIES;
 pub(crate) use backend::entries;
 pub use entry::{Entry, Kind};
 pub use linked_bus::global;
-pub use values::{Named, linked_values, named_events};
+pub(crate) use values::implementors;
+pub use values::{Implementor, Named, linked_values, named_events};

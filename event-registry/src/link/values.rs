@@ -2,6 +2,7 @@
 
 use std::any::Any;
 use std::collections::BTreeMap;
+use std::sync::OnceLock;
 
 use super::{Kind, entries};
 use crate::{EventType, RegisterError};
@@ -53,4 +54,13 @@ pub fn named_events() -> Result<BTreeMap<&'static str, &'static EventType>, Regi
         }
     }
     Ok(events)
+}
+
+/// What `#[event(implements = ..)]` links.
+pub struct Implementor(pub &'static EventType);
+
+/// The events, other than generic ones, that implement a trait.
+pub(crate) fn implementors() -> Vec<&'static EventType> {
+    static ALL: OnceLock<Vec<&'static Implementor>> = OnceLock::new();
+    ALL.get_or_init(linked_values).iter().map(|Implementor(event)| event.translated()).collect()
 }

@@ -6,11 +6,11 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use event_core::engine::{Code, Filter, ListenerValue, Reply, assert_flag_is_visible};
+use event_core::engine::{Code, Filter, ListenerValue, Reply, TargetValue, assert_flag_is_visible};
 
 use super::Batch;
 use super::draft::{Destination, Draft};
-use crate::{Cancellable, Channel, Event, EventBus, Position, Priority};
+use crate::{Cancellable, Channel, Event, EventBus, Position, Priority, Target};
 
 impl EventBus {
     /// Starts to register a closure for `E` and its descendants.
@@ -88,6 +88,18 @@ impl<'a, E: Event> HandlerBuilder<'a, E> {
             Filter::new(code, ListenerValue::shared(Arc::new(filter)))
         }
         self.draft.filter = Some(erase::<E, _>(filter));
+        self
+    }
+
+    /// Runs it only for events that have this value in a `#[event(target)]` field. Other fires do not pay for it.
+    pub fn target<T: Target>(mut self, target: T) -> Self {
+        self.draft.target = Some(TargetValue::new(target));
+        self
+    }
+
+    /// Skips it for the descendants of `E`.
+    pub fn exact(mut self, exact: bool) -> Self {
+        self.draft.options.exact = exact;
         self
     }
 

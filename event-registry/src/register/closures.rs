@@ -11,7 +11,7 @@ use crate::{
     Context, Event, EventBus, EventType, HandlerResult, ListenerId, Outcome, OwnedEvent, Priority, RegisterError, cast,
 };
 
-fn value<F: Send + Sync + 'static>(closure: F) -> Arc<ListenerValue> {
+pub(super) fn value<F: Send + Sync + 'static>(closure: F) -> Arc<ListenerValue> {
     ListenerValue::shared(Arc::new(closure))
 }
 
@@ -54,7 +54,7 @@ impl<E: Event> HandlerBuilder<'_, E> {
         R: HandlerResult,
     {
         let code = Code::sync::<F, E, false, true>(|f, event, frame| {
-            frame.noting_reason(f.get()(event.get(), cast::context(frame)).into_reply())
+            frame.noting_requests(f.get()(event.get(), cast::context(frame)).into_reply())
         });
         self.draft.finish(Closure::of::<F, R>(true), value(handler), code)
     }
@@ -66,7 +66,7 @@ impl<E: Event> HandlerBuilder<'_, E> {
         R: HandlerResult,
     {
         let code = Code::sync::<F, E, false, false>(|f, event, frame| {
-            frame.noting_reason(f.get()(event.get(), cast::context(frame)).into_reply())
+            frame.noting_requests(f.get()(event.get(), cast::context(frame)).into_reply())
         });
         self.draft.finish(Closure::of::<F, R>(false), value(handler), code)
     }
@@ -147,7 +147,7 @@ impl<E: Event> HandlerBuilder<'_, E> {
     {
         self.draft.options.priority = Priority::Monitor;
         let code = Code::outcome::<F, E>(|f, event, frame, outcome| {
-            frame.noting_reason(f(event, outcome, cast::context(frame)).into_reply())
+            frame.noting_requests(f(event, outcome, cast::context(frame)).into_reply())
         });
         self.draft.finish(Closure::of::<F, R>(false), value(handler), code)
     }

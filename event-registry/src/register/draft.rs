@@ -4,14 +4,14 @@ use std::any::type_name;
 use std::panic::Location;
 use std::sync::Arc;
 
-use event_core::engine::{Code, Filter, ListenerValue, Options};
+use event_core::engine::{Code, Filter, ListenerValue, Options, TargetValue};
 
 use super::Batch;
 use crate::declare::{Unbound, UnboundHandler};
 use crate::registry::Origin;
 use crate::{Channel, EventBus, HandlerResult, ListenerId, Position, Priority, RegisterError};
 
-/// Where a closure is to be registered.
+/// Where a closure or a listener is to be registered.
 #[derive(Clone, Copy)]
 pub(super) enum Destination<'a> {
     Bus(&'a EventBus),
@@ -23,6 +23,7 @@ pub(super) enum Destination<'a> {
 pub(super) struct Closure {
     pub name: &'static str,
     pub mutates: bool,
+    pub mutates_state: bool,
     pub can_stop: bool,
     pub is_async: bool,
     pub detached: bool,
@@ -30,18 +31,26 @@ pub(super) struct Closure {
 
 impl Closure {
     pub fn of<F, R: HandlerResult>(mutates: bool) -> Self {
-        Self { name: type_name::<F>(), mutates, can_stop: R::CAN_STOP, is_async: false, detached: false }
+        Self {
+            name: type_name::<F>(),
+            mutates,
+            mutates_state: false,
+            can_stop: R::CAN_STOP,
+            is_async: false,
+            detached: false,
+        }
     }
 }
 
 /// The part of a builder that does not depend on the event's type, and so is compiled once.
 pub(super) struct Draft<'a> {
-    destination: Destination<'a>,
+    pub destination: Destination<'a>,
     pub id: ListenerId,
     pub options: Options,
     pub owner: Option<Arc<str>>,
     pub channel: Option<Channel>,
     pub filter: Option<Filter>,
+    pub target: Option<TargetValue>,
 }
 
 impl<'a> Draft<'a> {
@@ -49,7 +58,15 @@ impl<'a> Draft<'a> {
     pub fn new(destination: Destination<'a>) -> Self {
         let caller = Location::caller();
         let options = Options::new("".into(), Position::new(caller.file(), caller.line(), caller.column()));
-        Self { destination, id: destination.bus().0.next_id(), options, owner: None, channel: None, filter: None }
+        Self {
+            destination,
+            id: destination.bus().0.next_id(),
+            options,
+            owner: None,
+            channel: None,
+            filter: None,
+            target: None,
+        }
     }
 
     fn problem(&self, closure: Closure) -> Option<&'static str> {
@@ -71,6 +88,7 @@ impl<'a> Draft<'a> {
                 (concurrent || options.timeout.is_some()) && !closure.is_async,
                 "`concurrent` and `timeout` apply to `observe_async` and `handle_async` only",
             ),
+            (concurrent && closure.mutates_state, "a concurrent handler cannot change the state; use `state()`"),
             (concurrent && constrained, "concurrent handlers run together, in no order; order them with channels"),
         ]
         .into_iter()
@@ -92,18 +110,23 @@ impl<'a> Draft<'a> {
         let unbound = Unbound {
             value,
             handlers: vec![UnboundHandler { options: self.options, channel: self.channel, code, filter: self.filter }],
+            target: self.target,
         };
         // A builder may be kept for a while; ties go by the moment of registration.
         let origin = Origin { id: self.id, owner: self.owner, ..Origin::new(&self.destination.bus().0) };
-        match self.destination {
-            Destination::Bus(bus) => bus.bind(origin, unbound),
-            Destination::Batch(batch) => batch.bind(origin, unbound),
-        }
+        self.destination.bind(origin, unbound)
     }
 }
 
 impl<'a> Destination<'a> {
-    fn bus(self) -> &'a EventBus {
+    pub fn bind(self, origin: Origin, unbound: Unbound) -> Result<ListenerId, RegisterError> {
+        match self {
+            Self::Bus(bus) => bus.bind(origin, unbound),
+            Self::Batch(batch) => batch.bind(origin, unbound),
+        }
+    }
+
+    pub fn bus(self) -> &'a EventBus {
         match self {
             Self::Bus(bus) => bus,
             Self::Batch(batch) => batch.bus(),

@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
-use event_core::engine::ListenerValue;
+use event_core::engine::{ListenerValue, TargetValue};
 
 use crate::declare::{Locked, Unbound, Unlocked};
 use crate::registry::{Origin, Registration, Removed};
-use crate::{AccessError, Event, EventBus, EventType, HandlerInfo, Listener, ListenerId, RegisterError, WeakBus};
+use crate::{
+    AccessError, Event, EventBus, EventType, HandlerInfo, Listener, ListenerId, RegisterError, Target, WeakBus,
+};
 
 impl EventBus {
     /// Adds a listener's handlers. Fires that are under way do not see them.
@@ -25,6 +27,22 @@ impl EventBus {
     /// As for [`register`](Self::register), and if this `Arc` is on the bus already.
     pub fn register_shared<L: Listener + Unlocked>(&self, listener: Arc<L>) -> Result<ListenerId, RegisterError> {
         self.bind(Origin::new(&self.0), Unbound::shared(listener))
+    }
+
+    /// Adds a listener whose handlers run only for events that have this value in a `#[event(target)]` field.
+    ///
+    /// # Errors
+    ///
+    /// As for [`register`](Self::register), and if a handler's event has no target of this type.
+    pub fn register_for<T: Target, L: Listener>(&self, target: T, listener: L) -> Result<ListenerId, RegisterError> {
+        self.listener(listener).target(target).register()
+    }
+
+    /// Removes the listeners and closures of one target, and says how many there were.
+    pub fn unregister_target<T: Target>(&self, target: &T) -> usize {
+        let target = TargetValue::new(target.clone());
+        let removed: Removed = self.registry().remove_target(&self.0, &target);
+        removed.listeners.len()
     }
 
     pub(super) fn bind(&self, origin: Origin, unbound: Unbound) -> Result<ListenerId, RegisterError> {

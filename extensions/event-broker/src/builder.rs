@@ -52,6 +52,8 @@ pub struct BridgeBuilder {
     options: Options,
     brokers: Vec<(String, Box<dyn Transport>, Store)>,
     routes: Vec<Route>,
+    #[cfg(feature = "queue")]
+    queue: Option<event_queue::EventQueue>,
 }
 
 impl Bridge {
@@ -64,6 +66,8 @@ impl Bridge {
             options: Options::default(),
             brokers: Vec::new(),
             routes: Vec::new(),
+            #[cfg(feature = "queue")]
+            queue: None,
         }
     }
 }
@@ -98,6 +102,21 @@ impl BridgeBuilder {
     pub fn receive_in_group(mut self, group: &str, types: EventTypes) -> Self {
         self.routes.push(Route { group: Some(group.to_owned()), types, window: tokio::sync::Mutex::default() });
         self
+    }
+
+    /// Posts what is received to `queue` instead of firing it, so that a drain can lend it the host's state. An event is
+    /// acknowledged once it has been fired. One whose handler fails is tried again behind the rest of its batch.
+    #[cfg(feature = "queue")]
+    pub fn queue(self, queue: &event_queue::EventQueue) -> Self {
+        Self { queue: Some(queue.clone()), ..self }
+    }
+
+    fn check_state(&self) -> Result<(), BrokerError> {
+        #[cfg(feature = "queue")]
+        if self.queue.is_some() {
+            return Ok(());
+        }
+        Ok(self.routes.iter().try_for_each(|route| route.types.check_stateless())?)
     }
 
     /// Other settings.
@@ -139,9 +158,11 @@ impl BridgeBuilder {
     ///
     /// # Errors
     ///
-    /// If a name is wrong or given twice, there is no broker or no runtime, or an outbox cannot be used.
+    /// If a name is wrong or given twice, there is no broker or no runtime, an outbox cannot be used, or an event to
+    /// receive has state and there is no queue.
     pub fn start(self) -> Result<Bridge, BrokerError> {
         self.check()?;
+        self.check_state()?;
         let (options, routes): (_, Vec<Arc<Route>>) =
             (Arc::new(self.options), self.routes.into_iter().map(Arc::new).collect());
         let mut bridge = Bridge::idle(
@@ -172,6 +193,8 @@ impl BridgeBuilder {
                     route: Arc::clone(route),
                     subscribed,
                     stopping: bridge.stopping.subscribe(),
+                    #[cfg(feature = "queue")]
+                    queue: self.queue.clone(),
                 };
                 bridge.receivers.spawn(receiver.run());
                 bridge.subscribed.push(watcher);

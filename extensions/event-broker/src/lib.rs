@@ -23,7 +23,8 @@
 //! # Ok(()) }
 //! ```
 //!
-//! The features `kafka` and `rabbitmq` add those transports, and `journal` adds an outbox that survives a restart.
+//! The features `kafka` and `rabbitmq` add those transports, `journal` adds an outbox that survives a restart, and
+//! `queue` lets received events go through a queue.
 
 #![forbid(unsafe_code)]
 
@@ -38,6 +39,8 @@ mod outbox;
 #[cfg(feature = "rabbitmq")]
 mod rabbitmq;
 mod receiver;
+#[cfg(feature = "queue")]
+mod relay;
 mod sender;
 mod transport;
 

@@ -28,11 +28,15 @@ pub(crate) struct Window {
 }
 
 impl Window {
-    fn key(&self, envelope: &Envelope) -> [u64; 2] {
+    pub fn key(&self, envelope: &Envelope) -> [u64; 2] {
         self.keys.each_ref().map(|key| key.hash_one((&envelope.origin, &envelope.id)))
     }
 
-    fn remember(&mut self, key: [u64; 2], size: usize) {
+    pub fn has(&self, key: [u64; 2]) -> bool {
+        self.seen.contains(&key)
+    }
+
+    pub fn remember(&mut self, key: [u64; 2], size: usize) {
         self.seen.insert(key);
         self.order.push_back(key);
         if self.order.len() > size {
@@ -49,11 +53,26 @@ pub(crate) struct Route {
     pub window: Mutex<Window>,
 }
 
+impl Route {
+    /// The message's envelope, if it is for this route. Fails with the reason why the message is a dead letter.
+    pub fn open(&self, link: &Link, body: &[u8]) -> Result<Option<Envelope>, String> {
+        if body.len() > link.options.message_bytes {
+            return Err(BrokerError::TooLarge(body.len(), link.options.message_bytes).to_string());
+        }
+        let envelope = Envelope::from_json(body).map_err(|error| error.to_string())?;
+        // A group's event that this node published without firing it is still nobody's, so this node has to take it.
+        let is_echo: bool = envelope.origin == link.node && (self.group.is_none() || envelope.verdict.is_some());
+        Ok((!is_echo && self.types.contains(&envelope.name)).then_some(envelope))
+    }
+}
+
 pub(crate) struct Receiver {
     pub link: Arc<Link>,
     pub route: Arc<Route>,
     pub subscribed: watch::Sender<bool>,
     pub stopping: watch::Receiver<bool>,
+    #[cfg(feature = "queue")]
+    pub queue: Option<event_queue::EventQueue>,
 }
 
 impl Receiver {
@@ -83,7 +102,7 @@ impl Receiver {
         if let Either::Right((result, _)) = select(pin!(stopped), pin!(work)).await { Some(result) } else { None }
     }
 
-    /// Returns `Ok` when the bridge stops.
+    /// Returns `Ok` when the bridge stops, or its queue has ended.
     async fn serve(
         &mut self,
         mut subscription: Box<dyn Subscription>,
@@ -94,10 +113,8 @@ impl Receiver {
         while let Some(bodies) = self.unless_stopping(subscription.receive(limit)).await {
             let (bodies, started): (Vec<Vec<u8>>, Instant) = (bodies?, Instant::now());
             let count: usize = bodies.len();
-            for body in bodies {
-                if let Err(reason) = self.deliver(&body).await {
-                    self.link.dead_letter(body, &reason).await;
-                }
+            if !self.deliver_all(bodies).await {
+                break;
             }
             let in_time: f64 = count as f64 * BATCH_TIME.div_duration_f64(started.elapsed());
             limit = (in_time as usize).clamp(1, BATCH.min(2 * limit));
@@ -107,21 +124,32 @@ impl Receiver {
         Ok(())
     }
 
+    /// `false` if they are not to be acknowledged, and no more are to be received.
+    async fn deliver_all(&mut self, bodies: Vec<Vec<u8>>) -> bool {
+        #[cfg(feature = "queue")]
+        if let Some(queue) = self.queue.clone() {
+            let (link, route) = (Arc::clone(&self.link), Arc::clone(&self.route));
+            let result = self.unless_stopping(crate::relay::deliver(&link, &route, &queue, bodies)).await;
+            if let Some(Err(_)) = result {
+                link.report(format_args!("its queue has ended, so it receives no more; the broker keeps the events"));
+            }
+            return matches!(result, Some(Ok(())));
+        }
+        for body in bodies {
+            if let Err(reason) = self.deliver(&body).await {
+                self.link.dead_letter(body, &reason).await;
+            }
+        }
+        true
+    }
+
     /// Fails with the reason why the message is a dead letter.
     async fn deliver(&self, body: &[u8]) -> Result<(), String> {
         let (link, route, options) = (&*self.link, &*self.route, &*self.link.options);
-        if body.len() > options.message_bytes {
-            return Err(BrokerError::TooLarge(body.len(), options.message_bytes).to_string());
-        }
-        let envelope = Envelope::from_json(body).map_err(|error| error.to_string())?;
-        // A group's event that this node published without firing it is still nobody's, so this node has to take it.
-        let is_echo = envelope.origin == link.node && (route.group.is_none() || envelope.verdict.is_some());
-        if is_echo || !route.types.contains(&envelope.name) {
-            return Ok(());
-        }
+        let Some(envelope) = route.open(link, body)? else { return Ok(()) };
         let mut window = route.window.lock().await;
         let key = window.key(&envelope);
-        if window.seen.contains(&key) {
+        if window.has(key) {
             return Ok(());
         }
         let (delivery, mut backoff) = (Delivery::Remote(envelope), Backoff::default());
@@ -135,6 +163,10 @@ impl Receiver {
             }
         }
         // It is not remembered, so that it can be sent again once the handler is mended.
-        Err(format!("a handler of `{}` failed in each of {} attempts", delivery.envelope().name, options.attempts))
+        Err(always_failed(&delivery, options.attempts))
     }
+}
+
+pub(crate) fn always_failed(delivery: &Delivery, attempts: u32) -> String {
+    format!("a handler of `{}` failed in each of {attempts} attempts", delivery.envelope().name)
 }

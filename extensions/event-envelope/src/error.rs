@@ -22,6 +22,8 @@ pub enum EnvelopeError {
     Version(String, u32, u32),
     /// The payload of the event of this name does not fit its type, or its upgrade failed, for this reason.
     Payload(String, String),
+    /// The event of this name is fired with state of this type, which was not given.
+    NeedsState(String, &'static str),
 }
 
 impl fmt::Display for EnvelopeError {
@@ -40,6 +42,9 @@ impl fmt::Display for EnvelopeError {
             }
             Self::Version(name, found, ours) => {
                 format!("`{name}` has version {found}, and no upgrade to {ours} was given; use `with_upgrade`")
+            }
+            Self::NeedsState(name, state) => {
+                format!("`{name}` needs its state, `{state}`; replay it with `replay_with`, or give its bridge a queue")
             }
             Self::Payload(name, problem) => format!("the payload does not fit `{name}`: {problem}"),
         };

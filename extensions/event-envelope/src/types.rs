@@ -2,10 +2,9 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
-use std::pin::Pin;
 use std::sync::Arc;
 
-use event_registry::{EventBus, NamedEvent, Outcome, catch};
+use event_registry::{AnyEvent, EventBus, EventType, NamedEvent, Outcome, catch};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
@@ -22,13 +21,13 @@ pub trait Portable: NamedEvent + DeserializeOwned + Send + 'static {}
 impl<E: NamedEvent + DeserializeOwned + Send + 'static> Portable for E {}
 
 type Upgrade = Arc<dyn Fn(u32, &mut Value) -> Result<(), String> + Send + Sync>;
-type Firing<'a> = Pin<Box<dyn Future<Output = Result<Outcome, EnvelopeError>> + Send + 'a>>;
+type Unpacked = Result<Box<dyn AnyEvent + Send>, EnvelopeError>;
 
 #[derive(Clone)]
 struct Entry {
     upgrade: Option<Upgrade>,
-    fire: fn(&EventTypes, &EventBus, &Delivery) -> Result<Outcome, EnvelopeError>,
-    fire_async: for<'a> fn(&'a EventTypes, &'a EventBus, &'a Delivery) -> Firing<'a>,
+    event: &'static EventType,
+    unpack: fn(&EventTypes, &Envelope) -> Unpacked,
 }
 
 /// The types that envelopes are unpacked into, by stable name.
@@ -80,17 +79,8 @@ impl EventTypes {
     fn add<E: Portable>(mut self, upgrade: Option<Upgrade>) -> Self {
         let entry = Entry {
             upgrade,
-            fire: |types, bus, delivery| {
-                let mut event: E = types.decode(delivery.envelope())?;
-                Ok(delivery.around(|| bus.fire_tagged(delivery, &mut event)))
-            },
-            fire_async: |types, bus, delivery| {
-                Box::pin(async move {
-                    let mut event: E = types.decode(delivery.envelope())?;
-                    let mut fire = std::pin::pin!(bus.fire_async_tagged(delivery, &mut event));
-                    Ok(std::future::poll_fn(|cx| delivery.around(|| fire.as_mut().poll(cx))).await)
-                })
-            },
+            event: EventType::of::<E>(),
+            unpack: |types, envelope| Ok(Box::new(types.decode::<E>(envelope)?)),
         };
         assert!(self.0.insert(E::NAME, entry).is_none(), "a type named `{}` was added twice", E::NAME);
         self
@@ -133,19 +123,62 @@ impl EventTypes {
         catch(decode).flatten().map_err(unfit)
     }
 
+    /// [`decode`](Self::decode), into whichever type has the envelope's name.
+    #[doc(hidden)]
+    pub fn unpack(&self, envelope: &Envelope) -> Unpacked {
+        (self.entry(&envelope.name)?.unpack)(self, envelope)
+    }
+
+    /// Fails for the first of its types that has state.
+    #[doc(hidden)]
+    pub fn check_stateless(&self) -> Result<(), EnvelopeError> {
+        self.0.keys().try_for_each(|name| self.check_state(name, has_no_state))
+    }
+
+    fn check_state(&self, name: &str, fits: fn(&EventType) -> bool) -> Result<(), EnvelopeError> {
+        let event: &EventType = self.entry(name)?.event;
+        let missing: Option<&str> = event.state_name().filter(|_| !fits(event));
+        missing.map_or(Ok(()), |state| Err(EnvelopeError::NeedsState(name.to_owned(), state)))
+    }
+
     /// Unpacks a delivery and fires it, tagged with the delivery.
     ///
     /// # Errors
     ///
-    /// As for [`decode`](Self::decode).
+    /// As for [`decode`](Self::decode), and if the event has state.
     pub fn fire(&self, bus: &EventBus, delivery: &Delivery) -> Result<Outcome, EnvelopeError> {
-        (self.entry(&delivery.envelope().name)?.fire)(self, bus, delivery)
+        self.check_state(&delivery.envelope().name, has_no_state)?;
+        let mut event: Box<dyn AnyEvent + Send> = self.unpack(delivery.envelope())?;
+        Ok(delivery.around(|| bus.firing(&mut *event).tag(delivery).run()))
+    }
+
+    /// [`fire`](Self::fire), lending `state` to the event if it has state.
+    ///
+    /// # Errors
+    ///
+    /// As for [`decode`](Self::decode), and if the event's state is not exactly an `S`.
+    pub fn fire_with<S: ?Sized + 'static>(
+        &self,
+        bus: &EventBus,
+        state: &mut S,
+        delivery: &Delivery,
+    ) -> Result<Outcome, EnvelopeError> {
+        self.check_state(&delivery.envelope().name, EventType::fits_state::<S>)?;
+        let mut event: Box<dyn AnyEvent + Send> = self.unpack(delivery.envelope())?;
+        Ok(delivery.around(|| bus.firing(&mut *event).state(state).tag(delivery).run()))
     }
 
     /// [`fire`](Self::fire), with `fire_async`.
     pub async fn fire_async(&self, bus: &EventBus, delivery: &Delivery) -> Result<Outcome, EnvelopeError> {
-        (self.entry(&delivery.envelope().name)?.fire_async)(self, bus, delivery).await
+        self.check_state(&delivery.envelope().name, has_no_state)?;
+        let mut event: Box<dyn AnyEvent + Send> = self.unpack(delivery.envelope())?;
+        let mut fire = std::pin::pin!(bus.firing(&mut *event).tag(delivery).run_async());
+        Ok(std::future::poll_fn(|cx| delivery.around(|| fire.as_mut().poll(cx))).await)
     }
+}
+
+fn has_no_state(event: &EventType) -> bool {
+    event.state_name().is_none()
 }
 
 impl fmt::Debug for EventTypes {

@@ -83,12 +83,35 @@ impl Journal {
     ///
     /// # Errors
     ///
-    /// At the first record that cannot be unpacked into one of `types`. Those before it have been fired.
+    /// At the first record that cannot be unpacked into one of `types`, or has state. Those before it have been fired.
     pub fn replay(&self, query: Query, bus: &EventBus, types: &EventTypes) -> Result<Replayed, JournalError> {
+        self.replay_by(query, &mut |delivery| types.fire(bus, delivery))
+    }
+
+    /// [`replay`](Self::replay), lending `state` to the events that have it.
+    ///
+    /// # Errors
+    ///
+    /// As for `replay`, and at the first event whose state is not exactly an `S`.
+    pub fn replay_with<S: ?Sized + 'static>(
+        &self,
+        query: Query,
+        bus: &EventBus,
+        types: &EventTypes,
+        state: &mut S,
+    ) -> Result<Replayed, JournalError> {
+        self.replay_by(query, &mut |delivery| types.fire_with(bus, state, delivery))
+    }
+
+    fn replay_by(
+        &self,
+        query: Query,
+        fire: &mut dyn FnMut(&Delivery) -> Result<Outcome, EnvelopeError>,
+    ) -> Result<Replayed, JournalError> {
         let mut replay = Replay::new(self, query)?;
         let mut run = || {
             while let Some((sequence, delivery)) = replay.next()? {
-                replay.count(sequence, types.fire(bus, &delivery))?;
+                replay.count(sequence, fire(&delivery))?;
             }
             Ok(())
         };

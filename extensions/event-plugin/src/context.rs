@@ -96,6 +96,11 @@ impl PluginContext {
         self.batch.register(listener)
     }
 
+    /// Starts to add a listener with a target, or with other priorities than its source gives.
+    pub fn listener<L: Listener>(&self, listener: L) -> event_registry::ListenerBuilder<'_> {
+        self.batch.listener(listener)
+    }
+
     /// Starts to add a closure.
     #[track_caller]
     pub fn on<E: Event>(&self) -> HandlerBuilder<'_, E> {

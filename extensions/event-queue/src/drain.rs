@@ -2,7 +2,11 @@
 
 use std::time::Duration;
 
+use event_registry::EventType;
+
 use crate::EventQueue;
+use crate::job::Fire;
+use crate::queue::has_no_state;
 
 /// How much one [`drain`](EventQueue::drain) may do. It stops at whichever limit comes first.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -33,14 +37,28 @@ impl EventQueue {
     ///
     /// What handlers post meanwhile waits for the next drain, so a drain always ends.
     pub fn drain(&self, budget: Budget) -> usize {
+        self.drain_by(budget, has_no_state, &mut |firing| firing.run())
+    }
+
+    /// [`drain`](Self::drain), lending `state` to the events that have it. `S` is exactly the type that they name, so
+    /// for `state = dyn World`, pass a `&mut dyn World`.
+    ///
+    /// An event whose state a consumer lacks is set aside, and its type is reported once. It keeps its room and holds
+    /// up its key, until a drain has its state or [`shutdown`](Self::shutdown) returns it.
+    pub fn drain_with<S: ?Sized + 'static>(&self, budget: Budget, state: &mut S) -> usize {
+        self.shared.recall(EventType::fits_state::<S>);
+        self.drain_by(budget, EventType::fits_state::<S>, &mut |firing| firing.state(state).run())
+    }
+
+    fn drain_by(&self, budget: Budget, can_fire: fn(&EventType) -> bool, fire: &mut Fire<'_>) -> usize {
         let shared = &*self.shared;
         let deadline = budget.time.map(|time| shared.clock.elapsed().saturating_add(time));
         shared.queue_due_schedules();
         let limit = shared.waiting().min(budget.events.unwrap_or(usize::MAX));
         let mut fired = 0;
         while fired < limit && (fired == 0 || deadline.is_none_or(|deadline| shared.clock.elapsed() < deadline)) {
-            let Some((job, _turn)) = shared.next() else { break };
-            shared.guarded(|| job.task.fire(shared));
+            let Some((job, _turn)) = shared.next(can_fire) else { break };
+            shared.guarded(|| job.task.fire(shared, fire));
             fired += 1;
         }
         shared.offer_room();

@@ -2,16 +2,21 @@
 
 use std::any::Any;
 
-use event_registry::{Event, EventType, Outcome};
+use event_registry::{AnyEvent, Event, EventType, Outcome};
 
 use crate::queue::Shared;
 
 #[cfg(feature = "tokio")]
 pub(crate) type Firing<'a> = std::pin::Pin<Box<dyn Future<Output = ()> + Send + 'a>>;
 
+/// How a drain fires one event: with its state, if it has that.
+pub(crate) type Fire<'a> = dyn FnMut(event_registry::Firing<'_, dyn AnyEvent + Send>) -> Outcome + 'a;
+
 /// A posted event, or a schedule that is due.
 pub(crate) trait Task: Send {
-    fn fire(self: Box<Self>, queue: &Shared);
+    fn event_type(&self) -> &'static EventType;
+
+    fn fire(self: Box<Self>, queue: &Shared, fire: &mut Fire<'_>);
 
     #[cfg(feature = "tokio")]
     fn fire_async(self: Box<Self>, queue: &Shared) -> Firing<'_>;
@@ -46,29 +51,41 @@ impl Job {
 
 /// Fires with `fire_async`, and tells the bus if that is cut short, as when the worker's runtime ends.
 #[cfg(feature = "tokio")]
-pub(crate) async fn fire_to_the_end<E: Event>(bus: &event_registry::EventBus, event: &mut E) -> Outcome {
+pub(crate) async fn fire_to_the_end(
+    bus: &event_registry::EventBus,
+    event: &mut (dyn AnyEvent + Send),
+    tag: Option<&(dyn Any + Send + Sync)>,
+) -> Outcome {
     struct CutShort<'a>(&'a event_registry::EventBus, &'static EventType);
     impl Drop for CutShort<'_> {
         fn drop(&mut self) {
             self.0.report(Some(self.1), "the fire of a queued event was cut short");
         }
     }
-    let cut_short: CutShort<'_> = CutShort(bus, EventType::of::<E>());
-    let outcome: Outcome = bus.fire_async(event).await;
+    let cut_short: CutShort<'_> = CutShort(bus, (*event).event_type());
+    let outcome: Outcome = match tag {
+        Some(tag) => bus.firing(event).tag(tag).run_async(),
+        None => bus.firing(event).run_async(),
+    }
+    .await;
     std::mem::forget(cut_short);
     outcome
 }
 
 impl<E: Event + Send + 'static, S: Sequel<E>> Task for Posted<E, S> {
-    fn fire(mut self: Box<Self>, queue: &Shared) {
-        let outcome = queue.bus.fire(&mut self.0);
+    fn event_type(&self) -> &'static EventType {
+        EventType::of::<E>()
+    }
+
+    fn fire(mut self: Box<Self>, queue: &Shared, fire: &mut Fire<'_>) {
+        let outcome: Outcome = fire(queue.bus.firing(&mut self.0));
         self.1.fired(self.0, outcome);
     }
 
     #[cfg(feature = "tokio")]
     fn fire_async(mut self: Box<Self>, queue: &Shared) -> Firing<'_> {
         Box::pin(async move {
-            let outcome: Outcome = fire_to_the_end(&queue.bus, &mut self.0).await;
+            let outcome: Outcome = fire_to_the_end(&queue.bus, &mut self.0, None).await;
             self.1.fired(self.0, outcome);
         })
     }

@@ -31,6 +31,7 @@ mod lines;
 mod post;
 mod queue;
 mod receipt;
+mod relayed;
 mod schedule;
 #[cfg(feature = "tokio")]
 mod workers;
@@ -43,6 +44,7 @@ pub use job::Leftover;
 pub use post::{EventBatch, Post, PostError, Refusal, Tracked};
 pub use queue::EventQueue;
 pub use receipt::{NotFired, Receipt};
+pub use relayed::Relayed;
 pub use schedule::{MAX_SCHEDULES, Schedule};
 #[cfg(feature = "tokio")]
 pub use workers::Workers;

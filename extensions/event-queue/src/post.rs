@@ -91,7 +91,7 @@ pub trait Post: Send {
 }
 
 /// Cannot be named outside, which seals [`Post`].
-pub struct Jobs<'a>(&'a mut VecDeque<Job>);
+pub struct Jobs<'a>(pub(crate) &'a mut VecDeque<Job>);
 
 impl<E: Event + Send + 'static> Post for E {
     type Accepted = ();

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 
 use event_listener::Event as Signal;
-use event_registry::EventBus;
+use event_registry::{EventBus, EventType};
 
 use crate::clock::{Clock, SystemClock};
 use crate::job::{Job, Leftover};
@@ -152,6 +152,10 @@ impl fmt::Debug for EventQueue {
     }
 }
 
+pub(crate) fn has_no_state(event: &EventType) -> bool {
+    event.state_name().is_none()
+}
+
 /// A job's hold on its key.
 pub(crate) struct Turn<'a>(&'a Shared, Option<u64>);
 
@@ -173,23 +177,38 @@ impl Shared {
         }
     }
 
-    /// The next job that may start.
-    pub fn next(&self) -> Option<(Job, Turn<'_>)> {
-        let mut lines = lock(&self.lines.0);
-        let job = lines.pop().or_else(|| {
-            let mut inbox = lock(&self.inbox.0);
-            std::mem::swap(&mut lines.main, &mut inbox.jobs);
-            let job = lines.pop();
-            inbox.consumer_waits |= job.is_none();
-            job
-        })?;
-        drop(lines);
+    /// The next job that may start, of a type that the consumer can fire.
+    pub fn next(&self, can_fire: fn(&EventType) -> bool) -> Option<(Job, Turn<'_>)> {
+        let job: Job = loop {
+            let mut lines = lock(&self.lines.0);
+            let job: Job = lines.pop().or_else(|| {
+                let mut inbox = lock(&self.inbox.0);
+                std::mem::swap(&mut lines.main, &mut inbox.jobs);
+                let job = lines.pop();
+                inbox.consumer_waits |= job.is_none();
+                job
+            })?;
+            let event: &'static EventType = job.task.event_type();
+            if can_fire(event) {
+                break job;
+            } else if lines.set_aside(job) {
+                drop(lines);
+                let state: &str = event.state_name().unwrap_or_default();
+                let problem = format_args!("it waits in its queue until `drain_with` is given its state, `{state}`");
+                self.bus.report(Some(event), problem);
+            }
+        };
         // Waking a producer for each free place would cost more than the fires do.
         if job.counted && self.started.0.fetch_add(1, SeqCst) & self.wake_mask == 0 {
             self.offer_room();
         }
         let turn = Turn(self, job.key);
         Some((job, turn))
+    }
+
+    /// See [`Lines::recall`].
+    pub fn recall(&self, can_fire: fn(&EventType) -> bool) {
+        lock(&self.lines.0).recall(can_fire);
     }
 
     /// Wakes the producers that wait. A consumer calls this now and then, and whenever it stops or suspends.

@@ -155,10 +155,14 @@ impl<E: Event + Send + 'static> Drop for Run<'_, E> {
 }
 
 impl<E: Event + Send + 'static> Task for Arc<Timer<E>> {
-    fn fire(self: Box<Self>, queue: &Shared) {
+    fn event_type(&self) -> &'static event_registry::EventType {
+        event_registry::EventType::of::<E>()
+    }
+
+    fn fire(self: Box<Self>, queue: &Shared, fire: &mut crate::job::Fire<'_>) {
         let mut run = Run(*self, queue, None);
         if let Some(mut event) = run.event() {
-            queue.bus.fire(&mut event);
+            fire(queue.bus.firing(&mut event));
         }
     }
 
@@ -167,7 +171,7 @@ impl<E: Event + Send + 'static> Task for Arc<Timer<E>> {
         Box::pin(async move {
             let mut run = Run(*self, queue, None);
             if let Some(mut event) = run.event() {
-                crate::job::fire_to_the_end(&queue.bus, &mut event).await;
+                crate::job::fire_to_the_end(&queue.bus, &mut event, None).await;
             }
         })
     }
@@ -315,10 +319,10 @@ mod tests {
             queue.bus().on::<Late>().observe(move |_| sink.with(|fired| *fired = true).unwrap()).unwrap();
             let schedule = queue.post_after(Duration::ZERO, Late).unwrap();
             queue.shared.queue_due_schedules();
-            let (job, _turn) = queue.shared.next().unwrap();
+            let (job, _turn) = queue.shared.next(|_| true).unwrap();
             assert!(!cancel || schedule.cancel());
             assert!(queue.shutdown().is_empty());
-            job.task.fire(&queue.shared);
+            job.task.fire(&queue.shared, &mut |firing| firing.run());
             assert_eq!(fired.with(|fired| *fired), Ok(!cancel));
         }
     }

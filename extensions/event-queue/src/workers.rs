@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use tokio::task::JoinHandle;
 
-use crate::queue::Shared;
+use crate::queue::{Shared, has_no_state};
 use crate::{EventQueue, Leftover, lock};
 
 /// The date can be set at any moment, and a custom clock can jump, so a waiting schedule is looked at this often.
@@ -23,6 +23,7 @@ pub struct Workers {
 
 impl EventQueue {
     /// Starts `count` tasks that fire this queue's events with `fire_async`, and one that watches its schedules.
+    /// Events that have state wait for [`drain_with`](Self::drain_with).
     ///
     /// # Panics
     ///
@@ -60,7 +61,7 @@ async fn work(shared: Arc<Shared>) {
     loop {
         // Read first: once it is set, nothing more can arrive, and a key's holder fires what waits behind it.
         let closed = shared.closed.load(SeqCst);
-        if let Some((job, turn)) = shared.next() {
+        if let Some((job, turn)) = shared.next(has_no_state) {
             listener = None;
             let mut firing = Some(job.task.fire_async(&shared));
             poll_fn(|cx| {

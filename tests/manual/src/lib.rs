@@ -45,6 +45,10 @@ mod plugins {}
 mod queue {}
 
 #[cfg(doctest)]
+#[doc = include_str!("../../../docs/state-and-targets.md")]
+mod state_and_targets {}
+
+#[cfg(doctest)]
 #[doc = include_str!("../../../docs/troubleshooting.md")]
 mod troubleshooting {}
 

@@ -8,13 +8,17 @@ mod failing;
 mod inspection;
 mod locking;
 mod model;
+mod model_of_targets;
 mod options;
 mod ordering;
 mod registration;
 mod replacing;
 mod rules;
 mod soundness;
+mod state;
+mod targets;
 mod threads;
+mod traits;
 
 use event_registry::prelude::*;
 use event_registry::{Failure, FailureKind};

@@ -4,6 +4,6 @@ use event_registry::prelude::*;
 struct Ping;
 
 #[event_handler]
-fn on(_: &Ping, _: &Context, _: u32) {}
+fn on(_: &Ping, _: &u32, _: &Context, _: u32) {}
 
 fn main() {}

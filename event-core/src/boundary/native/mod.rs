@@ -7,13 +7,17 @@ mod shield;
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock, PoisonError, RwLock};
+use std::time::Duration;
 
-use super::runtime::{BoxedWalk, Local, Runtime};
-use crate::dispatch::{Change, Dispatcher, ErasedEvent, FireOptions, Frame, Garbage, Refusal, Slot, Steps};
+use super::runtime::{BoxedWalk, Local, Runtime, Selection};
+use crate::dispatch::{Change, Dispatcher, ErasedEvent, FireOptions, Frame, Garbage, Record, Refusal, Slot};
 use crate::handler::{Code, Handler, ListenerValue};
 use crate::lock::{Lock, Mode};
 pub use crate::support::CopyId;
-use crate::vocabulary::{EventType, FailureKind, Identity, Key, ListenerId, Outcome, Parent};
+use crate::vocabulary::{
+    EventType, FailureKind, HandlerInfo, Identity, Key, ListenerId, Outcome, Parent, Role, TargetField, TargetType,
+    TraitView,
+};
 
 type Translate = Box<dyn Fn(&'static EventType) -> &'static EventType + Send + Sync>;
 
@@ -21,6 +25,10 @@ type Translate = Box<dyn Fn(&'static EventType) -> &'static EventType + Send + S
 pub struct Host {
     runtime: &'static dyn Runtime,
     translate: Translate,
+    /// The traits and the targets' types of its named events, which a library shares by their paths.
+    facets: Vec<&'static EventType>,
+    /// The host's own, since identities are counted there.
+    renew: fn(&EventType, Option<&EventType>, Option<&'static EventType>) -> &'static EventType,
 }
 
 impl Host {
@@ -38,9 +46,14 @@ impl Host {
     /// Whether this copy can time handlers out.
     pub const HAS_TIMER: bool = cfg!(feature = "tokio");
 
-    /// This copy as a host. `translate` gives the type that stands for one of the library's in this process.
-    pub fn new(translate: Translate) -> Self {
-        Self { runtime: &Local, translate }
+    /// This copy as a host. `translate` gives the type that stands for one of the library's events in
+    /// this process, and `named` are the host's events that have stable names.
+    pub fn new(translate: Translate, named: &[&'static EventType]) -> Self {
+        let lineages = named.iter().flat_map(|event| event.lineage()).map(|(event, _)| event);
+        let of = |event: &'static EventType| {
+            event.traits.iter().map(|view| view.identity).chain(event.targets.iter().map(|field| field.ty.identity))
+        };
+        Self { runtime: &Local, translate, renew, facets: lineages.flat_map(of).collect() }
     }
 }
 
@@ -69,6 +82,30 @@ pub(super) fn joined() -> Option<&'static Joined> {
 }
 
 impl Joined {
+    /// The host's trait or target of this path and size, if it has exactly one. Any other is the library's own.
+    fn facet(&self, own: &'static EventType) -> &'static EventType {
+        let is_alike =
+            |other: &&&EventType| (other.role, other.name(), other.layout()) == (own.role, own.name(), own.layout());
+        let mut alike = self.host.facets.iter().filter(is_alike);
+        let first: Option<&EventType> = alike.next().copied().filter(|first| alike.all(|other| other == first));
+        first.unwrap_or_else(|| (self.host.renew)(own, None, None))
+    }
+
+    /// The same type, with traits and targets as the bus knows them.
+    fn with_shared_facets(&self, event: &'static EventType) -> &'static EventType {
+        let view = |view: &TraitView| TraitView { identity: self.event_type(view.identity), ..*view };
+        let field = |field: &TargetField| TargetField {
+            ty: TargetType { identity: self.event_type(field.ty.identity), ..field.ty },
+            ..*field
+        };
+        Box::leak(Box::new(EventType {
+            parent: event.parent.map(|parent| Parent { event: self.with_shared_facets(parent.event), ..parent }),
+            traits: event.traits.iter().map(view).collect::<Vec<_>>().leak(),
+            targets: event.targets.iter().map(field).collect::<Vec<_>>().leak(),
+            ..*event
+        }))
+    }
+
     fn retype<'a>(&self, mut event: ErasedEvent<'a>) -> ErasedEvent<'a> {
         event.ty = self.event_type(event.ty);
         event
@@ -83,7 +120,10 @@ impl Runtime for Joined {
     fn event_type(&self, event: &'static EventType) -> &'static EventType {
         let known = self.translated.read().unwrap_or_else(PoisonError::into_inner).get(&event.key()).copied();
         known.unwrap_or_else(|| {
-            let translated: &EventType = (self.host.translate)(event);
+            let translated: &EventType = match event.role {
+                Role::Event => (self.host.translate)(self.with_shared_facets(event)),
+                Role::Trait | Role::Target => self.facet(event),
+            };
             self.translated.write().unwrap_or_else(PoisonError::into_inner).entry(event.key()).or_insert(translated)
         })
     }
@@ -101,6 +141,15 @@ impl Runtime for Joined {
         self.host.runtime.change(dispatcher, change)
     }
 
+    fn set_timed(&self, dispatcher: &Dispatcher, timed: bool, slow: Option<Duration>) {
+        self.host.runtime.set_timed(dispatcher, timed, slow);
+    }
+
+    fn handlers(&self, dispatcher: &Dispatcher, of: Selection<'_>) -> Vec<HandlerInfo> {
+        let of: Selection<'_> = if let Selection::Fire(event) = of { Selection::Fire(self.retype(event)) } else { of };
+        self.host.runtime.handlers(dispatcher, of)
+    }
+
     fn has_handlers(&self, dispatcher: &Dispatcher, event: &'static EventType) -> bool {
         self.host.runtime.has_handlers(dispatcher, self.event_type(event))
     }
@@ -110,10 +159,10 @@ impl Runtime for Joined {
         dispatcher: &Dispatcher,
         event: ErasedEvent<'_>,
         options: &FireOptions<'_>,
-        steps: Steps<'_>,
+        trace: Record<'_>,
         slot: Slot<'o>,
     ) -> &'o mut Outcome {
-        self.host.runtime.fire(dispatcher, self.retype(event), options, steps, slot)
+        self.host.runtime.fire(dispatcher, self.retype(event), options, trace, slot)
     }
 
     fn boxed_walk<'a>(
@@ -121,9 +170,9 @@ impl Runtime for Joined {
         dispatcher: &'a Dispatcher,
         event: ErasedEvent<'a>,
         options: FireOptions<'a>,
-        steps: Steps<'a>,
+        trace: Record<'a>,
     ) -> BoxedWalk<'a> {
-        self.host.runtime.boxed_walk(dispatcher, self.retype(event), options, steps)
+        self.host.runtime.boxed_walk(dispatcher, self.retype(event), options, trace)
     }
 
     fn locked(&self, lock: &Lock, mode: Mode, body: &mut dyn FnMut()) -> Result<(), FailureKind> {
@@ -141,6 +190,10 @@ pub unsafe fn adopt(
     same_as: Option<&EventType>,
     parent: Option<&'static EventType>,
 ) -> &'static EventType {
+    renew(event, same_as, parent)
+}
+
+fn renew(event: &EventType, same_as: Option<&EventType>, parent: Option<&'static EventType>) -> &'static EventType {
     static LAST: AtomicU64 = AtomicU64::new(0);
     let fresh = || [LAST.fetch_add(1, Relaxed).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(32), 0];
     let id = Identity::Assigned(same_as.map_or_else(fresh, EventType::key));

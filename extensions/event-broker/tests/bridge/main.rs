@@ -4,6 +4,7 @@ mod contract;
 mod faults;
 mod memory;
 mod real;
+mod state;
 
 use std::time::Duration;
 

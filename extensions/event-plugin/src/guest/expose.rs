@@ -107,6 +107,8 @@ impl Exposed {
     where
         for<'e> E::At<'e>: Expose,
     {
+        // A guest has no state to lend.
+        let fire: Option<Fire> = if E::__STATE.is_some() { None } else { fire };
         Self { name: E::NAME, schema: schema::<E>, subscribe: subscribe::<E>, fire }
     }
 }
@@ -154,6 +156,7 @@ where
 pub fn fire<E: Expose + Fill + Default>(bus: &EventBus, draft: Draft) -> Draft {
     let (mut event, schema) = (E::default(), draft.shared_schema());
     write(&mut event, draft, E::fill);
-    bus.fire(&mut event);
+    // Erased, since this is also compiled for events that have state.
+    bus.firing(&mut event as &mut dyn event_registry::AnyEvent).run();
     read(&event, &schema, Access::Read)
 }

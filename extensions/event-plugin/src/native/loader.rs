@@ -182,14 +182,18 @@ fn shake_hands(handshake: &'static Handshake) -> Result<Package, String> {
     let metadata =
         Metadata::from_cargo(&Cargo { name, version, description, manifest }).map_err(|error| error.to_string())?;
 
+    let named: Vec<&event_registry::EventType> = host.values().copied().collect();
     let (types, crate_name) = (Types::new(host), text(handshake.crate_name));
-    let joined: &'static Host = Box::leak(Box::new(Host::new(Box::new(move |event| {
-        if event.stable_name().is_none() && !event.name().starts_with(&format!("{crate_name}::")) {
-            let warning = "has no stable name, so this library shares it with nobody; add `#[event(name = ..)]`";
-            let _ = writeln!(std::io::stderr(), "[{name}] warning: `{event}` {warning}");
-        }
-        types.translate(event)
-    }))));
+    let joined: &'static Host = Box::leak(Box::new(Host::new(
+        Box::new(move |event| {
+            if event.stable_name().is_none() && !event.name().starts_with(&format!("{crate_name}::")) {
+                let warning = "has no stable name, so this library shares it with nobody; add `#[event(name = ..)]`";
+                let _ = writeln!(std::io::stderr(), "[{name}] warning: `{event}` {warning}");
+            }
+            types.translate(event)
+        }),
+        &named,
+    )));
     // This runs only once the manager has checked the API version too.
     let create = move || {
         // SAFETY: the checks above are those that `join` asks for, and no plugin code has run yet.

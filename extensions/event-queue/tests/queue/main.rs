@@ -2,6 +2,7 @@
 
 mod posting;
 mod schedules;
+mod state;
 mod workers;
 
 use event_queue::{EventQueue, Leftover, ManualClock};

@@ -65,3 +65,18 @@ pub struct Group;
 #[derive(Event)]
 #[event(name = "fixture:score")]
 pub struct Score(pub event_registry::Exclusive<u32>);
+
+pub trait Actor {
+    fn id(&self) -> u32;
+}
+
+/// Has state, a target and a trait.
+#[derive(Event)]
+#[event(name = "fixture:dig", state = Vec<u32>, implements = dyn Actor)]
+pub struct Dig(#[event(target)] pub u32);
+
+impl Actor for Dig {
+    fn id(&self) -> u32 {
+        self.0
+    }
+}

@@ -1,0 +1,42 @@
+//! `#[event(target)]` and `#[event(implements = dyn Trait)]`.
+
+use proc_macro2::TokenStream;
+use quote::{quote, quote_spanned};
+use syn::DeriveInput;
+
+use super::shape::Shape;
+use crate::tokens::{near, shown_at};
+
+/// The items for the `Event` impl.
+pub fn items(shape: &Shape<'_>) -> TokenStream {
+    let (facade, mut items): (&TokenStream, TokenStream) = (&shape.facade, TokenStream::new());
+    if !shape.targets.is_empty() {
+        let fields = shape.targets.iter().map(|(member, field)| {
+            let (ty, offset, shown) = (&field.ty, shape.offset_of(member), shown_at(facade, near(&field.ty)));
+            // The reference keeps an unaligned field from compiling.
+            let reach: TokenStream = quote!(|__event| ::core::ptr::from_mut(&mut __event.#member));
+            quote_spanned!(near(ty)=> #shown::__private::TargetField::new::<Self, #ty>(#offset, #reach))
+        });
+        items.extend(quote!(const __TARGETS: &'static [#facade::__private::TargetField] = &[#(#fields),*];));
+    }
+    if !shape.traits.is_empty() {
+        let views = shape.traits.iter().map(|object| {
+            let event: TokenStream = quote_spanned!(near(object)=> __event.cast::<Self>());
+            quote!(#facade::__private::TraitView {
+                identity: #facade::EventType::of_trait::<#object>(),
+                cast: |__event| #facade::__private::WidePointer::new::<#object>(#event),
+            })
+        });
+        items.extend(quote!(const __TRAITS: &'static [#facade::__private::TraitView] = &[#(#views),*];));
+    }
+    items
+}
+
+/// Tells the linker of an event that implements a trait. It cannot be told of a generic one.
+pub fn link(input: &DeriveInput, shape: &Shape<'_>) -> TokenStream {
+    if shape.traits.is_empty() || input.generics.lifetimes().count() < input.generics.params.len() {
+        return TokenStream::new();
+    }
+    let (facade, name, lifetimes) = (&shape.facade, &input.ident, input.generics.lifetimes().map(|_| quote!('static)));
+    quote!(#facade::link_value!(#facade::__private::Implementor(#facade::EventType::of::<#name<#(#lifetimes),*>>()));)
+}

@@ -1,0 +1,100 @@
+//! `#[event(state = World)]`, and its inheritance.
+
+use proc_macro2::{Ident, Span, TokenStream};
+use quote::{quote, quote_spanned};
+use syn::{DeriveInput, Generics, Type, TypeParamBound, parse_quote};
+
+use super::shape::Shape;
+use crate::tokens::{bare, near, replace_lifetimes, shown_at};
+
+/// The item for the `Event` impl.
+pub fn item(shape: &Shape<'_>) -> TokenStream {
+    let (facade, parent) = (&shape.facade, shape.parent.as_ref().map(|(_, field)| &field.ty));
+    let value: TokenStream = match (&shape.state, parent) {
+        (None, None) => return TokenStream::new(),
+        (None, Some(parent)) => quote!(<#parent as #facade::Event>::__STATE),
+        (Some(state), parent) => {
+            let check: Option<TokenStream> = parent.map(|parent| {
+                let shown: TokenStream = shown_at(facade, near(state));
+                quote_spanned! {near(state)=>
+                    let _: fn(&()) = |__any| #shown::__private::Probe::<#parent>::share_state::<Self>(__any);
+                    ::core::assert!(
+                        #shown::__private::Probe::<#parent>::HAS_STATE || <#parent as #shown::Event>::__STATE.is_none(),
+                        "this event inherits the state of its generic parent; remove its `state = ..`"
+                    );
+                }
+            });
+            quote!({ #check ::core::option::Option::Some(#facade::__private::StateType::of::<Self>()) })
+        }
+    };
+    quote!(const __STATE: ::core::option::Option<#facade::__private::StateType> = #value;)
+}
+
+/// The impls that follow the `Event` impl.
+pub fn impls(input: &DeriveInput, shape: &Shape<'_>, generics: &Generics) -> TokenStream {
+    match (&shape.state, &shape.parent) {
+        (Some(state), _) => own(&input.ident, &shape.facade, generics, state),
+        (None, Some((_, parent))) => inherited(&input.ident, &shape.facade, generics, &parent.ty),
+        (None, None) => TokenStream::new(),
+    }
+}
+
+fn own(name: &Ident, facade: &TokenStream, generics: &Generics, state: &Type) -> TokenStream {
+    let (parameters, arguments, bounds) = generics.split_for_impl();
+    let anonymous = Ident::new("_", Span::call_site());
+    let mut borrowing: TokenStream = replace_lifetimes(bare(state), &[&anonymous], "__state");
+    let accept = |given: &TokenStream, extra: Option<TokenStream>| {
+        let mut generics: Generics = generics.clone();
+        generics.params.insert(0, parse_quote!('__state));
+        generics.params.extend(extra.map(|extra| -> syn::GenericParam { parse_quote!(#extra) }));
+        let (parameters, _, bounds) = generics.split_for_impl();
+        quote! {
+            #[automatically_derived]
+            unsafe impl #parameters #facade::__private::AcceptsState<'__state, #given> for #name #arguments #bounds {
+                #[inline(always)]
+                fn coerce(__state: *mut (#given)) -> *mut Self::State<'__state> {
+                    __state
+                }
+            }
+        }
+    };
+    let mut implementors = TokenStream::new();
+    if let Type::TraitObject(object) = bare(state) {
+        let mut traits: TokenStream = replace_lifetimes(&object.bounds, &[&anonymous], "__state");
+        if !object.bounds.iter().any(|bound| matches!(bound, TypeParamBound::Lifetime(_))) {
+            traits.extend(quote!(+ '__state));
+        }
+        borrowing = quote!(dyn #traits);
+        implementors = accept(&quote!(__State), Some(quote!(__State: #traits)));
+    }
+    let itself: TokenStream = accept(&borrowing, None);
+    quote! {
+        #[automatically_derived]
+        unsafe impl #parameters #facade::StatefulEvent for #name #arguments #bounds {
+            type State<'__state> = #borrowing;
+            type __Origin = Self;
+        }
+        #itself
+        #implementors
+    }
+}
+
+/// An impl that applies if the parent has state. The `for` keeps it legal if the parent has none, and the type
+/// parameter if the parent is private.
+fn inherited(name: &Ident, facade: &TokenStream, generics: &Generics, parent: &Type) -> TokenStream {
+    let (mut extended, arguments) = (generics.clone(), generics.split_for_impl().1);
+    extended.params.push(parse_quote!(__Origin: #facade::StatefulEvent));
+    extended
+        .make_where_clause()
+        .predicates
+        .push(parse_quote!(for<'__any> #parent: #facade::StatefulEvent<__Origin = __Origin>));
+    let (parameters, _, bounds) = extended.split_for_impl();
+    quote! {
+        #[automatically_derived]
+        #[diagnostic::do_not_recommend]
+        unsafe impl #parameters #facade::StatefulEvent for #name #arguments #bounds {
+            type State<'__state> = __Origin::State<'__state>;
+            type __Origin = __Origin;
+        }
+    }
+}

@@ -1,0 +1,93 @@
+//! The bounds that give a handler its event's state, and only that.
+
+use event_core::StatefulEvent;
+use event_core::engine::StateAccess;
+
+use crate::{Context, cast};
+
+#[diagnostic::on_unimplemented(
+    message = "this event's parent has the state `{Self}`, so it cannot have `{T}`",
+    note = "a child inherits its parent's state; remove its `state = ..`"
+)]
+pub trait SameState<T: ?Sized> {}
+
+#[diagnostic::do_not_recommend]
+impl<T: ?Sized> SameState<T> for T {}
+
+/// Turns an `A` into a `B` if `Self` is `T`. Where it is not, `B` stays open, and causes no second error.
+pub trait PassIf<T: ?Sized, A, B> {
+    fn pass(value: A) -> B;
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: ?Sized, A> PassIf<T, A, A> for T {
+    #[inline(always)]
+    fn pass(value: A) -> A {
+        value
+    }
+}
+
+/// A reference to the state of `E`, which may be changed if `MUT`. What the handler is `Given` borrows for `'s`,
+/// whatever lifetimes it wrote.
+#[diagnostic::on_unimplemented(
+    message = "a handler of `{E}` cannot take `{Self}`",
+    label = "not this event's state",
+    note = "take `&` or `&mut` of the type that the event names in `#[event(state = ..)]`; `&Context` comes last",
+    note = "a `concurrent` handler only reads the state"
+)]
+pub trait StateParameter<'a, 's, E, Given, const MUT: bool> {
+    fn of(access: StateAccess<'a, 's, E, MUT>) -> Given;
+}
+
+#[diagnostic::do_not_recommend]
+impl<'a, 's: 'a, E, S: ?Sized, Given, const MUT: bool> StateParameter<'a, 's, E, Given, MUT> for &S
+where
+    E: StatefulEvent<State<'static>: PassIf<S, &'a <E as StatefulEvent>::State<'s>, Given>>,
+{
+    #[inline(always)]
+    fn of(access: StateAccess<'a, 's, E, MUT>) -> Given {
+        E::State::<'static>::pass(access.read())
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<'a, 's: 'a, E, S: ?Sized, Given> StateParameter<'a, 's, E, Given, true> for &mut S
+where
+    E: StatefulEvent<State<'static>: PassIf<S, &'a mut <E as StatefulEvent>::State<'s>, Given>>,
+{
+    #[inline(always)]
+    fn of(access: StateAccess<'a, 's, E, true>) -> Given {
+        E::State::<'static>::pass(access.change())
+    }
+}
+
+/// The only parameter after the event: its state if `IS_STATE`, which is inferred, and else `&Context`.
+#[diagnostic::on_unimplemented(
+    message = "a handler of `{E}` cannot take `{Self}`",
+    label = "neither this event's state nor `&Context`",
+    note = "take `&` or `&mut` of the type that the event names in `#[event(state = ..)]`",
+    note = "a `concurrent` handler only reads the state",
+    note = "a handler takes one event; write another handler for another event"
+)]
+pub trait Parameter<'a, 's, E, Given, const MUT: bool, const IS_STATE: bool> {
+    fn of(access: StateAccess<'a, 's, E, MUT>) -> Given;
+}
+
+#[diagnostic::do_not_recommend]
+impl<'a, 's, E, const MUT: bool> Parameter<'a, 's, E, &'a Context, MUT, false> for &Context {
+    #[inline(always)]
+    fn of(access: StateAccess<'a, 's, E, MUT>) -> &'a Context {
+        cast::context(access.frame())
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<'a, 's, E, Given, P, const MUT: bool> Parameter<'a, 's, E, Given, MUT, true> for P
+where
+    P: StateParameter<'a, 's, E, Given, MUT>,
+{
+    #[inline(always)]
+    fn of(access: StateAccess<'a, 's, E, MUT>) -> Given {
+        <P as StateParameter<'a, 's, E, Given, MUT>>::of(access)
+    }
+}

@@ -1,0 +1,84 @@
+//! Closures that take the event's state.
+
+#![allow(unsafe_code)]
+
+use std::fmt;
+
+use event_core::engine::{Code, HandlerFuture, SendCallWithState};
+
+use super::HandlerBuilder;
+use super::closures::value;
+use super::draft::Closure;
+use crate::{Context, Event, HandlerResult, ListenerId, RegisterError, StatefulEvent, cast};
+
+/// A [`HandlerBuilder`] for a closure `|event, state, cx| ..`, which may change the state if `MUT`.
+#[must_use = "end with `handle` or `observe` to register the closure"]
+pub struct StateHandlerBuilder<'a, E, const MUT: bool>(HandlerBuilder<'a, E>);
+
+impl<'a, E: Event + StatefulEvent> HandlerBuilder<'a, E> {
+    /// Gives the closure the event's state to read. It comes after the other options.
+    pub fn state(self) -> StateHandlerBuilder<'a, E, false> {
+        StateHandlerBuilder(self)
+    }
+
+    /// Gives the closure the event's state to change. It comes after the other options.
+    pub fn state_mut(self) -> StateHandlerBuilder<'a, E, true> {
+        StateHandlerBuilder(self)
+    }
+}
+
+/// A sync and an async method. Each pair of brackets holds a reference's `mut`, or nothing.
+macro_rules! methods {
+    ($sync:ident, $future:ident, $what:literal, $mutates:literal [$($event:tt)?], $changes:literal [$($state:tt)?] $get:ident) => {
+        #[doc = concat!("Registers a closure that ", $what, ".")]
+        pub fn $sync<F, R>(self, handler: F) -> Result<ListenerId, RegisterError>
+        where
+            F: for<'e, 's> Fn(&$($event)? E::At<'e>, &$($state)? E::State<'s>, &Context) -> R + Send + Sync + 'static,
+            R: HandlerResult,
+        {
+            // SAFETY: this is the adapter of a handler of `E`, and `finish` refuses a concurrent one that changes state.
+            let code = Code::sync::<F, E, false, $mutates>(|f, event, frame| unsafe {
+                frame.with_state::<E, $changes, _>(|state| {
+                    frame.noting_requests(f.get()(event.get(), state.$get(), cast::context(frame)).into_reply())
+                })
+            });
+            let closure = Closure { mutates_state: $changes, ..Closure::of::<F, R>($mutates) };
+            self.0.draft.finish(closure, value(handler), code)
+        }
+
+        #[doc = concat!("Registers an async closure that ", $what, ". Its future has to be `Send`.")]
+        pub fn $future<F, R>(self, handler: F) -> Result<ListenerId, RegisterError>
+        where
+            F: for<'r, 'e, 's> AsyncFn(&'r $($event)? E::At<'e>, &'r $($state)? E::State<'s>, &'r Context) -> R,
+            F: for<'r, 'e, 's> SendCallWithState<&'r $($event)? E::At<'e>, &'r $($state)? E::State<'s>, &'r Context>,
+            F: Send + Sync + 'static,
+            R: HandlerResult,
+        {
+            // SAFETY: as above.
+            let code = Code::future::<F, E, false, $mutates>(|f, event, frame, placement| unsafe {
+                frame.with_state::<E, $changes, _>(|state| {
+                    let cx: &Context = cast::context(frame);
+                    HandlerFuture::closure_with_state(placement, f.get(), event.get(), state.$get(), cx)
+                })
+            });
+            let closure = Closure { is_async: true, mutates_state: $changes, ..Closure::of::<F, R>($mutates) };
+            self.0.draft.finish(closure, value(handler), code)
+        }
+    };
+}
+
+impl<E: Event + StatefulEvent> StateHandlerBuilder<'_, E, false> {
+    methods!(handle, handle_async, "may change the event", true [mut], false [] read);
+    methods!(observe, observe_async, "only reads the event", false [], false [] read);
+}
+
+impl<E: Event + StatefulEvent> StateHandlerBuilder<'_, E, true> {
+    methods!(handle, handle_async, "may change the event", true [mut], true [mut] change);
+    methods!(observe, observe_async, "only reads the event", false [], true [mut] change);
+}
+
+impl<E, const MUT: bool> fmt::Debug for StateHandlerBuilder<'_, E, MUT> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
