@@ -35,22 +35,25 @@ mod error;
 mod kafka;
 mod link;
 mod memory;
+mod options;
 mod outbox;
 #[cfg(feature = "rabbitmq")]
 mod rabbitmq;
 mod receiver;
 #[cfg(feature = "queue")]
 mod relay;
+mod route;
 mod sender;
 mod transport;
 
 pub use bridge::Bridge;
-pub use builder::{BridgeBuilder, Options};
+pub use builder::BridgeBuilder;
 pub use error::BrokerError;
 pub use event_envelope::{Delivery, Envelope, EnvelopeError, EventTypes};
 #[cfg(feature = "kafka")]
 pub use kafka::Kafka;
 pub use memory::MemoryBroker;
+pub use options::Options;
 #[cfg(feature = "rabbitmq")]
 pub use rabbitmq::RabbitMq;
 pub use transport::{Message, Subscription, Transport, TransportError};

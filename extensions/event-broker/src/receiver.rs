@@ -1,70 +1,22 @@
 //! The task that fires what one subscription receives.
 
-use std::collections::{HashSet, VecDeque};
-use std::hash::{BuildHasher, RandomState};
 use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use event_envelope::{Delivery, Envelope, EventTypes};
+use event_envelope::Delivery;
 use futures_util::future::{Either, select};
-use tokio::sync::{Mutex, watch};
+use tokio::sync::watch;
 use tokio::time::Instant;
 
 use crate::link::{Backoff, Link};
-use crate::{BrokerError, Subscription, TransportError};
+use crate::route::{Route, always_failed};
+use crate::{Subscription, TransportError};
 
 /// How many messages, at most, are fired before they are acknowledged together.
 pub(crate) const BATCH: usize = 256;
 /// A batch that takes longer makes the next smaller: Kafka expels a member that stays away for long.
 const BATCH_TIME: Duration = Duration::from_secs(1);
-
-/// The latest events that were dealt with, as 128-bit hashes of their origins and ids.
-#[derive(Default)]
-pub(crate) struct Window {
-    keys: [RandomState; 2],
-    seen: HashSet<[u64; 2]>,
-    order: VecDeque<[u64; 2]>,
-}
-
-impl Window {
-    pub fn key(&self, envelope: &Envelope) -> [u64; 2] {
-        self.keys.each_ref().map(|key| key.hash_one((&envelope.origin, &envelope.id)))
-    }
-
-    pub fn has(&self, key: [u64; 2]) -> bool {
-        self.seen.contains(&key)
-    }
-
-    pub fn remember(&mut self, key: [u64; 2], size: usize) {
-        self.seen.insert(key);
-        self.order.push_back(key);
-        if self.order.len() > size {
-            self.order.pop_front().inspect(|oldest| _ = self.seen.remove(oldest));
-        }
-    }
-}
-
-/// One call of `receive` or `receive_in_group`, which all brokers share.
-pub(crate) struct Route {
-    pub group: Option<String>,
-    pub types: EventTypes,
-    /// Held while an event is fired, so that its copy from another broker waits, and then finds it here.
-    pub window: Mutex<Window>,
-}
-
-impl Route {
-    /// The message's envelope, if it is for this route. Fails with the reason why the message is a dead letter.
-    pub fn open(&self, link: &Link, body: &[u8]) -> Result<Option<Envelope>, String> {
-        if body.len() > link.options.message_bytes {
-            return Err(BrokerError::TooLarge(body.len(), link.options.message_bytes).to_string());
-        }
-        let envelope = Envelope::from_json(body).map_err(|error| error.to_string())?;
-        // A group's event that this node published without firing it is still nobody's, so this node has to take it.
-        let is_echo: bool = envelope.origin == link.node && (self.group.is_none() || envelope.verdict.is_some());
-        Ok((!is_echo && self.types.contains(&envelope.name)).then_some(envelope))
-    }
-}
 
 pub(crate) struct Receiver {
     pub link: Arc<Link>,
@@ -165,8 +117,4 @@ impl Receiver {
         // It is not remembered, so that it can be sent again once the handler is mended.
         Err(always_failed(&delivery, options.attempts))
     }
-}
-
-pub(crate) fn always_failed(delivery: &Delivery, attempts: u32) -> String {
-    format!("a handler of `{}` failed in each of {attempts} attempts", delivery.envelope().name)
 }

@@ -6,7 +6,7 @@ use event_envelope::Delivery;
 use event_queue::{EventQueue, Receipt, Relayed};
 
 use crate::link::{Backoff, Link};
-use crate::receiver::{Route, always_failed};
+use crate::route::{Route, always_failed};
 
 /// A message that has not been dealt with.
 struct Pending {

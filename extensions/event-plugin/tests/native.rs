@@ -11,7 +11,7 @@ use event_plugin::{CommandError, NativeLoader, PluginManager, PluginState, Versi
 use event_registry::prelude::*;
 use event_registry::{Exclusive, Failure, FailureKind, Outcome};
 use event_tests::{Log, build_library, failures, quiet_panic};
-use fixture_api::{Child, Group, Hit, Order, Score, Slow, Wait};
+use fixture_api::{Child, Dig, Group, Hit, Order, Score, Slow, Wait};
 use serde_json::json;
 
 /// Hands out the middle of the system's blocks, so that memory which goes to the wrong allocator, or goes back with
@@ -317,4 +317,18 @@ async fn it_can_drop_a_fire_whose_host_handler_panics_when_dropped() {
     };
     host.bus.on::<Wait>().observe_async(stuck).unwrap();
     assert_eq!(host.plugins.call("abandon", &json!(null)), Ok(json!(true)));
+}
+
+#[tokio::test]
+async fn state_targets_and_traits_cross_in_both_directions() {
+    let (host, mut world) = (Host::new().await, Vec::new());
+    host.bus.on::<Dig>().target(7_u32).state_mut().observe(|_, world, _| world.push(0)).unwrap();
+    assert_eq!(host.plugins.call("watch-digging", &json!(7)), Ok(json!([0, 7])));
+    for player in [7, 8] {
+        host.bus.fire_with(&mut world, &mut Dig(player));
+    }
+    assert_eq!((world, host.kinds()), (vec![0, 7], vec![]));
+    assert_eq!(host.log.take(), [7, 7, 8].map(|id| format!("[fixture] info: actor {id}")));
+    host.plugins.disable("fixture").await.unwrap();
+    assert_eq!(host.bus.unregister_target(&7_u32), 1);
 }

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use event_plugin::{AsyncPlugin, Level, PluginContext, PluginResult};
 use event_registry::prelude::*;
-use fixture_api::{Child, Counter, Group, Hit, Order, Score, Slow, Wait};
+use fixture_api::{Actor, Child, Counter, Dig, Group, Hit, Order, Score, Slow, Wait};
 
 /// Tests make new versions by changing these bytes in the built library.
 static VERSION: [u8; 19] = *b"fixture-version:000";
@@ -107,6 +107,16 @@ impl Clone for Fragile {
     }
 }
 
+struct ActorLog(PluginContext);
+
+#[listener]
+impl ActorLog {
+    #[event_handler]
+    fn log(&self, actor: &dyn Actor) {
+        self.0.log(Level::Info, format!("actor {}", actor.id()));
+    }
+}
+
 /// Handlers and commands that each pass one kind of value between the library and its host.
 fn cross_the_boundary(cx: &PluginContext) -> PluginResult {
     cx.on::<Child>().handle(|child| child.0.first = 7)?;
@@ -126,6 +136,14 @@ fn cross_the_boundary(cx: &PluginContext) -> PluginResult {
         let mut wait = Wait;
         let mut fire = Box::pin(bus.fire_async(&mut wait));
         Ok(fire.as_mut().poll(&mut std::task::Context::from_waker(Waker::noop())).is_pending())
+    })?;
+    let digging = cx.clone();
+    cx.command("watch-digging", "", move |player: u32| {
+        digging.on::<Dig>().target(player).state_mut().observe(|dig, world, _| world.push(dig.0))?;
+        digging.register(ActorLog(digging.clone()))?;
+        let mut world = Vec::new();
+        digging.bus().fire_with(&mut world, &mut Dig(player));
+        Ok(world)
     })?;
     cx.command("global", "", |(): ()| Ok(event_registry::global().handler_count()))?;
     Ok(())
