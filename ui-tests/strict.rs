@@ -103,3 +103,29 @@ pub fn free(event: &mut Choice) {
 async fn free_async(event: &mut Small) {
     event.cancelled = std::future::ready(true).await;
 }
+
+/// What a host lends.
+pub struct World(pub u32);
+
+/// What several events share.
+pub trait Actor: Sync {}
+
+/// An event with state, a target and a trait.
+#[derive(Event, Cancellable)]
+#[event(state = World, implements = dyn Actor)]
+pub struct Dig(#[event(target)] u32, #[event(parent)] Small);
+
+impl Actor for Dig {}
+
+/// An event whose state is a trait.
+#[derive(Event)]
+#[event(state = dyn Actor)]
+pub struct Act(pub String);
+
+#[event_handler(exact)]
+const fn dig(event: &Dig, world: &mut World, _: &Context) {
+    world.0 = event.0;
+}
+
+#[event_handler(ignore_cancelled)]
+const fn act(_: &dyn Actor) {}

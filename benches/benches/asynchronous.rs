@@ -47,8 +47,8 @@ fn nanos_to_join_the_chain(count: usize) -> f64 {
     let bus = EventBus::new();
     let mut fires: Vec<Pin<Box<dyn Future<Output = Outcome>>>> = Vec::new();
     seq!(N in 0..5 {
-        bus.register(Link::<{ 4 - N }>).unwrap();
-        fires.extend((0..count / 5).map(|_| Box::pin(async { bus.fire_async(&mut Enter::<{ 4 - N }>).await }) as _));
+        bus.register(Link::<{ u8::abs_diff(4, N) }>).unwrap();
+        fires.extend((0..count / 5).map(|_| Box::pin(async { bus.fire_async(&mut Enter::<{ u8::abs_diff(4, N) }>).await }) as _));
     });
     let mut cx = std::task::Context::from_waker(Waker::noop());
     seconds(|| assert!(fires.iter_mut().all(|fire| fire.as_mut().poll(&mut cx).is_pending()))) * 1e9 / count as f64

@@ -2,12 +2,8 @@
 
 #[cfg(event_loom)]
 pub(crate) use loom::sync::{Condvar, Mutex, MutexGuard, atomic};
-#[cfg(event_loom)]
-pub(crate) use loom::thread::yield_now;
 #[cfg(not(event_loom))]
 pub(crate) use std::sync::{Condvar, Mutex, MutexGuard, atomic};
-#[cfg(not(event_loom))]
-pub(crate) use std::thread::yield_now;
 
 /// Locks a mutex of this crate. No user code runs under any of them, so poison says nothing about the data.
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

@@ -11,6 +11,7 @@ pub struct WidePointer(MaybeUninit<[*mut (); 2]>);
 
 impl WidePointer {
     /// Forgets the pointer's type.
+    #[expect(clippy::not_unsafe_ptr_arg_deref, reason = "the pointer is only stored")]
     #[inline(always)]
     pub fn new<T: ?Sized>(pointer: *mut T) -> Self {
         const { assert!(size_of::<*mut T>() <= size_of::<Self>()) };

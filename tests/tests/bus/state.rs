@@ -134,6 +134,7 @@ fn an_async_fire_lends_state_along_with_a_tag_a_channel_and_a_trace() {
         }
 
         #[event_handler(channel = LATE, concurrent)]
+        #[expect(clippy::ptr_arg, reason = "a handler takes exactly the state's type")]
         async fn read(&self, _: &Tick, list: &Vec<u32>) {
             assert_eq!(list.last(), Some(&7));
         }

@@ -95,7 +95,7 @@ fn before_and_after_place_a_targets_handler_among_the_others() {
 fn a_handler_removes_itself_and_leaves_its_listeners_others() {
     let bus = EventBus::new();
     bus.register(Jail).unwrap();
-    bus.on::<Step>().observe_with(|step, cx| (step.player == 1).then(|| cx.unregister()).unwrap_or(())).unwrap();
+    bus.on::<Step>().target(1_u32).observe_with(|_, cx| cx.unregister()).unwrap();
     assert_eq!((step(&bus, 0), bus.handler_count()), (vec!["jail"], 2));
     assert_eq!((step(&bus, 1), bus.handler_count()), (vec!["jail"], 1));
     bus.on::<Step>().observe_async(async |_, cx| cx.unregister()).unwrap();

@@ -9,7 +9,7 @@ use crate::handler::TargetRef;
 use crate::publish::{Hazard, Published, Reading, Table};
 use crate::support::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use crate::support::sync::atomic::{AtomicBool, AtomicUsize};
-use crate::support::sync::yield_now;
+use crate::support::sync::{Mutex, lock};
 use crate::vocabulary::{EventType, MAX_TARGETS};
 
 /// Where the list of exactly the event that is being fired is published.
@@ -74,6 +74,8 @@ pub(crate) struct PublishedLists {
     pub of_any: Arc<Published<List>>,
     /// It changes with all that a fire which reads more than one place has to see whole, and is odd meanwhile.
     version: AtomicUsize,
+    /// Held while that is odd, so that such a fire can wait without spinning.
+    step: Mutex<()>,
     /// Each is set before the first handler of its kind is published, and stays so.
     has_traits: AtomicBool,
     has_targets: AtomicBool,
@@ -86,6 +88,7 @@ impl PublishedLists {
             by_type: Table::new(),
             of_any: Arc::default(),
             version: AtomicUsize::new(0),
+            step: Mutex::new(()),
             has_traits: AtomicBool::new(false),
             has_targets: AtomicBool::new(false),
             targets: OnceLock::new(),
@@ -94,6 +97,7 @@ impl PublishedLists {
 
     /// Makes changes that [`reached`](Self::reached) sees all or none of. They must neither wait nor unwind.
     pub fn in_one_step(&self, change: impl FnOnce()) {
+        let _step = lock(&self.step);
         self.version.fetch_add(1, Relaxed);
         change();
         self.version.fetch_add(1, Release);
@@ -154,7 +158,7 @@ impl PublishedLists {
             if version.is_multiple_of(2) && self.version.load(Acquire) == version {
                 return Ok(reached);
             }
-            yield_now();
+            drop(lock(&self.step));
         }
     }
 
