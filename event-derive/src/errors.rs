@@ -51,3 +51,7 @@ pub fn unknown(what: &str, word: &str, choices: &[&str]) -> String {
         None => format!("unknown {what} `{word}`; use one of `{}`", choices.join("`, `")),
     }
 }
+
+/// For `dyn Trait + Send`, in a handler or in `implements`.
+pub const EXTRA_BOUND: &str =
+    "with another bound this is another type, which nothing matches; make the bound a supertrait";

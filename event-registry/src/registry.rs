@@ -49,7 +49,7 @@ impl Registration {
         let Origin { id, place, owner, batch } = origin;
         if let Some(target) = &unbound.target {
             let mut events = unbound.handlers.iter().filter_map(|handler| handler.code.event());
-            if let Some(event) = events.find(|event| !target.fits(event.translated())) {
+            if let Some(event) = events.find(|event| !can_have(event.translated(), target)) {
                 return Err(RegisterError::NoSuchTarget { event, target: target.type_name() });
             }
         }
@@ -74,6 +74,16 @@ impl Registration {
         }
         Ok(Self { id, batch, value: unbound.value, handlers, stages })
     }
+}
+
+/// Whether a fire that reaches the handlers of `event` can have `target`. For a trait, that goes by the events that the
+/// linker knows, if it knows any.
+fn can_have(event: &EventType, target: &TargetValue) -> bool {
+    if !event.is_trait() {
+        return target.fits(event);
+    }
+    let mut known = implementors().into_iter().filter(|known| known.reaches(event)).peekable();
+    known.peek().is_none() || known.any(|known| target.fits(known))
 }
 
 /// What a change removed. Dropping it runs listeners' destructors, which may use the bus, so no lock may be held.

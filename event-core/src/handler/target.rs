@@ -27,9 +27,9 @@ impl TargetValue {
         self.ty.identity.name()
     }
 
-    /// Whether a fire of `event`, or of an event with this trait, can have this target.
+    /// Whether a fire of `event` can have this target.
     pub fn fits(&self, event: &EventType) -> bool {
-        event.is_trait() || event.all_targets().any(|(field, _)| field.ty.identity == self.ty.identity)
+        event.all_targets().any(|(field, _)| field.ty.identity == self.ty.identity)
     }
 
     pub(crate) fn borrow(&self) -> TargetRef<'_> {

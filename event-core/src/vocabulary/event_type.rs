@@ -67,7 +67,7 @@ pub(crate) enum Identity {
 }
 
 /// What an [`EventType`] is the type of.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Role {
     Event,
     Trait,

@@ -2,10 +2,23 @@
 
 use proc_macro2::TokenStream;
 use quote::{quote, quote_spanned};
-use syn::DeriveInput;
+use syn::{DeriveInput, Generics, parse_quote};
 
 use super::shape::Shape;
 use crate::tokens::{near, shown_at};
+
+/// Names each trait where no lifetime can be left out. In [`items`], one that is left out could be `'static` for the
+/// trait's identity and the event's own for the cast, and a handler could then keep a borrow.
+pub fn bounded(generics: &Generics, shape: &Shape<'_>) -> Generics {
+    let mut generics: Generics = generics.clone();
+    for object in &shape.traits {
+        generics
+            .make_where_clause()
+            .predicates
+            .push(parse_quote!(::core::marker::PhantomData<#object>: ::core::marker::Sized));
+    }
+    generics
+}
 
 /// The items for the `Event` impl.
 pub fn items(shape: &Shape<'_>) -> TokenStream {
@@ -32,9 +45,10 @@ pub fn items(shape: &Shape<'_>) -> TokenStream {
     items
 }
 
-/// Tells the linker of an event that implements a trait. It cannot be told of a generic one.
+/// Tells the linker of an event that implements a trait, or adds a target to a parent that may. It cannot be told of a generic one.
 pub fn link(input: &DeriveInput, shape: &Shape<'_>) -> TokenStream {
-    if shape.traits.is_empty() || input.generics.lifetimes().count() < input.generics.params.len() {
+    let adds_target: bool = shape.parent.is_some() && !shape.targets.is_empty();
+    if (shape.traits.is_empty() && !adds_target) || input.generics.lifetimes().count() < input.generics.params.len() {
         return TokenStream::new();
     }
     let (facade, name, lifetimes) = (&shape.facade, &input.ident, input.generics.lifetimes().map(|_| quote!('static)));

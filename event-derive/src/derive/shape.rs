@@ -7,7 +7,7 @@ use syn::{Attribute, Data, DeriveInput, Field, Fields, LitInt, LitStr, Member, P
 use super::naming;
 use crate::arguments::Argument;
 use crate::deprecation;
-use crate::errors::Errors;
+use crate::errors::{EXTRA_BOUND, Errors};
 use crate::tokens::{bare, facade, spell};
 
 /// A field, and how to name it.
@@ -57,6 +57,9 @@ fn marks(attrs: &[Attribute], errors: &mut Errors) -> Vec<syn::Ident> {
 fn trait_object(argument: &Argument) -> syn::Result<Type> {
     let ty: Type = argument.value("dyn PlayerEvent")?;
     match bare(&ty) {
+        Type::TraitObject(object) if object.bounds.len() > 1 => {
+            Err(syn::Error::new_spanned(&object.bounds[1], EXTRA_BOUND))
+        }
         Type::TraitObject(object) if object.dyn_token.is_some() => Ok(bare(&ty).clone()),
         _ => Err(argument.mistake(format!("write this as `implements = dyn {}`", spell(&ty)))),
     }

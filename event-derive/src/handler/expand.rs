@@ -265,12 +265,14 @@ impl Handler<'_> {
             _ => quote!(StateParameter<'_, '_, #event, _, #mutable>),
         };
         let ty: TokenStream = self.anonymous(ty);
-        quote!(unsafe {
-            #frame.with_state::<#event, #mutable, _>(|#state| {
+        let call: Ident = local("__call");
+        quote! {
+            let #call = #facade::__private::state_body::<#event, #mutable, _, _>(#frame, |#state| {
                 let #state = <#ty as #facade::__private::#bound>::of(#state);
                 #body
-            })
-        })
+            });
+            unsafe { #frame.with_state::<#event, #mutable, _>(#call) }
+        }
     }
 
     /// An expression that calls the handler, and turns its result into a `Reply`.

@@ -9,7 +9,7 @@ use syn::{
 };
 
 use super::options::HandlerOptions;
-use crate::errors::Errors;
+use crate::errors::{EXTRA_BOUND, Errors};
 use crate::tokens::{bare, mentions, spell};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -179,6 +179,8 @@ fn event_parameter<'a>(ty: &'a Type, options: &HandlerOptions, errors: &mut Erro
 fn check_object(object: &TypeTraitObject, options: &HandlerOptions, errors: &mut Errors) {
     if let Some(lifetime) = object.bounds.iter().find(|bound| matches!(bound, TypeParamBound::Lifetime(_))) {
         errors.at(lifetime, "an event may borrow for its fire only; remove this lifetime");
+    } else if let Some(bound) = object.bounds.iter().nth(1) {
+        errors.at(bound, EXTRA_BOUND);
     }
     if let Some(key) = &options.exact {
         errors.at(key, "`exact` picks one event type, and this handler takes a trait; remove it");

@@ -1,7 +1,7 @@
 //! The bounds that give a handler its event's state, and only that.
 
 use event_core::StatefulEvent;
-use event_core::engine::StateAccess;
+use event_core::engine::{Frame, StateAccess};
 
 use crate::{Context, cast};
 
@@ -90,4 +90,13 @@ where
     fn of(access: StateAccess<'a, 's, E, MUT>) -> Given {
         <P as StateParameter<'a, 's, E, Given, MUT>>::of(access)
     }
+}
+
+/// Gives a closure the signature that `Frame::with_state` needs, so that it can be written outside the `unsafe` block.
+#[inline(always)]
+pub fn state_body<'a, E, const MUT: bool, R, F>(_: &'a Frame, body: F) -> F
+where
+    F: for<'s> FnOnce(StateAccess<'a, 's, E, MUT>) -> R,
+{
+    body
 }

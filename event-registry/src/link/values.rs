@@ -59,7 +59,7 @@ pub fn named_events() -> Result<BTreeMap<&'static str, &'static EventType>, Regi
 /// What `#[event(implements = ..)]` links.
 pub struct Implementor(pub &'static EventType);
 
-/// The events, other than generic ones, that implement a trait.
+/// The events, other than generic ones, that implement a trait, or that add a target to a parent which may.
 pub(crate) fn implementors() -> Vec<&'static EventType> {
     static ALL: OnceLock<Vec<&'static Implementor>> = OnceLock::new();
     ALL.get_or_init(linked_values).iter().map(|Implementor(event)| event.translated()).collect()

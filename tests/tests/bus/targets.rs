@@ -141,3 +141,27 @@ fn priorities_are_read_from_text_and_set_at_registration() {
     assert!(matches!(register("third", low), Err(RegisterError::NoSuchHandler(_))));
     assert!(matches!(register("Pair::first", Priority::Monitor), Err(RegisterError::InvalidOptions { .. })));
 }
+
+#[test]
+fn a_target_whose_equality_is_not_transitive_frees_no_handler_that_a_list_still_has() {
+    #[derive(Clone, Eq)]
+    struct Near(i32);
+    impl PartialEq for Near {
+        fn eq(&self, other: &Self) -> bool {
+            self.0.abs_diff(other.0) <= 1
+        }
+    }
+    impl std::hash::Hash for Near {
+        fn hash<H: std::hash::Hasher>(&self, _: &mut H) {}
+    }
+    #[derive(Event)]
+    struct Count(#[event(target)] Near, u32);
+    let bus = EventBus::new();
+    for (place, owner) in [(0, "x"), (1, "y"), (2, "x"), (1, "y")] {
+        bus.on::<Count>().owner(owner).target(Near(place)).handle(|count| count.1 += 1).unwrap();
+    }
+    assert_eq!(bus.unregister_owner("x"), 2);
+    let mut count = Count(Near(1), 0);
+    bus.fire(&mut count);
+    assert_eq!(count.1, 2);
+}

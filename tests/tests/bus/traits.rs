@@ -96,3 +96,21 @@ fn a_failing_guard_of_a_trait_cancels_the_events_that_can_be() {
     assert!(bus.fire(&mut Move { steps: 0, cancelled: true }).is_cancelled());
     assert_eq!(log.take().len(), 2);
 }
+
+#[test]
+fn a_traits_handler_may_only_have_a_target_that_one_of_its_events_has() {
+    #[derive(Event)]
+    struct Ride(#[event(target)] u32, #[event(parent)] Move);
+    struct Stop;
+    #[listener]
+    impl Stop {
+        #[event_handler]
+        fn stop(_: &dyn PlayerEvent) -> Flow {
+            Flow::Stop
+        }
+    }
+    let bus = EventBus::new();
+    assert!(bus.register_for(7_i32, Stop).unwrap_err().to_string().contains("no target of type `i32`"));
+    bus.register_for(7_u32, Stop).unwrap();
+    assert_eq!([7, 8].map(|rider| bus.fire(&mut Ride(rider, Move::default())).is_stopped()), [true, false]);
+}

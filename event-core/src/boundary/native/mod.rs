@@ -60,8 +60,8 @@ impl Host {
 /// A library's runtime: it translates event types, contains its own panics, and leaves the rest to the host.
 pub(super) struct Joined {
     host: &'static Host,
-    /// By the library's own key.
-    translated: RwLock<HashMap<Key, &'static EventType>>,
+    /// By the library's own key. A type may be both an event and a target.
+    translated: RwLock<HashMap<(Key, Role), &'static EventType>>,
 }
 
 static JOINED: OnceLock<Joined> = OnceLock::new();
@@ -118,13 +118,18 @@ impl Runtime for Joined {
     }
 
     fn event_type(&self, event: &'static EventType) -> &'static EventType {
-        let known = self.translated.read().unwrap_or_else(PoisonError::into_inner).get(&event.key()).copied();
+        let known =
+            self.translated.read().unwrap_or_else(PoisonError::into_inner).get(&(event.key(), event.role)).copied();
         known.unwrap_or_else(|| {
             let translated: &EventType = match event.role {
                 Role::Event => (self.host.translate)(self.with_shared_facets(event)),
                 Role::Trait | Role::Target => self.facet(event),
             };
-            self.translated.write().unwrap_or_else(PoisonError::into_inner).entry(event.key()).or_insert(translated)
+            self.translated
+                .write()
+                .unwrap_or_else(PoisonError::into_inner)
+                .entry((event.key(), event.role))
+                .or_insert(translated)
         })
     }
 

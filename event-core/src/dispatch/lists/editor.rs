@@ -123,6 +123,8 @@ impl Editor {
         self.check_targets(lists, &add, &of_types, &of_targets)?;
 
         let (mut retired, mut garbage) = (Retired::default(), Garbage::default());
+        // This may call a target's `Eq`, which must not panic once something has changed.
+        let withdrawn: Handlers = self.withdrawn(change, &mut garbage);
         self.older_of_targets.retain(|list| list.strong_count() > 0);
         lists.in_one_step(|| {
             of_types.into_iter().for_each(|(index, list)| self.types.nodes[index].publish(list, &mut retired));
@@ -141,7 +143,7 @@ impl Editor {
         let (added, removed) = (count(&add), count(&remove));
         self.targeted = (self.targeted.0 + added.0 - removed.0, self.targeted.1 + added.1 - removed.1);
         self.handlers.extend(add);
-        self.let_go(remove, change, &mut garbage);
+        self.let_go(remove, withdrawn, change, &mut garbage);
         Ok(garbage)
     }
 
@@ -178,7 +180,7 @@ impl Editor {
             Ok((index, edit.bake(node.current.as_deref(), node.event)?))
         };
         let of_types: NextLists = edits.into_iter().map(bake).collect::<Result<_, Refusal>>()?;
-        Ok((of_types, lists.targets().map_or(Ok(Vec::new()), |index| target_edits.bake(index))?))
+        Ok((of_types, target_edits.bake()?))
     }
 
     /// Checks `before` and `after` between the handlers of events and those of targets, where `add` may break them.
@@ -222,16 +224,21 @@ impl Editor {
         Ok(())
     }
 
+    /// The replaced handlers that `change` picks.
+    fn withdrawn(&self, change: &Change<'_>, garbage: &mut Garbage) -> Handlers {
+        let Some(chosen) = change.withdraw.filter(|_| !change.replaces) else { return Handlers::new() };
+        garbage.handlers.extend(self.replaced.iter().filter_map(Weak::upgrade));
+        let withdrawn = garbage.handlers.iter().filter(|handler| chosen(handler));
+        withdrawn.map(|handler| (Arc::as_ptr(handler).addr(), Arc::clone(handler))).collect()
+    }
+
     /// Hands handlers that are in no current list any more to the lists that are still being walked.
-    fn let_go(&mut self, mut leaving: Handlers, change: &Change<'_>, garbage: &mut Garbage) {
+    fn let_go(&mut self, mut leaving: Handlers, withdrawn: Handlers, change: &Change<'_>, garbage: &mut Garbage) {
         self.replaced.retain(|handler| handler.strong_count() > 0);
         if change.replaces {
             self.replaced.extend(leaving.values().map(Arc::downgrade));
         }
-        let withdrawn = change.withdraw.filter(|_| !change.replaces);
-        garbage.handlers.extend(self.replaced.iter().filter(|_| withdrawn.is_some()).filter_map(Weak::upgrade));
-        let withdrawn = garbage.handlers.iter().filter(|handler| withdrawn.is_some_and(|chosen| chosen(handler)));
-        leaving.extend(withdrawn.map(|handler| (Arc::as_ptr(handler).addr(), Arc::clone(handler))));
+        leaving.extend(withdrawn);
 
         let (targeted, untargeted): (Vec<&Arc<Handler>>, Vec<&Arc<Handler>>) =
             leaving.values().partition(|handler| handler.target.is_some());

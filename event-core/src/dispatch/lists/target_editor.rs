@@ -13,7 +13,7 @@ use crate::vocabulary::{EventType, HandlerInfo};
 
 /// The edits of a change, by the hash of their target.
 #[derive(Default)]
-pub(super) struct TargetEdits<'a>(HashMap<u64, Vec<(&'a TargetValue, Edit<'a>)>>);
+pub(super) struct TargetEdits<'a>(HashMap<u64, Vec<(NextList<'a>, Edit<'a>)>>);
 
 /// The next version of one target's list.
 pub(super) struct NextList<'a> {
@@ -24,23 +24,28 @@ pub(super) struct NextList<'a> {
 }
 
 impl<'a> TargetEdits<'a> {
+    /// A list gets one edit, whatever the target's `Hash` and `Eq` do: two would each keep what the other frees.
     pub fn of(&mut self, index: &TargetIndex, target: &'a TargetValue) -> &mut Edit<'a> {
-        let edits = self.0.entry(index.hash(target.borrow())).or_default();
-        let place: usize = edits.iter().position(|(other, _)| *other == target).unwrap_or_else(|| {
-            edits.push((target, Edit::default()));
+        let hash: u64 = index.hash(target.borrow());
+        let (old, edits) = (index.get_hashed(hash, target.borrow()), self.0.entry(hash).or_default());
+        let is_same = |next: &NextList<'_>| match (&next.old, &old) {
+            (Some(theirs), Some(ours)) => Arc::ptr_eq(theirs, ours),
+            (None, None) => next.target == target,
+            _ => false,
+        };
+        let place: usize = edits.iter().position(|(next, _)| is_same(next)).unwrap_or_else(|| {
+            edits.push((NextList { hash, target, old, new: None }, Edit::default()));
             edits.len() - 1
         });
         &mut edits[place].1
     }
 
-    pub fn bake(self, index: &TargetIndex) -> Result<Vec<NextList<'a>>, Refusal> {
-        let edits = self.0.into_iter().flat_map(|(hash, edits)| edits.into_iter().map(move |edit| (hash, edit)));
-        let bake = |(hash, (target, mut edit)): (u64, (&'a TargetValue, Edit<'a>))| {
-            let old: Option<Arc<List>> = index.get(target.borrow());
+    pub fn bake(self) -> Result<Vec<NextList<'a>>, Refusal> {
+        let bake = |(next, mut edit): (NextList<'a>, Edit<'a>)| {
             let event: Option<&EventType> = edit.add.first().and_then(|entry| entry.handler().info().event());
-            Ok(NextList { hash, target, new: edit.bake(old.as_deref(), event)?, old })
+            Ok(NextList { new: edit.bake(next.old.as_deref(), event)?, ..next })
         };
-        edits.map(bake).collect()
+        self.0.into_values().flatten().map(bake).collect()
     }
 }
 

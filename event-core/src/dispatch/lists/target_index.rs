@@ -50,8 +50,16 @@ impl TargetIndex {
 
     #[inline]
     pub fn get(&self, target: TargetRef<'_>) -> Option<Arc<List>> {
-        let hash: u64 = self.hash(target);
-        self.shard(hash).read().find(hash, |row| row.target.borrow() == target).map(|row| Arc::clone(&row.list))
+        self.get_hashed(self.hash(target), target)
+    }
+
+    /// It runs the `Eq` of `target`, so that a panic in it is the caller's own, and no other library's.
+    #[inline]
+    pub fn get_hashed(&self, hash: u64, target: TargetRef<'_>) -> Option<Arc<List>> {
+        self.shard(hash)
+            .read()
+            .find(hash, |row| row.hash == hash && target == row.target.borrow())
+            .map(|row| Arc::clone(&row.list))
     }
 
     /// Puts `new` in the place of `old`, without a call of the target's own code. Returns the value that a row which
