@@ -41,6 +41,8 @@ fn unavailable(error: KafkaError) -> TransportError {
 impl Kafka {
     /// For brokers such as `localhost:9092`, separated by commas. It does not connect yet.
     pub fn new(brokers: &str) -> Self {
+        // Left to itself, OpenSSL frees its state when the process exits, under the client's threads that still use it.
+        openssl_sys::init();
         Self { settings: BTreeMap::new(), partitions: 6, producer: Mutex::default(), known_topics: Mutex::default() }
             .set("bootstrap.servers", brokers)
     }
