@@ -74,6 +74,11 @@ impl EventBus {
         self.0.set_cancel_on_failure(cancel);
     }
 
+    #[doc(hidden)]
+    pub fn __cancels_on_failure(&self) -> bool {
+        self.0.cancels_on_failure()
+    }
+
     /// Sets where `detached` handlers run, such as a thread pool. The spawner is called inside the fire and should
     /// not wait; a job that it drops is reported as a failure.
     ///

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
 use event_core::engine::{Change, Details, Dispatcher, Garbage, Handler, ListenerValue, Selection, Stage, TargetValue};
-use event_core::{EventType, HandlerInfo, ListenerId};
+use event_core::{EventType, FailureKind, HandlerInfo, ListenerId};
 
 use crate::declare::{Stages, Unbound};
 use crate::error::RegisterError;
@@ -140,6 +140,26 @@ impl Registry {
     pub fn remove_batch(&mut self, dispatcher: &Dispatcher, batch: BatchId) -> Removed {
         let of_its_lineage = |handler: &Handler| handler.info().details().lineage == Some(batch.lineage);
         self.remove(dispatcher, &self.members(batch), &Change { withdraw: Some(&of_its_lineage), ..Change::default() })
+    }
+
+    /// Replaces a batch's guards with handlers that fail in this way, and removes the rest. Says how many it replaced.
+    pub fn seal_batch(&mut self, dispatcher: &Dispatcher, batch: BatchId, failure: FailureKind) -> (Removed, usize) {
+        let stand_ins = |id: &ListenerId| {
+            let (old, value): (&Registration, _) =
+                (&self.listeners[id], ListenerValue::shared(Arc::new(failure.clone())));
+            let handlers: Vec<Arc<Handler>> =
+                old.handlers.iter().filter_map(|handler| dispatcher.stand_in(handler, &value)).collect();
+            let stages: Stages = old.stages.clone();
+            (!handlers.is_empty()).then_some(Registration { id: *id, batch: old.batch, value, handlers, stages })
+        };
+        let mut add: Vec<Registration> = self.members(batch).iter().filter_map(stand_ins).collect();
+        let guards: usize = add.iter().map(|listener| listener.handlers.len()).sum();
+        let removed: Removed = match guards {
+            0 => self.remove_batch(dispatcher, batch),
+            // The stand-ins take places that were in order. Were they refused all the same, the guards would stay.
+            _ => self.add(dispatcher, &mut add, Some(batch)).unwrap_or_default(),
+        };
+        (removed, guards)
     }
 
     /// Removes the `chosen` handlers, and the listeners that are left with none.

@@ -17,7 +17,7 @@ use crate::handler::{
 };
 use crate::lock::Mode;
 use crate::support::catch;
-use crate::vocabulary::{Event, EventType, Outcome, OwnedEvent, Reply};
+use crate::vocabulary::{Event, EventType, FailureKind, Outcome, OwnedEvent, Reply};
 
 /// A `&'a mut T` if `MUT`, and a `&'a T` if not, so that one constructor serves every signature.
 #[repr(transparent)]
@@ -177,6 +177,13 @@ impl Code {
         // SAFETY: see `sync`.
         let function: OutcomeFn = unsafe { transmute(adapter) };
         Self::of::<S>(Body::Outcome(function), EventType::of::<E>(), false, false)
+    }
+
+    /// A handler of `event` that fails with the kind that is its listener, and never looks at the event.
+    pub(crate) fn failing(event: &'static EventType) -> Self {
+        // SAFETY: a handler is called with a listener of the type that its code names.
+        let fail: SyncFn = |kind, _, _| Reply::failed(unsafe { kind.cast::<FailureKind>().as_ref() }.clone());
+        Self::of::<FailureKind>(Body::Sync(fail), event, false, false)
     }
 
     /// A handler that is told the outcome of every fire.

@@ -11,7 +11,7 @@ use super::erased_event::ErasedEvent;
 use super::lists::editor::{Change, Editor, Garbage};
 use super::lists::order::{self, Refusal};
 use super::lists::published_lists::{Found, PublishedLists, Reached};
-use crate::handler::{Job, Reporter, Spawner, TargetRef, TargetValue, nanos};
+use crate::handler::{Code, Handler, Job, ListenerValue, Reporter, Spawner, TargetRef, TargetValue, nanos};
 use crate::publish::barrier;
 use crate::support::catch;
 use crate::support::sync::{Mutex, lock};
@@ -106,6 +106,22 @@ impl Dispatcher {
         self.0.cancel_on_failure.store(cancel, Relaxed);
     }
 
+    /// Whether that is set.
+    pub fn cancels_on_failure(&self) -> bool {
+        self.0.cancel_on_failure.load(Relaxed)
+    }
+
+    pub(super) fn denies_on_failure(&self, handler: &HandlerInfo) -> bool {
+        handler.has_a_say() && (handler.options().cancel_on_failure || self.cancels_on_failure())
+    }
+
+    /// A handler to put in the place of `guard`, which fails with the [`FailureKind`] in `failure`. There is none if
+    /// that would not cancel an event.
+    pub fn stand_in(&self, guard: &Handler, failure: &Arc<ListenerValue>) -> Option<Arc<Handler>> {
+        let event: &'static EventType = guard.info().event().filter(|event| event.cancellable || event.is_trait())?;
+        self.denies_on_failure(guard.info()).then(|| guard.with_code(Code::failing(event), failure))
+    }
+
     /// Switches timing on or off. While it is on, calls longer than `slow` are reported.
     pub(crate) fn apply_timed(&self, timed: bool, slow: Option<Duration>) {
         let mut editor = lock(&self.0.editor);
@@ -127,42 +143,54 @@ impl Dispatcher {
         self.0.lists.find(event)
     }
 
-    /// See [`PublishedLists::is_all`].
+    /// Puts into the empty `reached` the lists that a fire of `event` walks, which has `targets`. `false` if they
+    /// cannot be made.
     #[inline(always)]
-    pub(crate) fn found_is_all(&self, event: &EventType) -> bool {
-        self.0.lists.is_all(event)
-    }
-
-    /// The lists that a fire of `event` walks, which has `targets`. `None` if they cannot be made.
-    #[inline]
-    pub(super) fn reached<'t, T>(&self, event: &'static EventType, targets: impl Fn() -> T) -> Option<Reached<'_>>
+    pub(super) fn reach<'a, 't, T>(
+        &'a self,
+        event: &'static EventType,
+        targets: impl Fn() -> T,
+        reached: &mut Reached<'a>,
+    ) -> bool
     where
         T: Iterator<Item = TargetRef<'t>>,
     {
-        loop {
-            match self.0.lists.reached(event, &targets) {
-                Ok(reached) => return Some(reached),
-                Err(_) => lock(&self.0.editor).introduce(&self.0.lists, event).ok()?,
+        while self.0.lists.reach(event, &targets, reached).is_err() {
+            if !self.introduce(event) {
+                return false;
             }
         }
+        true
+    }
+
+    #[cold]
+    fn introduce(&self, event: &'static EventType) -> bool {
+        lock(&self.0.editor).introduce(&self.0.lists, event).is_ok()
+    }
+
+    /// The lists of `event` itself. `None` if they cannot be made.
+    fn reached_by_type(&self, event: &'static EventType) -> Option<Reached<'_>> {
+        let mut reached = Reached::default();
+        self.reach(event, std::iter::empty, &mut reached).then_some(reached)
     }
 
     /// Whether a fire of `event` may reach a handler, whatever its targets.
     #[inline]
     pub(crate) fn reaches_any(&self, event: &'static EventType) -> bool {
-        let by_type = || self.reached(event, std::iter::empty).is_none_or(|lists| lists.merge(event).next().is_some());
-        self.find(event).map_or_else(by_type, |found| !found.is_empty())
-            || (!self.found_is_all(event) && lock(&self.0.editor).has_targeted())
+        let by_type = || self.reached_by_type(event).is_none_or(|lists| lists.merge(event).next().is_some());
+        self.find(event).filter(|found| found.is_own()).map_or_else(by_type, |found| !found.is_empty())
+            || (self.0.lists.may_reach_targets(event) && lock(&self.0.editor).has_targeted())
     }
 
     /// The handlers that a fire of `event` reaches, in order.
     pub(crate) fn list_fire(&self, event: &ErasedEvent<'_>) -> Vec<HandlerInfo> {
-        self.reached(event.ty, || event.targets()).map_or_else(Vec::new, |lists| infos(&lists, event.ty))
+        let mut lists = Reached::default();
+        if self.reach(event.ty, || event.targets(), &mut lists) { infos(&lists, event.ty) } else { Vec::new() }
     }
 
     /// The handlers that fires of `event` reach, in order, with those of every target.
     pub(crate) fn list_type(&self, event: &'static EventType) -> Vec<HandlerInfo> {
-        let untargeted = self.reached(event, std::iter::empty).map_or_else(Vec::new, |lists| infos(&lists, event));
+        let untargeted = self.reached_by_type(event).map_or_else(Vec::new, |lists| infos(&lists, event));
         let mut targeted = lock(&self.0.editor).targeted_handlers(event).into_iter().peekable();
         let mut all: Vec<HandlerInfo> = Vec::new();
         for handler in untargeted {

@@ -87,10 +87,15 @@ pub(super) fn thread_is_idle() -> bool {
     INNERMOST.with(Cell::get).is_null()
 }
 
+#[inline(always)]
+pub(super) fn thread_is_prepared() -> bool {
+    INNERMOST.with(Cell::get) != UNPREPARED
+}
+
 /// Makes the only allocations that a thread's fires need, unless that is done.
 #[inline(always)]
 fn prepare_thread() {
-    if INNERMOST.with(Cell::get) == UNPREPARED {
+    if !thread_is_prepared() {
         INNERMOST.with(|innermost| innermost.set(ptr::null()));
         publish::prepare_thread();
         Canceller::prepare_thread();

@@ -110,6 +110,24 @@ impl Handler {
         })
     }
 
+    /// A handler in this one's place, with its target and its filter, that runs other sync code which needs no lock.
+    pub(crate) fn with_code(&self, code: Code, listener: &Arc<ListenerValue>) -> Arc<Self> {
+        assert!(code.event == self.info.event() && code.lock_for(listener).is_none());
+        let mut details: Details = self.info.details().clone();
+        (details.options.concurrent, details.options.once, details.options.timeout) = (false, false, None);
+        let filtered: bool = self.filter.is_some();
+        Arc::new(Self {
+            info: HandlerInfo::new(details, Signature { is_async: false, filtered, ..*self.info.signature() }),
+            body: code.body,
+            locking_body: None,
+            listener: Arc::clone(listener),
+            lock: None,
+            filter: self.filter.clone(),
+            target: self.target.clone(),
+            counters: Counters::default(),
+        })
+    }
+
     /// Whether the ticket holds its lock, or it has none.
     pub(crate) fn is_unlocked_by(&self, ticket: Option<&Ticket>) -> bool {
         self.lock.as_ref().is_none_or(|(lock, mode)| ticket.is_some_and(|ticket| ticket.holds(lock, *mode)))

@@ -56,13 +56,13 @@ impl<'a> TargetRef<'a> {
     /// # Safety
     ///
     /// `event` points at a `ty` that is readable for `'a`.
-    #[inline]
+    #[inline(always)]
     pub unsafe fn all_of(ty: &'a EventType, event: Pointer) -> impl Iterator<Item = Self> {
         ty.all_targets()
             .map(move |(field, offset)| Self { ty: &field.ty, value: event.map_addr(|at| at.saturating_add(offset)) })
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn hash_with(self, keys: &impl BuildHasher) -> u64 {
         let mut hasher = keys.build_hasher();
         hasher.write_u64(self.ty.identity.key()[0]);
@@ -73,7 +73,7 @@ impl<'a> TargetRef<'a> {
 }
 
 impl PartialEq for TargetRef<'_> {
-    #[inline]
+    #[inline(always)]
     fn eq(&self, other: &Self) -> bool {
         // SAFETY: both values are of this type.
         self.ty.identity == other.ty.identity && unsafe { (self.ty.equals)(self.value, other.value) }

@@ -173,7 +173,18 @@ impl EventType {
     /// Its target fields and its ancestors', each with its offset inside this type.
     #[inline]
     pub(crate) fn all_targets(&self) -> impl Iterator<Item = (&TargetField, usize)> {
-        self.lineage().flat_map(|(event, offset)| event.targets.iter().map(move |field| (field, offset + field.offset)))
+        let (mut event, mut offset, mut fields) = (self, 0, self.targets.iter());
+        // Unlike `flat_map`, this folds away where the type is a constant.
+        std::iter::from_fn(
+            #[inline(always)]
+            move || loop {
+                if let Some(field) = fields.next() {
+                    return Some((field, offset + field.offset));
+                }
+                let parent: Parent = event.parent?;
+                (event, offset, fields) = (parent.event, offset + parent.offset, parent.event.targets.iter());
+            },
+        )
     }
 
     /// How it, or else its nearest ancestor that does, implements a trait; and that type's offset inside this one.

@@ -62,7 +62,7 @@ impl Options {
 }
 
 /// A handler's options, and what its registration added.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 #[doc(hidden)]
 pub struct Details {
     pub options: Options,
@@ -161,6 +161,11 @@ impl HandlerInfo {
     #[inline]
     pub(crate) fn signature(&self) -> &Signature {
         &self.0.1
+    }
+
+    /// Whether it may have a part in the outcome.
+    pub(crate) fn has_a_say(&self) -> bool {
+        self.priority() != Priority::Monitor && !self.signature().detached
     }
 
     /// Whether a fire of `event` reaches it, leaving its target aside.

@@ -27,7 +27,6 @@ pub use failure::{Failure, FailureKind};
 pub use flow::{Flow, HandlerResult, ObserverResult, Reply};
 pub(crate) use handler_info::Signature;
 pub use handler_info::{Details, HandlerInfo, ListenerId, Options, Stage};
-pub(crate) use outcome::Cancellation;
 pub use outcome::Outcome;
 pub use position::Position;
 pub use priority::{Priority, UnknownPriority};

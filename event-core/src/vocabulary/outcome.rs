@@ -13,28 +13,30 @@ pub struct Outcome {
     pub(crate) refused: bool,
     pub(crate) failures: u32,
     pub(crate) nested_failures: u32,
-    pub(crate) cancellation: Option<Cancellation>,
-}
-
-/// Who cancelled an event, and why.
-#[derive(Clone, Debug)]
-pub(crate) struct Cancellation {
-    pub by: Canceller,
-    pub reason: Option<Cow<'static, str>>,
+    pub(crate) canceller: Option<Canceller>,
+    /// There is none without a canceller.
+    pub(crate) reason: Option<Cow<'static, str>>,
 }
 
 impl Outcome {
     #[inline(always)]
     pub(crate) const fn quiet(cancelled: bool) -> Self {
-        Self { cancelled, stopped: false, refused: false, failures: 0, nested_failures: 0, cancellation: None }
+        Self {
+            cancelled,
+            stopped: false,
+            refused: false,
+            failures: 0,
+            nested_failures: 0,
+            canceller: None,
+            reason: None,
+        }
     }
 
-    /// Moves it out field by field, and the cancellation only if there is one.
+    /// Moves it out field by field, and the reason only if there is one.
     #[inline(always)]
     pub(crate) fn take(&mut self) -> Self {
-        let cancellation: Option<Cancellation> =
-            if self.cancellation.is_some() { self.cancellation.take() } else { None };
-        Self { cancellation, ..*self }
+        let reason: Option<Cow<'static, str>> = if self.reason.is_some() { self.reason.take() } else { None };
+        Self { canceller: self.canceller.take(), reason, ..*self }
     }
 
     /// Whether the event ended up cancelled. Always `false` for an event that cannot be cancelled.
@@ -72,11 +74,11 @@ impl Outcome {
     /// `None` if the event is not cancelled, or was fired cancelled and stayed so.
     #[inline]
     pub fn cancelled_by(&self) -> Option<&HandlerInfo> {
-        Some(self.cancellation.as_ref()?.by.info())
+        self.canceller.as_ref().map(Canceller::info)
     }
 
     /// The reason that the [`cancelled_by`](Self::cancelled_by) handler gave.
     pub fn cancel_reason(&self) -> Option<&str> {
-        self.cancellation.as_ref()?.reason.as_deref()
+        self.reason.as_deref()
     }
 }

@@ -2,7 +2,7 @@
 
 #![allow(unsafe_code)]
 
-use std::any::{TypeId, type_name};
+use std::any::{Any, TypeId, type_name};
 use std::marker::PhantomData;
 
 use super::WidePointer;
@@ -23,6 +23,12 @@ pub unsafe trait StatefulEvent {
     /// The event that names the state: this one, or an ancestor.
     #[doc(hidden)]
     type __Origin: StatefulEvent;
+
+    /// The state for guests' methods, unless it borrows or has no size.
+    #[doc(hidden)]
+    fn __as_any<'a>(_state: &'a mut Self::State<'_>) -> Option<&'a mut dyn Any> {
+        None
+    }
 }
 
 /// Says that an `S` can stand for the event's state: it is that, or implements its trait.

@@ -5,7 +5,7 @@ use quote::{quote, quote_spanned};
 use syn::{DeriveInput, Generics, Type, TypeParamBound, parse_quote};
 
 use super::shape::Shape;
-use crate::tokens::{bare, near, replace_lifetimes, shown_at};
+use crate::tokens::{bare, mentions, near, replace_lifetimes, shown_at};
 
 /// The item for the `Event` impl.
 pub fn item(shape: &Shape<'_>) -> TokenStream {
@@ -39,6 +39,15 @@ pub fn impls(input: &DeriveInput, shape: &Shape<'_>, generics: &Generics) -> Tok
     }
 }
 
+fn as_any(function: TokenStream) -> TokenStream {
+    quote! {
+        #[inline]
+        fn __as_any<'__a>(__state: &'__a mut Self::State<'_>) -> ::core::option::Option<&'__a mut dyn ::core::any::Any> {
+            #function(__state)
+        }
+    }
+}
+
 fn own(name: &Ident, facade: &TokenStream, generics: &Generics, state: &Type) -> TokenStream {
     let (parameters, arguments, bounds) = generics.split_for_impl();
     let anonymous = Ident::new("_", Span::call_site());
@@ -68,11 +77,14 @@ fn own(name: &Ident, facade: &TokenStream, generics: &Generics, state: &Type) ->
         implementors = accept(&quote!(__State), Some(quote!(__State: #traits)));
     }
     let itself: TokenStream = accept(&borrowing, None);
+    let as_any: Option<TokenStream> = (!mentions(borrowing.clone(), "__state"))
+        .then(|| as_any(quote!(#facade::__private::Probe::<#borrowing>::as_any)));
     quote! {
         #[automatically_derived]
         unsafe impl #parameters #facade::StatefulEvent for #name #arguments #bounds {
             type State<'__state> = #borrowing;
             type __Origin = Self;
+            #as_any
         }
         #itself
         #implementors
@@ -88,13 +100,14 @@ fn inherited(name: &Ident, facade: &TokenStream, generics: &Generics, parent: &T
         .make_where_clause()
         .predicates
         .push(parse_quote!(for<'__any> #parent: #facade::StatefulEvent<__Origin = __Origin>));
-    let (parameters, _, bounds) = extended.split_for_impl();
+    let ((parameters, _, bounds), as_any) = (extended.split_for_impl(), as_any(quote!(__Origin::__as_any)));
     quote! {
         #[automatically_derived]
         #[diagnostic::do_not_recommend]
         unsafe impl #parameters #facade::StatefulEvent for #name #arguments #bounds {
             type State<'__state> = __Origin::State<'__state>;
             type __Origin = __Origin;
+            #as_any
         }
     }
 }

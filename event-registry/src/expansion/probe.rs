@@ -1,5 +1,6 @@
 //! Asking what a type implements, which a macro cannot see but method lookup can.
 
+use std::any::Any;
 use std::error::Error;
 use std::marker::PhantomData;
 
@@ -70,6 +71,13 @@ impl<T: StatefulEvent> Probe<T> {
     }
 }
 
+impl<T: Any> Probe<T> {
+    #[inline(always)]
+    pub fn as_any(state: &mut T) -> Option<&mut dyn Any> {
+        Some(state)
+    }
+}
+
 impl<T: Cancellable> Probe<T> {
     pub const CANCELLABLE: bool = true;
 
@@ -125,6 +133,10 @@ pub trait Otherwise<T: ?Sized>: Sized {
     const LAYOUT: usize = 0;
 
     fn share_state<C>(_: &()) {}
+
+    fn as_any(_: &mut T) -> Option<&mut dyn Any> {
+        None
+    }
 
     #[inline(always)]
     fn is_cancelled(_: &T) -> bool {

@@ -5,11 +5,13 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use crate::declare::{Unbound, Unlocked};
 use crate::registry::{BatchId, Origin, Registration, Removed};
-use crate::{EventBus, Listener, ListenerId, RegisterError};
+use crate::{EventBus, FailureKind, Listener, ListenerId, RegisterError};
 
 enum Phase {
     Staged(Vec<Registration>),
     Live,
+    /// Only stand-ins for its guards are left.
+    Sealed,
     Closed,
 }
 
@@ -119,7 +121,7 @@ impl Batch {
                 None
             }
             Phase::Live => Some(self.bus.registry().add(&self.bus.0, &mut add, None)?),
-            Phase::Closed => return Err(RegisterError::BatchClosed),
+            Phase::Sealed | Phase::Closed => return Err(RegisterError::BatchClosed),
         };
         Ok(id)
     }
@@ -149,7 +151,7 @@ impl Batch {
         staged = match &mut *phase {
             Phase::Staged(staged) => std::mem::take(staged),
             Phase::Live => return Ok(()),
-            Phase::Closed => return Err(RegisterError::BatchClosed),
+            Phase::Sealed | Phase::Closed => return Err(RegisterError::BatchClosed),
         };
         *phase = Phase::Closed;
         let mut old = self.replaces.as_ref().map(|old| old.phase());
@@ -165,11 +167,31 @@ impl Batch {
     /// that this one replaced.
     pub fn close(&self) -> usize {
         let before: Phase = std::mem::replace(&mut *self.inner.phase(), Phase::Closed);
-        if !matches!(before, Phase::Live) {
+        if !matches!(before, Phase::Live | Phase::Sealed) {
             return 0;
         }
         let removed: Removed = self.bus.registry().remove_batch(&self.bus.0, self.inner.id);
         removed.listeners.len()
+    }
+
+    /// For event-plugin: like [`close`](Self::close), but each handler whose failure would cancel its event goes on
+    /// failing for `reason`, until this is closed or replaced. Says how many do.
+    #[doc(hidden)]
+    pub fn __seal(&self, reason: &str) -> usize {
+        // Declared before the guard, so as to be dropped after it.
+        let (_staged, _removed, guards): (Phase, Removed, usize);
+        let mut phase = self.inner.phase();
+        match &*phase {
+            Phase::Live => *phase = Phase::Sealed,
+            Phase::Sealed => return 0,
+            Phase::Staged(_) | Phase::Closed => {
+                _staged = std::mem::replace(&mut *phase, Phase::Closed);
+                return 0;
+            }
+        }
+        let failure = FailureKind::Extension(reason.to_owned());
+        (_removed, guards) = self.bus.registry().seal_batch(&self.bus.0, self.inner.id, failure);
+        guards
     }
 }
 

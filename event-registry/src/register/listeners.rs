@@ -144,6 +144,12 @@ impl ListenerGuard {
         self.id
     }
 
+    /// Whether the listener is still on its bus.
+    #[doc(hidden)]
+    pub fn __is_registered(&self) -> bool {
+        self.bus.as_ref().and_then(WeakBus::upgrade).is_some_and(|bus| bus.listener_value(self.id).is_ok())
+    }
+
     /// Leaves the listener registered.
     pub fn keep(mut self) -> ListenerId {
         self.bus = None;

@@ -14,6 +14,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use super::marks::{self, Marks};
 use crate::handler::{Handler, Pointer, SyncFn};
 use crate::support::sync::LoomEdge;
+use crate::vocabulary::EventType;
 
 /// One handler in one list. It owns nothing, so that a list is copied as plain memory.
 pub(crate) struct Entry {
@@ -85,6 +86,10 @@ pub(crate) struct List {
     pub entries: Box<[Entry]>,
     /// How many of the handlers have `before` or `after`.
     pub constrained: usize,
+    /// Whether it also serves descendants that have no list, as it is: no handler is `exact` or takes a trait.
+    pub is_inheritable: bool,
+    /// In a target's list, the event that every handler takes, if there is one.
+    pub common_event: Option<&'static EventType>,
     /// Handlers of this list that the bus has let go of. The bus keeps the others alive.
     orphans: Mutex<Vec<Arc<Handler>>>,
     /// For those who hold the list by its reference count to mark when they let go.
@@ -94,14 +99,19 @@ pub(crate) struct List {
 impl List {
     /// There is no empty list.
     pub fn new(entries: Vec<Entry>, constrained: usize) -> Option<Arc<Self>> {
-        (!entries.is_empty()).then(|| {
-            Arc::new(Self {
-                entries: entries.into(),
-                constrained,
-                orphans: Mutex::default(),
-                last_use: LoomEdge::default(),
-            })
-        })
+        let event_of = |entry: &Entry| entry.handler().info().event();
+        let first: &Entry = entries.first()?;
+        let common_event: Option<&'static EventType> = event_of(first).filter(|event| {
+            first.handler().target.is_some() && entries.iter().all(|entry| event_of(entry) == Some(event))
+        });
+        Some(Arc::new(Self {
+            is_inheritable: !entries.iter().any(|entry| entry.has(marks::EXACT | marks::OF_TRAIT)),
+            common_event,
+            entries: entries.into(),
+            constrained,
+            orphans: Mutex::default(),
+            last_use: LoomEdge::default(),
+        }))
     }
 
     /// Keeps `handler` alive for as long as the list is.

@@ -81,8 +81,14 @@ impl<'a> Merge<'a> {
             Some(list)
         })
     }
+}
 
-    fn next_of_any_list(&mut self) -> Option<(&'a Entry, usize)> {
+impl<'a> Iterator for Merge<'a> {
+    /// An entry, and the offset in the fired event to which its own offset is added.
+    type Item = (&'a Entry, usize);
+
+    #[inline]
+    fn next(&mut self) -> Option<Self::Item> {
         let list: usize = match (self.lists, self.is_constrained) {
             (1, _) => 0,
             (_, false) => self.earliest(|_| true)?,
@@ -96,18 +102,5 @@ impl<'a> Merge<'a> {
             _ => self.fired.lineage().find(|(event, _)| Some(*event) == info(entry).event()).map(|(_, offset)| offset),
         };
         Some((entry, offset.unwrap_or(0)))
-    }
-}
-
-impl<'a> Iterator for Merge<'a> {
-    /// An entry, and the offset in the fired event to which its own offset is added.
-    type Item = (&'a Entry, usize);
-
-    #[inline(always)]
-    fn next(&mut self) -> Option<Self::Item> {
-        match (self.lists, self.inherited_at) {
-            (1, None) => self.rests[0].split_off_first().map(|entry| (entry, 0)),
-            _ => self.next_of_any_list(),
-        }
     }
 }

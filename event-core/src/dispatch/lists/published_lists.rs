@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::list::List;
+use super::list::{Entry, List};
 use super::merge::Merge;
 use super::target_index::TargetIndex;
 use crate::handler::TargetRef;
@@ -12,19 +12,35 @@ use crate::support::sync::atomic::{AtomicBool, AtomicUsize};
 use crate::support::sync::{Mutex, lock};
 use crate::vocabulary::{EventType, MAX_TARGETS};
 
-/// Where the list of exactly the event that is being fired is published.
+/// Where the list of the event that is being fired is published, or that of its nearest ancestor.
 #[derive(Clone, Copy)]
-pub(crate) struct Found<'a>(&'a Published<List>);
+pub(crate) struct Found<'a> {
+    source: &'a Published<List>,
+    /// For an ancestor, where that lies inside the fired event, and the version under which it was the nearest.
+    inherited: Option<(usize, usize)>,
+}
 
 impl<'a> Found<'a> {
+    /// The list, if it can be had at once and walked as it is.
     #[inline(always)]
     pub fn try_read(self) -> Option<Hazard<'a, List>> {
-        self.0.try_read()
+        self.source.try_read().filter(|list| self.is_own() || list.is_inheritable)
     }
 
     #[inline(always)]
     pub fn is_empty(self) -> bool {
-        self.0.is_empty()
+        self.source.is_empty()
+    }
+
+    #[inline(always)]
+    pub fn is_own(self) -> bool {
+        self.inherited.is_none()
+    }
+
+    /// Where the list's event lies inside the fired one.
+    #[inline(always)]
+    pub fn offset(self) -> usize {
+        self.inherited.map_or(0, |(offset, _)| offset)
     }
 }
 
@@ -34,15 +50,45 @@ pub(crate) struct Reached<'a> {
     list: Option<Reading<'a, List>>,
     /// Where the event of that list lies inside the fired one, if it is an ancestor.
     inherited_at: Option<usize>,
-    /// Those of its targets, each once, from the start.
-    targeted: [Option<Arc<List>>; MAX_TARGETS],
+    /// Those of its targets, each once. Few fires have more than the first, and the others are dear to make and drop.
+    of_target: Option<Arc<List>>,
+    of_more_targets: Option<[Option<Arc<List>>; MAX_TARGETS - 1]>,
 }
 
 impl Reached<'_> {
     #[inline]
+    fn add_target(&mut self, list: Arc<List>) {
+        match &self.of_target {
+            None => self.of_target = Some(list),
+            Some(_) if self.of_targets().any(|other| std::ptr::eq(other, &*list)) => {}
+            Some(_) => {
+                let free = self.of_more_targets.get_or_insert_default().iter_mut().find(|slot| slot.is_none());
+                *free.expect("an event has no more targets") = Some(list);
+            }
+        }
+    }
+
+    fn of_targets(&self) -> impl Iterator<Item = &List> {
+        self.of_target.as_deref().into_iter().chain(self.of_more_targets.iter().flatten().map_while(Option::as_deref))
+    }
+
+    /// The entries and the offset of their event, unless there is something to merge or to leave out.
+    #[inline(always)]
+    pub fn lone(&self, fired: &EventType) -> Option<(&[Entry], usize)> {
+        match (self.list.as_deref(), self.of_target.as_deref(), self.inherited_at) {
+            (None, None, _) => Some((&[], 0)),
+            (Some(list), None, None) => Some((&list.entries, 0)),
+            (Some(list), None, Some(offset)) if list.is_inheritable => Some((&list.entries, offset)),
+            (None, Some(list), _) if self.of_more_targets.is_none() && list.common_event == Some(fired) => {
+                Some((&list.entries, 0))
+            }
+            _ => None,
+        }
+    }
+
     pub fn merge<'b>(&'b self, fired: &'b EventType) -> Merge<'b> {
         let mut merge: Merge<'b> = Merge::new(fired, self.list.as_deref(), self.inherited_at);
-        self.targeted.iter().map_while(Option::as_deref).for_each(|list| merge.add_target(list));
+        self.of_targets().for_each(|list| merge.add_target(list));
         merge
     }
 
@@ -56,11 +102,7 @@ impl Reached<'_> {
 #[cfg(event_loom)]
 impl Drop for Reached<'_> {
     fn drop(&mut self) {
-        self.list
-            .as_deref()
-            .into_iter()
-            .chain(self.targeted.iter().flatten().map(|list| &**list))
-            .for_each(|list| list.last_use.mark());
+        self.list.as_deref().into_iter().chain(self.of_targets()).for_each(|list| list.last_use.mark());
     }
 }
 
@@ -95,7 +137,7 @@ impl PublishedLists {
         }
     }
 
-    /// Makes changes that [`reached`](Self::reached) sees all or none of. They must neither wait nor unwind.
+    /// Makes changes that [`reach`](Self::reach) sees all or none of. They must neither wait nor unwind.
     pub fn in_one_step(&self, change: impl FnOnce()) {
         let _step = lock(&self.step);
         self.version.fetch_add(1, Relaxed);
@@ -123,41 +165,85 @@ impl PublishedLists {
         self.has_targets.load(Acquire).then(|| self.targets.get())?.map(|index| &**index)
     }
 
-    /// The lookup that is inlined into each fire. `None` leaves it to [`reached`](Self::reached).
+    /// The lookup that is inlined into each fire. `None` leaves it to [`reach`](Self::reach).
     #[inline(always)]
     pub fn find(&self, event: &EventType) -> Option<Found<'_>> {
-        // No batch holds a handler of every event, so it does not matter if the type is added just now.
-        let stands_alone: bool = event.parent.is_none() && event.traits.is_empty();
-        self.by_type.get(event.key()).or_else(|| stands_alone.then_some(&*self.of_any)).map(Found)
+        match self.by_type.get(event.key()) {
+            Some(source) => Some(Found { source, inherited: None }),
+            // No batch holds a handler of every event, so it does not matter if the type is added just now.
+            None if event.parent.is_none() && event.traits.is_empty() => {
+                Some(Found { source: &self.of_any, inherited: None })
+            }
+            None => self.find_inherited(event),
+        }
+    }
+
+    #[inline(never)]
+    fn find_inherited(&self, event: &EventType) -> Option<Found<'_>> {
+        let version: usize = self.version.load(Acquire);
+        let (source, offset) = self.nearest(event).ok().filter(|_| version.is_multiple_of(2))?;
+        Some(Found { source, inherited: offset.map(|offset| (offset, version)) })
     }
 
     /// Whether the list that was found, and has been read since, is all that `event` reaches.
     #[inline(always)]
-    pub fn is_all(&self, event: &EventType) -> bool {
-        event.target_count == 0 || !self.has_targets.load(Acquire)
+    pub fn is_all(&self, event: &EventType, found: Found<'_>) -> bool {
+        !self.may_reach_targets(event) && found.inherited.is_none_or(|(_, then)| self.version.load(Acquire) == then)
     }
 
-    /// The list of `event`, or else of its nearest ancestor that has one; and the lists of its `targets`.
-    #[inline]
-    pub fn reached<'t, T>(&self, event: &EventType, targets: impl Fn() -> T) -> Result<Reached<'_>, Unlisted>
+    #[inline(always)]
+    pub fn may_reach_targets(&self, event: &EventType) -> bool {
+        event.target_count > 0 && self.has_targets.load(Acquire)
+    }
+
+    /// What a fire of `event` walks, if that is at most one list and can be had at once; and that list's offset.
+    #[inline(always)]
+    pub fn try_lone<'t>(
+        &self,
+        event: &EventType,
+        targets: impl Iterator<Item = TargetRef<'t>>,
+    ) -> Option<(Option<Reading<'_, List>>, usize)> {
+        let version: usize = self.version.load(Acquire);
+        let (found, index): (Found<'_>, &TargetIndex) = (self.find(event)?, self.targets()?);
+        let mut of_target: Option<Arc<List>> = None;
+        for target in targets {
+            if index.get(target).is_some_and(|list| of_target.replace(list).is_some()) {
+                return None;
+            }
+        }
+        let lone = match (of_target, found.is_empty()) {
+            (None, true) => (None, 0),
+            (None, false) => (Some(Reading::Hazard(found.try_read()?)), found.offset()),
+            (Some(list), true) if list.common_event == Some(event) => (Some(Reading::Counted(list)), 0),
+            (Some(_), _) => return None,
+        };
+        (version.is_multiple_of(2) && self.version.load(Acquire) == version).then_some(lone)
+    }
+
+    /// Puts into the empty `reached` the list of `event`, or else of its nearest ancestor that has one; and the lists
+    /// of its `targets`.
+    #[inline(always)]
+    pub fn reach<'a, 't, T>(
+        &'a self,
+        event: &EventType,
+        targets: impl Fn() -> T,
+        reached: &mut Reached<'a>,
+    ) -> Result<(), Unlisted>
     where
         T: Iterator<Item = TargetRef<'t>>,
     {
         loop {
             let version: usize = self.version.load(Acquire);
             let (source, inherited_at) = self.nearest(event)?;
-            let mut reached = Reached::default();
             (reached.list, reached.inherited_at) = (source.read(), inherited_at);
-            if let Some(index) = self.targets() {
-                for list in targets().filter_map(|target| index.get(target)) {
-                    let is_free_or_same =
-                        |slot: &&mut Option<Arc<List>>| slot.as_ref().is_none_or(|other| Arc::ptr_eq(other, &list));
-                    reached.targeted.iter_mut().find(is_free_or_same).map(|slot| slot.replace(list));
-                }
+            if let Some(index) = self.targets().filter(|_| event.target_count > 0) {
+                targets().for_each(|target| index.get(target).into_iter().for_each(|list| reached.add_target(list)));
             }
             if version.is_multiple_of(2) && self.version.load(Acquire) == version {
-                return Ok(reached);
+                return Ok(());
             }
+            std::hint::cold_path();
+            *reached = Reached::default();
             drop(lock(&self.step));
         }
     }

@@ -22,6 +22,7 @@ struct Row {
 struct Shard(RwLock<HashTable<Row>>);
 
 impl Shard {
+    #[inline(always)]
     fn read(&self) -> RwLockReadGuard<'_, HashTable<Row>> {
         self.0.read().unwrap_or_else(PoisonError::into_inner)
     }
@@ -37,24 +38,24 @@ impl TargetIndex {
         Box::new(Self { shards: std::array::from_fn(|_| Shard::default()), keys: RandomState::default() })
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn hash(&self, target: TargetRef<'_>) -> u64 {
         target.hash_with(&self.keys)
     }
 
     /// The table goes by a hash's lowest and highest bits, so this takes others.
-    #[inline]
+    #[inline(always)]
     fn shard(&self, hash: u64) -> &Shard {
         &self.shards[(hash >> 40) as usize % SHARDS]
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, target: TargetRef<'_>) -> Option<Arc<List>> {
         self.get_hashed(self.hash(target), target)
     }
 
     /// It runs the `Eq` of `target`, so that a panic in it is the caller's own, and no other library's.
-    #[inline]
+    #[inline(always)]
     pub fn get_hashed(&self, hash: u64, target: TargetRef<'_>) -> Option<Arc<List>> {
         self.shard(hash)
             .read()

@@ -127,9 +127,9 @@ impl AsyncCall {
             return Poll::Ready(Err(Skip::Unregistered));
         }
         let poll = || {
-            if future.is_none() {
+            if future.is_none() && turn.handler().info().signature().is_async {
                 // SAFETY: the ticket holds the lock, if there is one, and is dropped after the future.
-                *future = unsafe { turn.start(Placement::HEAP) };
+                *future = Some(unsafe { turn.start(Placement::HEAP) });
             }
             let Some(future) = future else { return Poll::Ready(turn.call_holding(ticket.as_ref())) };
             if future.is_send {

@@ -14,7 +14,6 @@ use super::async_call::AsyncCall;
 use super::call;
 use super::rules::{Ending, Gate, Tally};
 use super::span::Span;
-use super::sync_walk::{Halt, take_plain_turns};
 use super::turn::{Cursor, MergedTurns, Turn};
 use super::watch::{self, Record, Watch};
 use crate::dispatch::dispatcher::Dispatcher;
@@ -81,7 +80,7 @@ impl<'a> AsyncWalk<'a> {
         // SAFETY: the event and the trace are borrowed for longer than `self` lives, and the rest is pinned in it.
         let (mut tally, trace, buffer): (Tally<'static>, Record<'static>, &'static FutureBuffer) =
             unsafe { std::mem::transmute(borrowed) };
-        self.lists = tally.admit(is_nested);
+        tally.admit(is_nested, &mut self.lists);
         self.lists.unbind_from_thread();
         // SAFETY: they are this fire's, and the lists are pinned and kept for longer than `progress`.
         let turns: MergedTurns<'static> = unsafe { MergedTurns::new(extend(&self.lists), address, frame) };
@@ -194,24 +193,24 @@ impl Progress {
     #[inline(always)]
     fn take_quick_turns(&mut self, cx: &mut Context<'_>) -> Pause {
         let (frame, gate) = (self.tally.frame, self.tally.gate);
-        loop {
-            if let Halt::Notable(reply) = take_plain_turns::<false>(gate, &mut self.turns) {
-                return Pause::Notable(reply);
-            }
-            let turn: Option<Turn<'static>> =
-                self.turns.peek().filter(|turn| gate.marks_of(*turn) & !marks::OF_TRAIT == marks::JUST_ASYNC);
-            // SAFETY: it takes no lock, and no other future is in the pinned buffer.
-            let Some(mut call) = turn.and_then(|turn| unsafe { turn.start(self.buffer.placement()) }) else {
-                return Pause::Marked;
+        while let Some(turn) = self.turns.peek() {
+            let reply: Reply = match gate.marks_of(turn) {
+                0 => turn.call_unmarked(),
+                marks if marks & !marks::OF_TRAIT == marks::JUST_ASYNC => {
+                    // SAFETY: it takes no lock, and no other future is in the pinned buffer.
+                    let mut call: HandlerFuture<'static> = unsafe { turn.start(self.buffer.placement()) };
+                    let progress: Poll<Reply> = if call.is_send { call.poll(cx) } else { Poll::Pending };
+                    let Poll::Ready(reply) = progress else { return Pause::Future(call) };
+                    frame.noting_requests(reply)
+                }
+                _ => break,
             };
-            let progress: Poll<Reply> = if call.is_send { call.poll(cx) } else { Poll::Pending };
-            let Poll::Ready(reply) = progress else { return Pause::Future(call) };
-            drop(call);
-            if let Some(reply) = gate.notable(frame.noting_requests(reply)) {
+            if let Some(reply) = gate.notable(reply) {
                 return Pause::Notable(reply);
             }
             self.turns.advance();
         }
+        Pause::Marked
     }
 
     /// Takes as much of a turn as needs no waiting. Without an ending, the rest is left to an [`AsyncCall`].
@@ -223,7 +222,7 @@ impl Progress {
             tally.skip(turn, marks).map_or(Ok(()), Err)?;
             // An async handler's span is its call's.
             let _span = (!handler.signature().is_async).then(|| Span::handler(handler).entered());
-            Ok(call::without_waiting(tally, turn, marks))
+            Ok(call::without_waiting(tally, &turn, marks))
         };
         let ending: Option<Ending> = match catch(run).unwrap_or_else(|message| Ok(Reply::panicked(message))) {
             Ok(Reply::Busy) => None,

@@ -10,7 +10,7 @@ use crate::dispatch::frame::{FireOptions, Frame};
 use crate::dispatch::lists::marks::{self, Marks};
 use crate::dispatch::lists::published_lists::Reached;
 use crate::handler::Handler;
-use crate::vocabulary::{Cancellation, Canceller, FailureKind, HandlerInfo, Outcome, Priority, Reply, Skip, Stage};
+use crate::vocabulary::{Canceller, FailureKind, HandlerInfo, Outcome, Reply, Skip, Stage};
 
 /// How a turn ended: with the handler's reply, or with why it was skipped.
 pub(super) type Ending = Result<Reply, Skip>;
@@ -73,11 +73,6 @@ pub(super) struct Tally<'a> {
     outcome: &'a mut Outcome,
 }
 
-/// Whether a handler may have a part in the outcome.
-fn has_a_say(handler: &HandlerInfo) -> bool {
-    handler.priority() != Priority::Monitor && !handler.signature().detached
-}
-
 fn is_reached(handler: &HandlerInfo, channel: &str) -> bool {
     let stage: Option<&Stage> = handler.details().stage.as_deref();
     stage.is_some_and(|stage| stage.name == channel || stage.upstream.contains(channel))
@@ -95,20 +90,17 @@ impl<'a> Tally<'a> {
         self.refuse(FailureKind::TooDeep(self.frame.dispatcher().0.max_depth.load(Relaxed)));
     }
 
-    /// The lists that the fire walks. There are none if it is refused.
-    #[inline]
-    pub fn admit(&mut self, is_nested: bool) -> Reached<'a> {
+    /// Puts the lists that the fire walks into the empty `lists`. There are none if it is refused.
+    #[inline(always)]
+    pub fn admit(&mut self, is_nested: bool, lists: &mut Reached<'a>) {
         let (frame, event) = (self.frame, &self.event);
         if is_nested && !frame.may_nest() {
             self.refuse_as_too_deep();
         } else if let Some(state) = event.ty.state.filter(|_| frame.options().state.is_none()) {
             self.refuse(FailureKind::NeedsState((state.name)()));
-        } else if let Some(lists) = frame.dispatcher().reached(event.ty, || event.targets()) {
-            return lists;
-        } else {
+        } else if !frame.dispatcher().reach(event.ty, || event.targets(), lists) {
             self.refuse(FailureKind::NoOrder);
         }
-        Reached::default()
     }
 
     /// Reports that the fire cannot begin, and denies the action.
@@ -152,7 +144,7 @@ impl<'a> Tally<'a> {
     }
 
     /// [`settle`](Self::settle), for a turn that probably has something to tell.
-    #[inline]
+    #[inline(never)]
     pub fn settle_notable(&mut self, handler: &Handler, reply: Reply) {
         let denies: bool = self.count(handler, reply);
         self.attribute(handler, denies);
@@ -177,7 +169,7 @@ impl<'a> Tally<'a> {
     #[expect(clippy::boxed_local, reason = "unboxing is left to this cold function")]
     fn fail(&mut self, handler: &HandlerInfo, kind: Box<FailureKind>) -> bool {
         self.count_failure(Some(handler), *kind);
-        self.denies_on_failure(handler)
+        self.frame.dispatcher().denies_on_failure(handler)
     }
 
     #[cold]
@@ -185,11 +177,6 @@ impl<'a> Tally<'a> {
         self.outcome.failures += 1;
         self.frame.count_failure_in_outer_fires();
         self.frame.report(handler, kind);
-    }
-
-    fn denies_on_failure(&self, handler: &HandlerInfo) -> bool {
-        has_a_say(handler)
-            && (handler.options().cancel_on_failure || self.frame.dispatcher().0.cancel_on_failure.load(Relaxed))
     }
 
     /// Cancels the event if `deny` says so, and credits `handler` with what happened to the flag since the last call.
@@ -202,10 +189,8 @@ impl<'a> Tally<'a> {
         if cancelled != self.gate.is_cancelled() {
             self.gate.heeded ^= marks::IGNORES_CANCELLED;
             self.outcome.cancelled = cancelled;
-            self.outcome.cancellation = None;
-            if cancelled {
-                self.outcome.cancellation = Some(Cancellation { by: Canceller::new(handler), reason: None });
-            }
+            (self.outcome.canceller, self.outcome.reason) = (None, None);
+            self.outcome.canceller = cancelled.then(|| Canceller::new(handler));
         }
         if self.frame.has_request() {
             self.grant_requests(handler);
@@ -218,17 +203,21 @@ impl<'a> Tally<'a> {
         let reason: Option<Cow<'static, str>> = self.frame.take_reason();
         if reason.is_some()
             && self.gate.is_cancelled()
-            && ((has_a_say(handler) && !handler.is_read_only()) || self.denies_on_failure(handler))
+            && ((handler.has_a_say() && !handler.is_read_only()) || self.frame.dispatcher().denies_on_failure(handler))
         {
-            self.outcome.cancellation = None;
-            self.outcome.cancellation = Some(Cancellation { by: Canceller::new(handler), reason });
+            // The last one gives its cell back first.
+            self.outcome.canceller = None;
+            (self.outcome.canceller, self.outcome.reason) = (Some(Canceller::new(handler)), reason);
         }
     }
 
     /// The outcome so far.
     #[inline(always)]
     pub fn outcome(&mut self) -> &Outcome {
-        self.outcome.nested_failures = self.frame.nested_failures();
+        // A needless store would stall the caller's wider load of it.
+        if self.frame.nested_failures() > 0 {
+            self.outcome.nested_failures = self.frame.nested_failures();
+        }
         self.outcome
     }
 

@@ -15,8 +15,8 @@ use crate::dispatch::dispatcher::Dispatcher;
 use crate::dispatch::erased_event::ErasedEvent;
 use crate::dispatch::frame::{self, FireOptions, Frame};
 use crate::dispatch::lists::list::List;
-use crate::dispatch::lists::published_lists::Found;
-use crate::publish::Hazard;
+use crate::dispatch::lists::published_lists::{Found, PublishedLists, Reached};
+use crate::publish::Reading;
 use crate::support::panic_message;
 use crate::vocabulary::{EventType, Outcome, Reply};
 
@@ -30,10 +30,10 @@ pub(crate) type Slot<'a> = &'a mut MaybeUninit<Outcome>;
 /// Whether a fire would do nothing at all: there is no handler, no span to make and no depth to check.
 #[inline(always)]
 pub(crate) fn is_pointless(dispatcher: &Dispatcher, event: &EventType, found: Found<'_>) -> bool {
-    found.is_empty() && dispatcher.found_is_all(event) && frame::thread_is_idle() && !span::maybe_wanted()
+    found.is_empty() && dispatcher.0.lists.is_all(event, found) && frame::thread_is_idle() && !span::maybe_wanted()
 }
 
-/// Fires an event whose own list has been found, and whose flag is `cancelled`. Returns `None` if the outcome is
+/// Fires an event whose list has been found, and whose flag is `cancelled`. Returns `None` if the outcome is
 /// a quiet one with that flag.
 ///
 /// # Errors
@@ -48,18 +48,29 @@ pub(crate) fn fire_found<'e, 'o>(
     options: &FireOptions<'_>,
     slot: Slot<'o>,
 ) -> Result<Option<&'o mut Outcome>, (ErasedEvent<'e>, Slot<'o>)> {
-    let Some(list) =
-        found.filter(|_| !span::maybe_wanted()).and_then(Found::try_read).filter(|_| dispatcher.found_is_all(event.ty))
-    else {
-        return Err((event, slot));
+    let lists: &PublishedLists = &dispatcher.0.lists;
+    let (list, offset): (Reading<'_, List>, usize) = match found.filter(|_| !span::maybe_wanted()) {
+        Some(_) if lists.may_reach_targets(event.ty) => match lists.try_lone(event.ty, event.targets()) {
+            Some((Some(list), offset)) if frame::thread_is_prepared() => (list, offset),
+            Some((None, _)) if frame::thread_is_idle() => return Ok(None),
+            _ => return Err((event, slot)),
+        },
+        Some(found) => match found.try_read().filter(|_| lists.is_all(event.ty, found)) {
+            Some(list) => (Reading::Hazard(list), found.offset()),
+            None => return Err((event, slot)),
+        },
+        None => return Err((event, slot)),
     };
     // It owns memory only while it has a reason, and each turn takes that out.
     // SAFETY: both are borrowed for longer than this call.
     let frame = ManuallyDrop::new(unsafe { Frame::new(dispatcher, event.ty, options) });
     let gate: Gate<'_> = Gate::new(options, &event, cancelled, false);
-    // SAFETY: the list is the event's, and outlives the turns.
-    let mut turns: Turns<'_> = unsafe { Turns::new(&list, event.address, &frame) };
-    // SAFETY: a thread that has a hazard slot is prepared.
+    // SAFETY: there is no empty list. This one serves the event at that offset, and outlives the turns.
+    let mut turns: Turns<'_> = unsafe {
+        std::hint::assert_unchecked(!list.entries.is_empty());
+        Turns::new(&list.entries, event.address.add(offset), &frame)
+    };
+    // SAFETY: the thread is prepared, as any that has a hazard slot is.
     let (_entered, is_nested) = unsafe { frame.enter_prepared() };
     let start: Start = if is_nested && !frame.may_nest() {
         Start::TooDeep
@@ -91,7 +102,7 @@ struct Handover<'a> {
     tally: Tally<'a>,
     turns: Turns<'a>,
     start: Start,
-    _list: Hazard<'a, List>,
+    _list: Reading<'a, List>,
 }
 
 /// The part of a fire that exists once in the program.
@@ -123,9 +134,11 @@ pub(crate) fn fire<'o>(
         let _span = Span::fire(ty).entered();
         let outcome: &mut Outcome = slot.write(Outcome::quiet(cancelled));
         let mut tally = Tally::new(&frame, gate, event, outcome);
-        let lists = tally.admit(is_nested);
+        let mut lists = Reached::default();
+        tally.admit(is_nested, &mut lists);
         // SAFETY: they are this fire's.
-        walk::<false>(&mut tally, &mut unsafe { MergedTurns::new(&lists, address, &frame) }, Halt::Idle, &mut trace);
+        let mut turns: MergedTurns<'_> = unsafe { MergedTurns::new(&lists, address, &frame) };
+        walk::<false>(&mut tally, &mut turns, Halt::Idle, &mut trace);
         watch::finish(&mut tally, &mut trace);
         drop(lists);
         outcome

@@ -59,7 +59,7 @@ pub(super) fn walk<'a, const UNROLL: bool>(
     while let Err(message) = catch(
         #[inline(always)]
         || {
-            while let Some(turn) = turns.peek() {
+            while let Some(turn) = &turns.peek() {
                 match std::mem::replace(&mut halt, Halt::Idle) {
                     Halt::Idle => halt = take_plain_turns::<UNROLL>(tally.gate, turns),
                     Halt::Marked => {
@@ -78,19 +78,19 @@ pub(super) fn walk<'a, const UNROLL: bool>(
     }
 }
 
-#[inline(never)]
-fn end_turn(tally: &mut Tally<'_>, turn: Turn<'_>, reply: Reply) {
+#[inline(always)]
+fn end_turn(tally: &mut Tally<'_>, turn: &Turn<'_>, reply: Reply) {
     // A filter that says no may still have changed a hand-written flag.
     let reply: Reply = call::complete(turn, reply).unwrap_or(Reply::Filtered);
     tally.settle_notable(turn.handler(), reply);
 }
 
 #[inline(always)]
-fn take_marked_turn(tally: &mut Tally<'_>, turn: Turn<'_>, trace: &mut Record<'_>) {
-    let marks: Marks = tally.gate.marks_of(turn);
+fn take_marked_turn(tally: &mut Tally<'_>, turn: &Turn<'_>, trace: &mut Record<'_>) {
+    let marks: Marks = tally.gate.marks_of(*turn);
     if marks & marks::WATCHED != 0 {
         take_watched_turn(tally, turn, marks, trace);
-    } else if tally.skip(turn, marks).is_none() {
+    } else if tally.skip(*turn, marks).is_none() {
         let reply: Reply = call::without_waiting(tally, turn, marks);
         end_turn(tally, turn, reply);
     }
@@ -98,14 +98,14 @@ fn take_marked_turn(tally: &mut Tally<'_>, turn: Turn<'_>, trace: &mut Record<'_
 
 #[cold]
 #[inline(never)]
-fn take_watched_turn(tally: &mut Tally<'_>, turn: Turn<'_>, marks: Marks, trace: &mut Record<'_>) {
+fn take_watched_turn(tally: &mut Tally<'_>, turn: &Turn<'_>, marks: Marks, trace: &mut Record<'_>) {
     let watch: Option<Watch> = Watch::start(tally, trace);
     let run = || {
-        tally.skip(turn, marks).map_or(Ok(()), Err)?;
+        tally.skip(*turn, marks).map_or(Ok(()), Err)?;
         let _span = Span::handler(turn.handler().info()).entered();
         let reply: Reply = call::without_waiting(tally, turn, marks);
         call::complete(turn, reply)
     };
     let ending: Ending = catch(run).unwrap_or_else(|message| Ok(Reply::panicked(message)));
-    Watch::finish(watch, tally, trace, turn.handler(), ending, |tally, reply| tally.settle(turn, reply));
+    Watch::finish(watch, tally, trace, turn.handler(), ending, |tally, reply| tally.settle(*turn, reply));
 }

@@ -2,19 +2,19 @@
 
 #![allow(unsafe_code)]
 
-use std::marker::PhantomData;
-use std::ptr::NonNull;
+use std::ops::Range;
+use std::ptr;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use crate::dispatch::frame::Frame;
-use crate::dispatch::lists::list::{Entry, List};
+use crate::dispatch::lists::list::Entry;
 use crate::dispatch::lists::marks::{self, Marks};
 use crate::dispatch::lists::merge::Merge;
 use crate::dispatch::lists::published_lists::Reached;
 use crate::handler::{Body, EventCopy, Handler, HandlerFuture, Placement, Pointer};
 use crate::lock::Ticket;
-use crate::vocabulary::{FailureKind, Outcome, Reply, Skip};
+use crate::vocabulary::{EventType, FailureKind, Outcome, Reply, Skip, WidePointer};
 
 /// A handler together with the event that it is about to get. Walks let the handlers take turns with the event, except
 /// that read-only ones may overlap.
@@ -51,12 +51,14 @@ impl<'a> Turn<'a> {
     /// Gives `call` the event as the handler takes it: for a trait, the address of a pointer to the trait object.
     #[inline(always)]
     fn with_event<R>(self, call: impl FnOnce(Pointer) -> R) -> R {
-        if !self.entry.has(marks::OF_TRAIT) {
-            return call(self.event());
-        }
-        let view = self.handler().info().event().and_then(|wanted| self.frame.event().view_as(wanted));
-        let (view, offset) = view.expect("two libraries disagree about the traits of an event that they share");
-        call((view.cast)(self.list_event.as_ptr().wrapping_add(offset)).address())
+        let object: WidePointer;
+        let event: Pointer = if self.entry.has(marks::OF_TRAIT) {
+            object = as_trait_object(self.handler(), self.frame.event(), self.list_event);
+            object.address()
+        } else {
+            self.event()
+        };
+        call(event)
     }
 
     /// Makes the whole call of a sync handler that takes no trait.
@@ -84,7 +86,7 @@ impl<'a> Turn<'a> {
 
     /// Blocks for a sync handler's lock, and then calls it without its filter, unless it has been removed meanwhile.
     #[cold]
-    pub fn call_blocking(self) -> Result<Reply, Skip> {
+    pub fn call_blocking(&self) -> Result<Reply, Skip> {
         let Some((lock, mode)) = &self.handler().lock else { return Ok(self.call_holding(None)) };
         match lock.acquire(*mode) {
             Ok(_) if self.marks() & marks::REMOVED != 0 => Err(Skip::Unregistered),
@@ -121,19 +123,26 @@ impl<'a> Turn<'a> {
         if let Body::Detached(_, copy) = self.handler().body { Some(unsafe { copy(self.event()) }) } else { None }
     }
 
-    /// The future of the handler, if that is async.
+    /// The future of an async handler.
     ///
     /// # Safety
     ///
     /// The handler's lock, if it has one, is held until the future has been dropped or leaked.
     #[inline(always)]
-    pub unsafe fn start(self, placement: Placement<'static>) -> Option<HandlerFuture<'a>> {
-        let Body::Async(start) = self.handler().body else { return None };
+    pub unsafe fn start(self, placement: Placement<'static>) -> HandlerFuture<'a> {
+        let Body::Async(start) = self.handler().body else { unreachable!("only an async handler is started") };
         // SAFETY: see `call_with`.
-        Some(self.with_event(|event| unsafe {
+        self.with_event(|event| unsafe {
             start(self.handler().listener.address, event, self.frame.erased(), placement)
-        }))
+        })
     }
+}
+
+#[inline(never)]
+fn as_trait_object(handler: &Handler, fired: &EventType, event: Pointer) -> WidePointer {
+    let view = handler.info().event().and_then(|wanted| fired.view_as(wanted));
+    let (view, offset) = view.expect("two libraries disagree about the traits of an event that they share");
+    (view.cast)(event.as_ptr().wrapping_add(offset))
 }
 
 /// Where a walk stands.
@@ -154,27 +163,22 @@ pub(super) trait Cursor<'a> {
 #[derive(Clone, Copy)]
 pub(super) struct Turns<'a> {
     /// A slice, as two pointers: it costs the loop less.
-    next: NonNull<Entry>,
-    end: NonNull<Entry>,
+    next: *const Entry,
+    end: *const Entry,
     event: Pointer,
     frame: &'a Frame,
-    list: PhantomData<&'a List>,
 }
 
 impl<'a> Turns<'a> {
     /// # Safety
     ///
-    /// `event` points at the event that is fired, `list` is that type's own, and `frame` is that of its fire. The list lives, and
-    /// the event is exclusively borrowed, for as long as the turns are used.
+    /// `event` points at the event of the list that `entries` are of, or at the fired one if they take a trait, and
+    /// `frame` is that of its fire. The list lives, and the event is exclusively borrowed, for as long as the turns
+    /// are used.
     #[inline(always)]
-    pub unsafe fn new(list: &List, event: Pointer, frame: &'a Frame) -> Self {
-        let start: NonNull<Entry> = NonNull::from(&*list.entries).cast();
-        // SAFETY: this is the slice's end, and there is no empty list.
-        unsafe {
-            let end: NonNull<Entry> = start.add(list.entries.len());
-            std::hint::assert_unchecked(start < end);
-            Self { next: start, end, event, frame, list: PhantomData }
-        }
+    pub unsafe fn new(entries: &[Entry], event: Pointer, frame: &'a Frame) -> Self {
+        let entries: Range<*const Entry> = entries.as_ptr_range();
+        Self { next: entries.start, end: entries.end, event, frame }
     }
 }
 
@@ -185,22 +189,21 @@ impl<'a> Cursor<'a> for Turns<'a> {
             return None;
         }
         // SAFETY: it points into the list.
-        Some(Turn { entry: unsafe { self.next.as_ref() }, list_event: self.event, frame: self.frame })
+        Some(Turn { entry: unsafe { &*self.next }, list_event: self.event, frame: self.frame })
     }
 
     #[inline(always)]
     fn advance(&mut self) {
-        // SAFETY: there is an entry, so this is at most the end.
-        self.next = unsafe { self.next.add(1) };
+        self.next = self.next.wrapping_add(1);
     }
 }
 
 /// The turns that are left of a walk over all the lists that a fire reaches.
 pub(super) struct MergedTurns<'a> {
-    due: Option<(&'a Entry, usize)>,
-    rest: Merge<'a>,
+    /// A lone list, or the one entry of `rest` that is due.
+    run: Turns<'a>,
+    rest: Option<Merge<'a>>,
     event: Pointer,
-    frame: &'a Frame,
 }
 
 impl<'a> MergedTurns<'a> {
@@ -210,20 +213,45 @@ impl<'a> MergedTurns<'a> {
     /// exclusively borrowed for as long as the turns are used.
     #[inline(always)]
     pub unsafe fn new(lists: &'a Reached<'_>, event: Pointer, frame: &'a Frame) -> Self {
-        let mut rest: Merge<'a> = lists.merge(frame.event());
-        Self { due: rest.next(), rest, event, frame }
+        let mut turns = Self { run: Turns { next: ptr::null(), end: ptr::null(), event, frame }, rest: None, event };
+        match lists.lone(frame.event()) {
+            Some((entries, offset)) => turns.set_run(entries, offset),
+            None => turns.start_merging(lists),
+        }
+        turns
+    }
+
+    #[inline(always)]
+    fn set_run(&mut self, entries: &'a [Entry], offset: usize) {
+        // SAFETY: promised to `new`, and the lists gave both.
+        self.run = unsafe { Turns::new(entries, self.event.add(offset), self.run.frame) };
+    }
+
+    #[inline(never)]
+    fn start_merging(&mut self, lists: &'a Reached<'_>) {
+        self.rest = Some(lists.merge(self.run.frame.event()));
+        self.take_next_of_rest();
+    }
+
+    #[inline(never)]
+    fn take_next_of_rest(&mut self) {
+        if let Some((entry, offset)) = self.rest.as_mut().and_then(Merge::next) {
+            self.set_run(std::slice::from_ref(entry), offset);
+        }
     }
 }
 
 impl<'a> Cursor<'a> for MergedTurns<'a> {
     #[inline(always)]
     fn peek(&self) -> Option<Turn<'a>> {
-        let (entry, offset) = self.due?;
-        Some(Turn { entry, list_event: self.event.map_addr(|at| at.saturating_add(offset)), frame: self.frame })
+        self.run.peek()
     }
 
-    #[inline]
+    #[inline(always)]
     fn advance(&mut self) {
-        self.due = self.rest.next();
+        self.run.advance();
+        if self.rest.is_some() {
+            self.take_next_of_rest();
+        }
     }
 }
