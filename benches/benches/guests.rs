@@ -1,14 +1,16 @@
-//! A guest's handler that reads two fields and writes one, beside the same guest called straight through its VM,
-//! with no limits, checks or rollback.
+//! A guest's handler that reads two fields and writes one, beside the cheapest way to hand its VM the same data, with
+//! no limits, checks or rollback.
 
 use std::hint::black_box;
 
-use event_benches::{at_most, race, repeat};
+use event_benches::{Contender, at_most, race, repeat};
 use event_plugin::guest::Limits;
 use event_plugin::{Expose, Loader, PluginManager};
 use event_registry::prelude::*;
-use mlua::{Function, Lua, UserData, UserDataFields};
-use wasmtime::component::{Component, HasSelf, Linker};
+use mlua::{Function, Lua, LuaString, Table};
+use seq_macro::seq;
+use wasmtime::component::{Component, Linker, TypedFunc};
+use wasmtime::{Engine, Store};
 
 #[derive(Event, Expose, Default)]
 #[event(name = "bench:add")]
@@ -21,75 +23,53 @@ struct Add {
     sum: i32,
 }
 
-const SCRIPT: &str = "function(add) add.sum = add.left + add.right end";
+seq!(N in 0..27 {
+    /// The same three, after 27 that the guest does not touch.
+    #[derive(Event, Expose, Default)]
+    #[event(name = "bench:wide")]
+    struct Wide {
+        #(
+            #[expose(write)]
+            text_~N: String,
+        )*
+        #[expose(read)]
+        left: i32,
+        #[expose(read)]
+        right: i32,
+        #[expose(write)]
+        sum: i32,
+    }
+
+    fn wide() -> Wide {
+        Wide { #(text_~N: "some text".into(),)* left: 2, right: 3, sum: 0 }
+    }
+});
+
+const HANDLER: &str = "function(add) add.sum = add.left + add.right end";
 /// Built from `guests/assemblyscript/add.ts`.
 const COMPONENT: &[u8] = include_bytes!("add.wasm");
 
-impl UserData for Add {
-    fn add_fields<F: UserDataFields<Self>>(fields: &mut F) {
-        fields.add_field_method_get("left", |_, add| Ok(add.left));
-        fields.add_field_method_get("right", |_, add| Ok(add.right));
-        fields.add_field_method_set("sum", |_, add, sum| {
-            add.sum = sum;
-            Ok(())
-        });
-    }
+/// Takes two integers as bytes and returns their sum as bytes, without an allocator.
+const BARE_COMPONENT: &str = r#"(component
+    (core module $code
+        (memory (export "memory") 1)
+        (func (export "realloc") (param i32 i32 i32 i32) (result i32) (i32.const 64))
+        (func (export "add") (param $at i32) (param i32) (result i32)
+            (i32.store (i32.const 32) (i32.add (i32.load (local.get $at)) (i32.load offset=4 (local.get $at))))
+            (i32.store (i32.const 0) (i32.const 32)) (i32.store (i32.const 4) (i32.const 4)) (i32.const 0)))
+    (core instance $it (instantiate $code))
+    (func (export "add") (param "fields" (list u8)) (result (list u8))
+        (canon lift (core func $it "add") (memory (core memory $it "memory")) (realloc (core func $it "realloc")))))"#;
+
+fn adding<'a>(mut handle: impl FnMut(&mut Add) + 'a) -> Contender<'a> {
+    repeat(move |_| {
+        let mut add: Add = black_box(Add { left: 2, right: 3, sum: 0 });
+        handle(&mut add);
+        assert_eq!(add.sum, 5);
+    })
 }
 
-mod direct {
-    wasmtime::component::bindgen!({ world: "plugin", path: "../extensions/event-wasm/wit" });
-    use self::event_registry::plugin::host::{Host, Level, Priority, Value};
-
-    fn unused<T>() -> Result<T, String> {
-        Err("the benchmark's guest does not call this".into())
-    }
-
-    impl Host for super::Add {
-        fn get(&mut self, field: String) -> Result<Value, String> {
-            Ok(Value::Int(if field == "left" { self.left } else { self.right }.into()))
-        }
-
-        fn set(&mut self, field: String, value: Value) -> Result<(), String> {
-            let (Value::Int(sum), "sum") = (value, field.as_str()) else { return unused() };
-            self.sum = sum as i32;
-            Ok(())
-        }
-
-        fn subscribe(&mut self, _: String, handler: u32, _: Priority, _: bool, _: bool) -> Result<u32, String> {
-            Ok(handler)
-        }
-
-        fn unsubscribe(&mut self, _: u32) -> bool {
-            false
-        }
-
-        fn declare(&mut self, _: String, _: Vec<(String, String)>, _: bool) -> Result<(), String> {
-            unused()
-        }
-
-        fn fire(&mut self, _: String, _: Vec<(String, Value)>) -> Result<Vec<(String, Value)>, String> {
-            unused()
-        }
-
-        fn log(&mut self, _: Level, message: String) {
-            eprintln!("{message}");
-        }
-
-        fn config(&mut self) -> Result<String, String> {
-            unused()
-        }
-
-        fn add_command(&mut self, _: String, _: String, _: u32) -> Result<(), String> {
-            unused()
-        }
-
-        fn call(&mut self, _: String, _: String) -> Result<String, String> {
-            unused()
-        }
-    }
-}
-
-fn compare(name: &str, loader: impl Loader, main: &str, code: &[u8], mut direct: impl FnMut(&mut Add)) {
+fn compare(name: &str, loader: impl Loader, main: &str, code: &[u8], cheapest: impl FnMut(&mut Add)) {
     let (bus, folder) = (EventBus::new(), tempfile::tempdir().unwrap());
     let plugin = folder.path().join("add");
     std::fs::create_dir(&plugin).unwrap();
@@ -98,34 +78,42 @@ fn compare(name: &str, loader: impl Loader, main: &str, code: &[u8], mut direct:
     let plugins = PluginManager::builder(&bus).loader(loader).folder(folder.path()).build().unwrap();
     pollster::block_on(plugins.load_all()).unwrap();
 
-    let check = |call: &mut dyn FnMut(&mut Add)| {
-        let mut add = black_box(Add { left: 2, right: 3, sum: 0 });
-        call(&mut add);
-        assert_eq!(add.sum, 5);
-    };
-    let [ours, direct] = race([repeat(|_| check(&mut |add| drop(bus.fire(add)))), repeat(|_| check(&mut direct))]);
-    println!("| {name} | {ours:.0} | {direct:.0} | {} |", at_most(ours / direct, 2.0));
+    let mut event: Wide = wide();
+    let thirty: Contender<'_> = repeat(|_| {
+        bus.fire(black_box(&mut event));
+        assert_eq!(std::mem::take(&mut event.sum), 5);
+    });
+    let [ours, cheapest, thirty] = race([adding(|add| drop(bus.fire(add))), adding(cheapest), thirty]);
+    println!("| {name} | {ours:.0} | {cheapest:.0} | {} | {thirty:.0} | {:.2} |", at_most(ours / cheapest, 2.5), thirty / ours);
     pollster::block_on(plugins.shutdown());
 }
 
-fn main() {
-    println!("| guest | ns as a plugin | ns directly | ratio |\n|---|---|---|---|");
-    let lua = Lua::new();
-    let handler: Function = lua.load(format!("return {SCRIPT}")).eval().unwrap();
-    let script = format!("return {{ load = function(plugin) plugin:on('bench:add', {SCRIPT}) end }}");
+fn lua() {
+    let lua: Lua = Lua::new();
+    let (handler, table): (Function, Table) = (lua.load(format!("return {HANDLER}")).eval().unwrap(), lua.create_table().unwrap());
+    let [left, right, sum]: [LuaString; 3] = ["left", "right", "sum"].map(|key| lua.create_string(key).unwrap());
+    let script: String = format!("return {{ load = function(p) p:on('bench:add', {HANDLER}) p:on('bench:wide', {HANDLER}) end }}");
     compare("Lua", event_lua::LuaLoader::new(Limits::default()).unwrap(), "main.lua", script.as_bytes(), |add| {
-        lua.scope(|scope| handler.call::<()>(scope.create_userdata_ref_mut(add)?)).unwrap();
+        table.raw_set(&left, add.left).unwrap();
+        table.raw_set(&right, add.right).unwrap();
+        handler.call::<()>(&table).unwrap();
+        add.sum = table.raw_get(&sum).unwrap();
     });
+}
 
-    let engine = wasmtime::Engine::default();
-    let (mut linker, mut store) = (Linker::new(&engine), wasmtime::Store::new(&engine, Add::default()));
-    direct::Plugin::add_to_linker::<_, HasSelf<_>>(&mut linker, |add| add).unwrap();
-    let guest =
-        direct::Plugin::instantiate(&mut store, &Component::from_binary(&engine, COMPONENT).unwrap(), &linker).unwrap();
-    guest.call_load(&mut store).unwrap().unwrap();
+fn wasm() {
+    let engine: Engine = Engine::default();
+    let (component, mut store) = (Component::from_binary(&engine, &wat::parse_str(BARE_COMPONENT).unwrap()).unwrap(), Store::new(&engine, ()));
+    let instance = Linker::new(&engine).instantiate(&mut store, &component).unwrap();
+    let function: TypedFunc<(&[u8],), (Vec<u8>,)> = instance.get_typed_func(&mut store, "add").unwrap();
+    let fields: &[u8] = Vec::leak([2_i32, 3].map(i32::to_le_bytes).concat());
     compare("WASM", event_wasm::WasmLoader::new(Limits::default()).unwrap(), "main.wasm", COMPONENT, |add| {
-        std::mem::swap(store.data_mut(), add);
-        guest.call_handle(&mut store, 0).unwrap().unwrap();
-        std::mem::swap(store.data_mut(), add);
+        add.sum = i32::from_le_bytes(function.call(&mut store, (black_box(fields),)).unwrap().0.try_into().unwrap());
     });
+}
+
+fn main() {
+    println!("| guest | as a plugin | cheapest | ratio | with 30 fields | against 3 |\n|---|---|---|---|---|---|");
+    lua();
+    wasm();
 }

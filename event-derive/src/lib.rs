@@ -6,6 +6,10 @@ mod arguments;
 mod deprecation;
 mod derive;
 mod errors;
+#[cfg(feature = "native")]
+mod fingerprint;
+#[cfg(feature = "expose")]
+mod guest;
 mod handler;
 mod tokens;
 
@@ -27,7 +31,21 @@ pub fn derive_cancellable(input: TokenStream) -> TokenStream {
 #[cfg(feature = "expose")]
 #[proc_macro_derive(Expose, attributes(expose, event))]
 pub fn derive_expose(input: TokenStream) -> TokenStream {
-    derive::run(input, derive::expose)
+    derive::run(input, guest::event::derive)
+}
+
+/// Implements event-plugin's `ReadValue` and `FromValue`.
+#[cfg(feature = "expose")]
+#[proc_macro_derive(ExposeValue, attributes(expose))]
+pub fn derive_expose_value(input: TokenStream) -> TokenStream {
+    derive::run(input, guest::value::derive)
+}
+
+/// Lets event-plugin's guests call the `#[expose]` methods of an `impl` block.
+#[cfg(feature = "expose")]
+#[proc_macro_attribute]
+pub fn object(args: TokenStream, item: TokenStream) -> TokenStream {
+    guest::object::expand(args.into(), item.into()).into()
 }
 
 /// Implements `Listener` from the `#[event_handler]` methods of an `impl` block.
@@ -47,4 +65,13 @@ pub fn event_handler(args: TokenStream, item: TokenStream) -> TokenStream {
 #[proc_macro_derive(Quietly, attributes(code))]
 pub fn derive_quietly(input: TokenStream) -> TokenStream {
     derive::run(input, deprecation::unwrap)
+}
+
+/// Expands to a `u64` that changes with the sources of the crate that uses it.
+#[cfg(feature = "native")]
+#[doc(hidden)]
+#[proc_macro]
+pub fn fingerprint(_: TokenStream) -> TokenStream {
+    let failed = |error: std::io::Error| syn::Error::new(proc_macro2::Span::call_site(), format!("cannot read the crate's sources: {error}"));
+    fingerprint::expand().unwrap_or_else(|error| failed(error).to_compile_error()).into()
 }

@@ -67,6 +67,10 @@ pub use register::{Batch, HandlerBuilder, ListenerBuilder, ListenerGuard, Next, 
 /// What the macros' expansions and the extensions name. Not covered by semantic versioning.
 #[doc(hidden)]
 pub mod __private {
+    /// Differs between builds from different sources of this crate or of the core.
+    #[cfg(feature = "native")]
+    pub const FINGERPRINT: u64 = event_derive::fingerprint!() ^ native::Host::FINGERPRINT.rotate_left(1);
+
     #[cfg(feature = "native")]
     pub use event_core::engine::native;
     pub use event_core::engine::{

@@ -1,7 +1,10 @@
 // Reads two fields and writes one, for the benchmark.
 
-import { Event, Value, on, onLoad } from "./library";
+import { Event, on, onLoad } from "./library";
+
+function add(event: Event): void { event.setInt("sum", event.int("left") + event.int("right")); }
 
 onLoad(() => {
-  on("bench:add", (add: Event): void => add.set("sum", Value.int(add.int("left") + add.int("right"))));
+  on("bench:add", add);
+  on("bench:wide", add);
 });

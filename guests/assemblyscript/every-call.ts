@@ -1,6 +1,9 @@
 // Uses every call of the library, for event-wasm's tests.
 
-import { Event, Level, Priority, Value, call, command, config, declareEvent, fail, fire, log, off, on, onLoad, onUnload } from "./library";
+import {
+  Event, Level, Priority, Value, after, call, cancel, command, config, configValue, declareEvent, every, fail, fire, global,
+  invoke, keep, log, off, on, onLoad, onSave, onUnload, release, storage,
+} from "./library";
 
 let subscription: u32 = 0;
 let calls: i64 = 0;
@@ -28,12 +31,60 @@ function act(event: Event): void {
   } else if (order == "own") {
     const fired = fire("guest:own", new Map<string, Value>().set("n", Value.int(1)));
     event.set("text", Value.string(`${fired.get("n").bits} ${fired.get("cancelled").bits}`));
+  } else if (order == "hang") {
+    while (true);
+  } else if (order == "flood") {
+    for (let line = 0; line < 1000; line++) log(Level.Info, "x".repeat(8000));
   } else if (order == "again") {
     fire("test:ping", new Map<string, Value>().set("n", Value.int(1)));
   }
 }
 
+let kept = Value.nil();
+let timer: u32 = 0;
+
+function move(event: Event): void {
+  const order = event.string("order"), player = event.get("player");
+  if (order == "edit") {
+    event.set("to", event.get("to").put("y", Value.int(64)));
+    event.set("mode", Value.string("creative"));
+    event.set("slots", event.get("slots"));
+    invoke(player, "send_message", [Value.string(`hi ${invoke(player, "name").text} ${event.get("to").get("y").bits}`)]);
+  } else if (order == "misspell") {
+    event.set("mode", Value.string("creativ"));
+  } else if (order == "huge") {
+    event.set("speed", Value.float(1e300));
+  } else if (order == "teleport") {
+    invoke(player, "teleport", [event.get("to")]);
+  } else if (order == "keep") {
+    kept = keep(player);
+  } else if (order == "borrow") {
+    kept = player;
+  } else if (order == "release") {
+    release(kept);
+  } else if (order == "greet") {
+    invoke(kept, "send_message", [Value.string(kept.bits == player.bits ? "same" : "other")]);
+  } else if (order == "follow") {
+    on("test:move", (event: Event): void => event.set("speed", Value.int(9)), { target: event.get("region") });
+  } else if (order == "timers") {
+    after(1, () => { invoke(global("server"), "broadcast", [Value.string("once")]); });
+    timer = every(1, () => { invoke(global("server"), "broadcast", [Value.string("again")]); });
+  } else if (order == "cancel") {
+    cancel(timer);
+  } else if (order == "guard") {
+    on("test:probe", (event: Event): void => {
+      if (event.string("text") == "error") fail("as ordered");
+      assert(event.string("text") != "trap");
+    }, { cancelOnFailure: true });
+  }
+}
+
 onLoad(() => {
+  if (configValue().get("moves").bits) on("test:move", move);
+  command("visit", "Counts visits for good", (_json: string): string => {
+    storage.set("visits", Value.int(storage.get("visits").bits + 1));
+    return `${storage.get("visits").bits + 100 * storage.keys("v").length}`;
+  });
   subscription = on("test:probe", act);
   on("test:probe", (event: Event): void => {
     if (event.string("order") == "monitor") event.set("count", Value.int(0));
@@ -44,4 +95,8 @@ onLoad(() => {
   command("relay", "Calls `double`", (json: string): string => call("double", json));
 });
 
-onUnload(() => log(Level.Warn, "goodbye"));
+onSave(() => {
+  if (configValue().get("moves").bits) log(Level.Info, "saving");
+});
+
+onUnload((reason: string) => log(Level.Warn, configValue().get("moves").bits ? reason : "goodbye"));

@@ -109,6 +109,17 @@ pub fn in_own_process(body: impl FnOnce()) -> String {
     stderr
 }
 
+/// Takes over the signals of faulty code, as a crash reporter does, so that each ends the process. Call it
+/// [`in_own_process`].
+#[cfg(unix)]
+#[allow(unsafe_code)]
+pub fn die_of_faults() {
+    for signal in [libc::SIGSEGV, libc::SIGILL, libc::SIGFPE, libc::SIGBUS] {
+        // SAFETY: the call takes plain values.
+        unsafe { libc::signal(signal, libc::SIG_DFL) };
+    }
+}
+
 /// Makes writes beyond this offset of any file fail, as on a full disk. Call it [`in_own_process`].
 #[cfg(unix)]
 #[allow(unsafe_code)]

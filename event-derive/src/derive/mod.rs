@@ -1,18 +1,14 @@
 //! The derives.
 
 mod cancellable;
-mod event;
-#[cfg(feature = "expose")]
-mod expose;
+pub mod event;
 mod facets;
 mod naming;
-mod shape;
+pub mod shape;
 mod state;
 
 pub use cancellable::derive as cancellable;
 pub use event::derive as event;
-#[cfg(feature = "expose")]
-pub use expose::derive as expose;
 use proc_macro2::TokenStream;
 use syn::DeriveInput;
 

@@ -1,167 +1,241 @@
-//! Between Lua's values and the host's.
+//! Between Lua's values and the host's, handles to objects among them.
 //!
 //! Luau's numbers are floats, so a whole number of 2^53 or more crosses as decimal text, in both directions.
 
-use event_plugin::guest::Value;
-use mlua::{Lua, Table, Value as LuaValue};
-use serde_json::Value as Json;
+use std::sync::Arc;
 
-const MAX_DEPTH: usize = 32;
-const MAX_BYTES: usize = 1 << 20;
+use event_plugin::guest::runtime::{Guest, MAX_DEPTH, SizeBudget, uncharged};
+use event_plugin::guest::{Field, Kind, Method, Object, Value};
+use mlua::{Function, LightUserData, Lua, MetaMethod, MultiValue, Table, UserData, UserDataMethods, Value as LuaValue};
 
-pub(crate) fn to_lua(lua: &Lua, value: &Value) -> mlua::Result<LuaValue> {
-    Ok(match value {
-        Value::Bool(value) => LuaValue::Boolean(*value),
-        Value::Int(number) => match value.exact_float() {
-            Some(exact) => LuaValue::Number(exact),
-            None => LuaValue::String(lua.create_string(number.to_string())?),
-        },
-        Value::Float(number) => LuaValue::Number(*number),
-        Value::Text(text) => LuaValue::String(lua.create_string(text)?),
-        Value::List(items) => {
-            let list = lua.create_table_with_capacity(items.len(), 0)?;
-            items.iter().try_for_each(|item| list.raw_push(to_lua(lua, item)?))?;
-            // It is a copy, so a change to it would be lost without a word.
-            list.set_readonly(true);
-            LuaValue::Table(list)
-        }
-        _ => LuaValue::Nil,
-    })
+use crate::errors::{Problem, fail, type_of};
+
+/// What conversions need of the prelude.
+pub(crate) struct Tools {
+    /// Takes a length, and gives the metatable of the lists that keep it.
+    pub sized: Function,
+    /// The handles by their number. It is weak, and makes one object one Lua value.
+    pub handles: Table,
+    /// The functions for methods, by the method's address.
+    pub methods: Table,
 }
 
-pub(crate) fn json_to_lua(lua: &Lua, json: &Json) -> mlua::Result<LuaValue> {
-    let table = match json {
-        Json::Null => return Ok(LuaValue::Nil),
-        Json::Bool(value) => return Ok(LuaValue::Boolean(*value)),
-        Json::Number(number) => {
-            return to_lua(
-                lua,
-                &number.as_i128().map_or_else(|| Value::Float(number.as_f64().unwrap_or(f64::NAN)), Value::Int),
-            );
-        }
-        Json::String(text) => return lua.create_string(text).map(LuaValue::String),
-        Json::Array(_) | Json::Object(_) => lua.create_table()?,
+fn tool<T>(lua: &Lua, pick: impl FnOnce(&Tools) -> T) -> T {
+    pick(&lua.app_data_ref().expect("every VM has them"))
+}
+
+/// A script's hold on an object.
+struct Handle {
+    object: Object,
+    number: u64,
+    guest: Arc<Guest>,
+}
+
+impl Drop for Handle {
+    fn drop(&mut self) {
+        self.guest.release(self.number);
+    }
+}
+
+impl UserData for Handle {
+    fn add_methods<M: UserDataMethods<Self>>(methods: &mut M) {
+        methods.add_meta_method(MetaMethod::ToString, |_, this, ()| {
+            Ok(format!("{} {}", this.object.class().name(), this.number))
+        });
+        methods.add_meta_method(MetaMethod::NewIndex, |lua, this, _: MultiValue| {
+            Err::<(), _>(fail(lua, format_args!("a `{}` has only methods", this.object.class().name())))
+        });
+        methods.add_meta_method(MetaMethod::Index, |lua, this, name: mlua::LuaString| {
+            let method: &'static Method =
+                this.object.class().method(&name.to_string_lossy()).map_err(|problem| fail(lua, problem))?;
+            let (functions, key) =
+                (tool(lua, |tools| tools.methods.clone()), LightUserData(std::ptr::from_ref(method).cast_mut().cast()));
+            if let Some(function) = functions.raw_get::<Option<Function>>(key)? {
+                return Ok(function);
+            }
+            let function: Function = lua.create_function(move |lua, arguments| {
+                invoke(lua, method, arguments).map_err(|problem| problem.raise(lua))
+            })?;
+            functions.raw_set(key, &function).map(|()| function)
+        });
+    }
+}
+
+fn invoke(lua: &Lua, method: &'static Method, mut arguments: MultiValue) -> Result<LuaValue, Problem> {
+    let this = arguments.pop_front().and_then(|this| this.as_userdata()?.borrow::<Handle>().ok());
+    let has_it = |this: &Handle| this.object.class().methods().as_ptr_range().contains(&std::ptr::from_ref(method));
+    let this = this
+        .filter(|this| has_it(this))
+        .ok_or_else(|| format!("call this with a colon: `object:{}(...)`", method.name))?;
+    let mut reader: Reader = Reader::default();
+    let read = |(index, argument): (usize, &LuaValue)| {
+        reader.value(argument, method.parameters.get(index).map_or("", |known| &known.name))
     };
-    for (index, item) in json.as_array().into_iter().flatten().enumerate() {
-        table.raw_set(index + 1, json_to_lua(lua, item)?)?;
+    let arguments: Vec<Value> = arguments.iter().enumerate().map(read).collect::<Result<_, _>>()?;
+    to_lua(lua, &this.guest.invoke(this.object.clone(), method, arguments)?, Some(&method.result), false)
+}
+
+fn handle(lua: &Lua, object: &Object) -> Result<LuaValue, Problem> {
+    let guest: Arc<Guest> = Arc::clone(&lua.app_data_ref::<Arc<Guest>>().expect("only a loaded plugin meets objects"));
+    let number: u64 = match guest.hold(object) {
+        Ok(number) => number,
+        // Some of them may be garbage.
+        Err(_) => uncharged(|| lua.gc_collect()).map(|()| guest.hold(object))??,
+    };
+    let (handle, handles) =
+        (Handle { object: object.clone(), number, guest }, tool(lua, |tools| tools.handles.clone()));
+    if let known @ LuaValue::UserData(_) = handles.raw_get(number)? {
+        return Ok(known);
     }
-    for (key, item) in json.as_object().into_iter().flatten() {
-        table.raw_set(key.as_str(), json_to_lua(lua, item)?)?;
+    let handle = lua.create_userdata(handle)?;
+    handles.raw_set(number, &handle)?;
+    Ok(LuaValue::UserData(handle))
+}
+
+/// The kind of a part of a list or a map of this kind.
+fn kind_at<'a>(kind: Option<&'a Kind>, key: &Value) -> Option<&'a Kind> {
+    match (kind?, key) {
+        (Kind::Optional(kind), _) => kind_at(Some(kind), key),
+        (Kind::List(kind) | Kind::Map(_, kind), _) => Some(kind),
+        (Kind::Tuple(kinds), Value::Int(place)) => kinds.get(*place as usize - 1),
+        (Kind::Record(named) | Kind::Enum(named), Value::Text(name)) => {
+            named.fields.iter().find(|field| field.name == *name).map(|Field { kind, .. }| kind)
+        }
+        _ => None,
     }
+}
+
+/// Tables are `frozen` where a change to them would be lost without a word.
+pub(crate) fn to_lua(lua: &Lua, value: &Value, kind: Option<&Kind>, frozen: bool) -> Result<LuaValue, Problem> {
+    let table: Table = match value {
+        Value::Bool(value) => return Ok(LuaValue::Boolean(*value)),
+        Value::Int(number) => {
+            let as_text = || Ok(LuaValue::String(lua.create_string(number.to_string())?));
+            return value.exact_float().map_or_else(as_text, |exact| Ok(LuaValue::Number(exact)));
+        }
+        Value::Float(number) => return Ok(LuaValue::Number(*number)),
+        Value::Text(text) => return Ok(LuaValue::String(lua.create_string(text)?)),
+        Value::Object(object) => return handle(lua, object),
+        Value::List(items) => {
+            let list: Table = lua.create_table_with_capacity(items.len(), 0)?;
+            for (place, item) in (1..).zip(items) {
+                list.raw_seti(place, to_lua(lua, item, kind_at(kind, &Value::Int(place as i128)), frozen)?)?;
+            }
+            // A table does not know of the nils at its end, nor whether it is an empty list or an empty map.
+            let has_slots: bool =
+                matches!(kind_at(kind, &Value::Nil), Some(Kind::Optional(_))) || items.contains(&Value::Nil);
+            if has_slots || (items.is_empty() && kind.is_none()) {
+                list.set_metatable(Some(tool(lua, |tools| tools.sized.clone()).call(items.len())?))?;
+            }
+            list
+        }
+        Value::Map(entries) => {
+            let map: Table = lua.create_table_with_capacity(0, entries.len())?;
+            for (key, value) in entries {
+                map.raw_set(to_lua(lua, key, None, true)?, to_lua(lua, value, kind_at(kind, key), frozen)?)?;
+            }
+            map
+        }
+        _ => return Ok(LuaValue::Nil),
+    };
+    table.set_readonly(frozen);
     Ok(LuaValue::Table(table))
 }
 
-/// Copies values out of a VM, within a budget: a small table can hold one string, or itself, any number of times.
-pub(crate) struct Reader {
-    bytes_left: usize,
+/// What is wrong with a value, and where in it.
+pub(crate) struct Unreadable {
+    pub path: String,
+    pub problem: String,
 }
 
+impl From<String> for Unreadable {
+    fn from(problem: String) -> Self {
+        Self { path: String::new(), problem }
+    }
+}
+
+/// Copies values out of a VM, within a budget: a small table can hold one string, or itself, any number of times.
+#[derive(Default)]
+pub(crate) struct Reader(pub SizeBudget);
+
 impl Reader {
-    pub fn new() -> Self {
-        Self { bytes_left: MAX_BYTES }
-    }
-
-    fn spend(&mut self, bytes: usize) -> Result<(), String> {
-        self.bytes_left =
-            self.bytes_left.checked_sub(bytes + size_of::<Value>()).ok_or("the value is larger than 1 MiB")?;
-        Ok(())
-    }
-
     pub fn text(&mut self, value: &LuaValue, what: &str) -> Result<String, String> {
         let LuaValue::String(text) = value else {
             return Err(format!("{what} has to be a string, not {}", type_of(value)));
         };
-        self.spend(text.as_bytes().len())?;
+        self.0.spend(text.as_bytes().len())?;
         text.to_str().map(|text| text.to_owned()).map_err(|_| format!("{what} is not valid UTF-8"))
     }
 
-    /// A table's entries, by key. `nil` counts as an empty table.
-    pub fn entries(&mut self, value: &LuaValue, what: &str) -> Result<Vec<(String, LuaValue)>, String> {
-        let table = match value {
-            LuaValue::Nil => return Ok(Vec::new()),
-            LuaValue::Table(table) => table,
-            other => return Err(format!("{what} has to be a table, not {}", type_of(other))),
-        };
-        let entry = |pair: mlua::Result<(LuaValue, LuaValue)>| {
-            let (key, value) = pair.map_err(|error| error.to_string())?;
-            Ok((self.text(&key, &format!("each key of {what}"))?, value))
-        };
-        let mut entries = table.pairs().map(entry).collect::<Result<Vec<_>, String>>()?;
-        entries.sort_by(|a, b| a.0.cmp(&b.0));
-        Ok(entries)
+    /// An error names the place in it, starting with `name`.
+    pub fn value(&mut self, value: &LuaValue, name: &str) -> Result<Value, String> {
+        self.read(value, 0).map_err(|Unreadable { path, problem }| {
+            match format!("{name}{path}").trim_start_matches('.') {
+                "" => problem,
+                place => format!("`{place}`: {problem}"),
+            }
+        })
     }
 
-    fn items<T>(
-        &mut self,
-        table: &Table,
-        mut item: impl FnMut(&mut Self, &LuaValue) -> Result<T, String>,
-    ) -> Result<Vec<T>, String> {
-        let values = table.sequence_values().map(|value| item(self, &value.map_err(|error| error.to_string())?));
-        let items = values.collect::<Result<Vec<T>, String>>()?;
-        match table.pairs::<LuaValue, LuaValue>().nth(items.len()) {
-            Some(_) => Err("a list has only the keys 1, 2, 3 and so on, without gaps".into()),
-            None => Ok(items),
-        }
-    }
-
-    pub fn value(&mut self, value: &LuaValue, depth: usize) -> Result<Value, String> {
-        self.spend(0)?;
+    pub fn read(&mut self, value: &LuaValue, depth: usize) -> Result<Value, Unreadable> {
+        self.0.spend(1)?;
+        let refused = || format!("{} cannot be passed to the host", type_of(value));
         Ok(match value {
             LuaValue::Nil => Value::Nil,
             LuaValue::Boolean(value) => Value::Bool(*value),
             // mlua calls a whole float an integer, though it may have been rounded.
-            LuaValue::Integer(number) => Value::Float(*number as f64),
-            LuaValue::Number(number) => Value::Float(*number),
+            LuaValue::Integer(number) => Value::of_number(*number as f64),
+            LuaValue::Number(number) => Value::of_number(*number),
             LuaValue::String(_) => Value::Text(self.text(value, "the text")?),
-            LuaValue::Table(_) if depth == MAX_DEPTH => return Err(format!("tables nest more than {MAX_DEPTH} deep")),
-            LuaValue::Table(table) => Value::List(self.items(table, |reader, item| reader.value(item, depth + 1))?),
-            other => return Err(format!("{} cannot be passed to the host", type_of(other))),
+            LuaValue::Table(_) if depth == MAX_DEPTH => {
+                return Err(format!("tables nest more than {MAX_DEPTH} deep").into());
+            }
+            LuaValue::Table(table) => self.table(table, depth + 1)?,
+            LuaValue::UserData(data) => Value::Object(data.borrow::<Handle>().map_err(|_| refused())?.object.clone()),
+            _ => return Err(refused().into()),
         })
     }
 
-    /// An empty table becomes an empty object.
-    pub fn json(&mut self, value: &LuaValue, depth: usize) -> Result<Json, String> {
-        if let (LuaValue::Table(table), true) = (value, depth < MAX_DEPTH) {
-            self.spend(0)?;
-            if table.raw_len() > 0 {
-                return self.items(table, |reader, item| reader.json(item, depth + 1)).map(Json::Array);
-            }
-            let entries = self.entries(value, "a table that is no list")?.into_iter();
-            return entries
-                .map(|(key, item)| Ok((key, self.json(&item, depth + 1)?)))
-                .collect::<Result<_, _>>()
-                .map(Json::Object);
+    /// A list if its keys are 1, 2, 3 and so on, or it has a length to keep; and otherwise a map.
+    fn table(&mut self, table: &Table, depth: usize) -> Result<Value, Unreadable> {
+        let (mut items, mut entries): (Vec<Value>, Vec<(Value, Value)>) = (Vec::new(), Vec::new());
+        for pair in table.pairs::<LuaValue, LuaValue>() {
+            let (key, value) = pair.map_err(|error| error.to_string())?;
+            let next: Value = Value::Int(items.len() as i128 + 1);
+            let key: Value =
+                if key.as_usize() == Some(items.len() + 1) { next.clone() } else { self.read(&key, depth)? };
+            let value: Value =
+                self.read(&value, depth).map_err(|wrong| Unreadable { path: key.as_step() + &wrong.path, ..wrong })?;
+            if key == next { items.push(value) } else { entries.push((key, value)) }
         }
-        Ok(match self.value(value, depth)? {
-            Value::Bool(value) => value.into(),
-            Value::Float(number) if number.fract() == 0.0 && Value::Int(number as i128).exact_float().is_some() => {
-                (number as i64).into()
+        let kept: Option<usize> = table.metatable().and_then(|meta| meta.raw_get("__length").ok());
+        let room: usize = kept.unwrap_or(0).saturating_add(items.len() + entries.len());
+        let place = |key: &Value| {
+            if let Value::Int(place) = key {
+                usize::try_from(*place).ok().filter(|place| (1..=room).contains(place))
+            } else {
+                None
             }
-            Value::Float(number) => {
-                serde_json::Number::from_f64(number).ok_or("JSON has no infinity and no NaN")?.into()
-            }
-            Value::Text(text) => text.into(),
-            _ => Json::Null,
-        })
-    }
-}
-
-pub(crate) fn type_of(value: &LuaValue) -> &'static str {
-    if value.is_integer() { "number" } else { value.type_name() }
-}
-
-/// The arguments of `print`, as far as the log would keep them.
-pub(crate) fn join(values: &mlua::MultiValue) -> mlua::Result<String> {
-    let mut line = String::new();
-    for value in values {
-        if line.len() > 8 << 10 {
-            break;
-        }
-        let text = match value {
-            LuaValue::String(text) => text.to_string_lossy(),
-            other => other.to_string()?,
         };
-        line.extend([if line.is_empty() { "" } else { "\t" }, &text]);
+        let last: Option<usize> =
+            entries.iter().try_fold(items.len().max(kept.unwrap_or(0)), |last, (key, _)| Some(last.max(place(key)?)));
+        if let Some(length) = last.filter(|length| *length > 0 || kept.is_some()) {
+            self.0.spend(length - items.len())?;
+            items.resize(length, Value::Nil);
+            entries.into_iter().for_each(|(key, value)| items[place(&key).unwrap_or(1) - 1] = value);
+            return Ok(Value::List(items));
+        }
+        entries.extend((1..).map(Value::Int).zip(items));
+        entries.sort_by(|(a, _), (b, _)| order(a).cmp(&order(b)));
+        Ok(Value::Map(entries))
     }
-    Ok(line)
+}
+
+/// So that equal tables give equal maps.
+fn order(key: &Value) -> (i128, &str) {
+    match key {
+        Value::Int(number) => (*number, ""),
+        Value::Text(text) => (i128::MAX, text),
+        _ => (i128::MIN, ""),
+    }
 }

@@ -1,63 +1,147 @@
 //! Luau type definitions for editors.
 
 use event_plugin::PluginError;
-use event_plugin::guest::{Kind, Schema, exposed_events};
-
-use crate::api::PRIORITIES;
+use event_plugin::guest::runtime::{Types, exposed_types};
+use event_plugin::guest::{Class, Field, Kind, Method, NamedType, Schema};
 
 const KEYWORDS: &str =
     "and break do else elseif end false for function if in local nil not or repeat return then true until while";
-
-fn luau_type(kind: &Kind) -> String {
-    match kind {
-        Kind::Bool => "boolean".into(),
-        Kind::Int(..) if kind.is_wide() => "(number | string)".into(),
-        Kind::Int(..) | Kind::Float => "number".into(),
-        Kind::Text => "string".into(),
-        Kind::Optional(kind) => format!("{}?", luau_type(kind).trim_end_matches('?')),
-        Kind::List(kind) => format!("{{ {} }}", luau_type(kind)),
-        _ => "any".into(),
-    }
-}
-
-/// `game:block_place` gives `GameBlockPlace`, and a number follows if an earlier event gives the same.
-fn type_names(events: &[&Schema]) -> Vec<String> {
-    let capitalised = |word: &str| word.split_at_checked(1).map(|(first, rest)| first.to_uppercase() + rest);
-    let plain: Vec<String> =
-        events.iter().map(|event| event.name.split([':', '_', '-']).filter_map(capitalised).collect()).collect();
-    let unique = |(index, name): (usize, &String)| {
-        if plain[..index].contains(name) { format!("{name}_{index}") } else { name.clone() }
-    };
-    plain.iter().enumerate().map(unique).collect()
-}
+/// The types that the definitions themselves have.
+const OWN_TYPES: [&str; 4] = ["Options", "Plugin", "PluginStorage", "PluginTimer"];
 
 fn comment(text: &str, indent: &str) -> String {
     text.split(['\n', '\r']).filter(|line| !line.is_empty()).map(|line| format!("{indent}--- {line}\n")).collect()
 }
 
-fn event_type(event: &Schema, ty: &str) -> String {
-    let mut text = format!("{}export type {ty} = {{\n", comment(&event.doc, ""));
-    for field in &event.fields {
-        let is_plain = field.name.is_ascii() && !KEYWORDS.split(' ').any(|keyword| keyword == field.name);
-        let key = if is_plain { field.name.clone() } else { format!("[\"{}\"]", field.name) };
-        let access = if field.writable { "" } else { "read " };
-        text += &format!("{}    {access}{key}: {},\n", comment(&field.doc, "    "), luau_type(&field.kind));
-    }
-    text + if event.cancellable { "    cancelled: boolean,\n}\n\n" } else { "}\n\n" }
+fn is_plain(name: &str) -> bool {
+    name.is_ascii() && !KEYWORDS.split(' ').any(|keyword| keyword == name)
 }
 
-/// Luau type definitions of the `Plugin` object and of every exposed event, for a `.d.luau` file that an editor's
-/// language server reads.
+fn key(name: &str) -> String {
+    if is_plain(name) { name.to_owned() } else { format!("[\"{name}\"]") }
+}
+
+fn name_of(kind: &Kind) -> Option<&str> {
+    match kind {
+        Kind::Record(named) | Kind::Enum(named) => Some(&named.name),
+        Kind::Recursive(name) => Some(name),
+        Kind::Object(class) => Some(class.name()),
+        _ => None,
+    }
+}
+
+struct Writer {
+    types: Types,
+    /// Those of the named types, and then those of the events.
+    names: Vec<String>,
+}
+
+impl Writer {
+    /// `game:block_place` gives `GameBlockPlace`, and a number follows if an earlier type has the same name.
+    fn new(types: Types) -> Self {
+        let capitalised = |word: &str| word.split_at_checked(1).map(|(first, rest)| first.to_uppercase() + rest);
+        let of_events =
+            types.events.iter().map(|event| event.name.split([':', '_', '-', '.']).filter_map(capitalised).collect());
+        let plain: Vec<String> = types.named.iter().filter_map(name_of).map(String::from).chain(of_events).collect();
+        let unique = |(index, name): (usize, &String)| {
+            if plain[..index].contains(name) || OWN_TYPES.contains(&&**name) {
+                format!("{name}_{index}")
+            } else {
+                name.clone()
+            }
+        };
+        Self { names: plain.iter().enumerate().map(unique).collect(), types }
+    }
+
+    fn luau(&self, kind: &Kind) -> String {
+        match kind {
+            Kind::Bool => "boolean".into(),
+            Kind::Int(..) if kind.is_wide() => "(number | string)".into(),
+            Kind::Int(..) | Kind::Float => "number".into(),
+            Kind::Text => "string".into(),
+            Kind::Nil => "nil".into(),
+            Kind::Optional(kind) => format!("{}?", self.luau(kind).trim_end_matches('?')),
+            Kind::List(kind) => format!("{{ {} }}", self.luau(kind)),
+            Kind::Tuple(kinds) if kinds.iter().all(|kind| *kind == kinds[0]) => {
+                format!("{{ {} }}", self.luau(&kinds[0]))
+            }
+            Kind::Tuple(_) => "{ any }".into(),
+            Kind::Map(key, value) => format!("{{ [{}]: {} }}", self.luau(key), self.luau(value)),
+            _ => {
+                let named: &[Kind] = &self.types.named;
+                let index = named
+                    .iter()
+                    .position(|known| known == kind)
+                    .or_else(|| named.iter().position(|known| name_of(known) == name_of(kind)));
+                index.map_or_else(|| "any".into(), |index| self.names[index].clone())
+            }
+        }
+    }
+
+    fn fields(&self, fields: &[Field]) -> String {
+        let field = |field: &Field| {
+            let access: &str = if field.writable { "" } else { "read " };
+            format!("{}    {access}{}: {},\n", comment(&field.doc, "    "), key(&field.name), self.luau(&field.kind))
+        };
+        fields.iter().map(field).collect()
+    }
+
+    fn variants(&self, choice: &NamedType) -> String {
+        let variant = |variant: &Field| match &variant.kind {
+            Kind::Nil => format!("\"{}\"", variant.name),
+            Kind::Optional(kind) => format!("\"{}\" | {{ {}: {} }}", variant.name, key(&variant.name), self.luau(kind)),
+            kind => format!("{{ {}: {} }}", key(&variant.name), self.luau(kind)),
+        };
+        choice.fields.iter().map(variant).collect::<Vec<_>>().join(" | ")
+    }
+
+    fn methods(&self, class: &Class, this: &str) -> String {
+        let parameter = |field: &Field| {
+            format!(", {}{}: {}", field.name, if is_plain(&field.name) { "" } else { "_" }, self.luau(&field.kind))
+        };
+        let method = |method: &Method| {
+            let parameters: String = method.parameters.iter().map(parameter).collect();
+            let result: String = if method.result == Kind::Nil { "()".into() } else { self.luau(&method.result) };
+            format!(
+                "{}    read {}: (self: {this}{parameters}) -> {result},\n",
+                comment(method.doc, "    "),
+                key(method.name)
+            )
+        };
+        class.methods().iter().map(method).collect()
+    }
+
+    fn named(&self, kind: &Kind, name: &str) -> String {
+        let (doc, body, global): (&str, String, Option<&str>) = match kind {
+            Kind::Record(record) => (&record.doc, format!("{{\n{}}}", self.fields(&record.fields)), None),
+            Kind::Enum(choice) => (&choice.doc, self.variants(choice), None),
+            Kind::Object(class) => (class.doc(), format!("{{\n{}}}", self.methods(class, name)), class.global()),
+            _ => return String::new(),
+        };
+        let global: String = global.map_or_else(String::new, |global| format!("declare {global}: {name}\n\n"));
+        format!("{}export type {name} = {body}\n\n{global}", comment(doc, ""))
+    }
+
+    fn event(&self, event: &Schema, name: &str) -> String {
+        let flag: &str = if event.cancellable { "    cancelled: boolean,\n" } else { "" };
+        format!("{}export type {name} = {{\n{}{flag}}}\n\n", comment(&event.doc, ""), self.fields(&event.fields))
+    }
+}
+
+/// Luau type definitions of the `Plugin` object and of every exposed event, record, enum and object, for a `.d.luau`
+/// file that an editor's language server reads.
 ///
 /// # Errors
 ///
-/// As for [`exposed_events`].
+/// As for [`exposed_events`](event_plugin::guest::exposed_events).
 pub fn type_definitions() -> Result<String, PluginError> {
-    let events = exposed_events()?;
-    let (mut text, mut on, mut fire) = (String::new(), String::new(), String::new());
-    for (event, ty) in events.iter().zip(type_names(&events)) {
-        let name = &event.name;
-        text += &event_type(event, &ty);
+    let writer: Writer = Writer::new(exposed_types()?);
+    let (named, of_events) = writer.names.split_at(writer.types.named.len());
+    let mut text: String = writer.types.named.iter().zip(named).map(|(kind, name)| writer.named(kind, name)).collect();
+    let (mut on, mut fire): (String, String) = Default::default();
+    for (event, ty) in writer.types.events.iter().zip(of_events) {
+        let name: &str = &event.name;
+        text += &writer.event(event, ty);
         on += &format!(
             "((self: Plugin, event: \"{name}\", handler: ({ty}) -> (), options: Options?) -> number)\n        & "
         );
@@ -65,26 +149,5 @@ pub fn type_definitions() -> Result<String, PluginError> {
             fire += &format!("((self: Plugin, event: \"{name}\", fields: {{ [string]: any }}?) -> {ty})\n        & ");
         }
     }
-    let priorities = PRIORITIES.map(|(name, _)| format!("\"{name}\"")).join(" | ");
-    text += &format!(
-        r#"export type Options = {{
-    priority: ({priorities})?,
-    ignore_cancelled: boolean?,
-    cancel_on_failure: boolean?,
-    name: string?,
-}}
-
-export type Plugin = {{
-    on: {on}((self: Plugin, event: string, handler: (any) -> (), options: Options?) -> number),
-    off: (self: Plugin, handler: number) -> boolean,
-    declare: (self: Plugin, event: string, fields: {{ [string]: string }}?) -> (),
-    fire: {fire}((self: Plugin, event: string, fields: {{ [string]: any }}?) -> any),
-    log: (self: Plugin, level: "debug" | "info" | "warn" | "error", message: string) -> (),
-    config: (self: Plugin) -> any,
-    command: (self: Plugin, name: string, description: string, body: (any) -> any) -> (),
-    call: (self: Plugin, command: string, arguments: any) -> any,
-}}
-"#
-    );
-    Ok(text)
+    Ok(text + &include_str!("plugin.d.luau").replace("--[[on]]", &on).replace("--[[fire]]", &fire))
 }

@@ -26,13 +26,22 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-#![forbid(unsafe_code)]
+// From the top. Each uses only those below it.
+mod loader;
 
 mod api;
-mod convert;
 mod definitions;
-mod loader;
+mod modules;
+
 mod vm;
+
+mod quick;
+
+mod event;
+
+mod convert;
+
+mod errors;
 
 pub use definitions::type_definitions;
 pub use loader::LuaLoader;

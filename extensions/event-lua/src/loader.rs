@@ -1,27 +1,44 @@
 //! From a file to a plugin.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use event_plugin::guest::{Guest, GuestError, Limits, unknown};
-use event_plugin::{Level, Loader, Metadata, Package, Plugin, PluginContext, PluginError, PluginResult, read_text};
-use mlua::chunk::ChunkMode;
-use mlua::{AnyUserData, Function, Value as LuaValue};
+use event_plugin::guest::runtime::json::to_json;
+use event_plugin::guest::runtime::{Guest, Ticker, unknown};
+use event_plugin::guest::{GuestError, Limits, Value};
+use event_plugin::{Level, Loader, Metadata, Package, Plugin, PluginContext, PluginError, PluginResult};
+use mlua::{AnyUserData, Function, Lua, Value as LuaValue};
 use serde_json::{Map, Value as Json};
 
 use crate::api::PluginObject;
-use crate::convert::Reader;
-use crate::vm::{Vm, Watchdog};
+use crate::convert::{Reader, to_lua};
+use crate::errors::{Problem, split_position, type_of};
+use crate::modules::{EXTENSIONS, Sources};
+use crate::vm::Vm;
 
-const HOOKS: [&str; 2] = ["load", "unload"];
-const METADATA: [&str; 8] =
-    ["name", "version", "api", "description", "permissions", "dependencies", "soft_dependencies", "load_before"];
+const HOOKS: [&str; 3] = ["load", "save", "unload"];
+const METADATA: [&str; 13] = [
+    "name",
+    "version",
+    "api",
+    "description",
+    "display_name",
+    "authors",
+    "license",
+    "licence",
+    "permissions",
+    "dependencies",
+    "soft_dependencies",
+    "load_before",
+    "default_config",
+];
 
 /// Loads `.lua` and `.luau` files, each into a sandbox of its own.
 pub struct LuaLoader {
     limits: Limits,
-    watchdog: Arc<Watchdog>,
+    ticker: Ticker,
 }
 
 impl LuaLoader {
@@ -31,7 +48,7 @@ impl LuaLoader {
     ///
     /// If the thread that watches their time cannot be started.
     pub fn new(limits: Limits) -> Result<Self, PluginError> {
-        Ok(Self { limits, watchdog: Watchdog::start()? })
+        Ok(Self { limits, ticker: Ticker::start(|| ())? })
     }
 }
 
@@ -42,119 +59,144 @@ impl fmt::Debug for LuaLoader {
 }
 
 struct Script {
-    /// As errors and diagnostics show it.
-    file: String,
-    text: String,
+    sources: Arc<Sources>,
     has_manifest: bool,
     limits: Limits,
-    watchdog: Arc<Watchdog>,
+    ticker: Ticker,
 }
 
-/// A script whose top level has run.
-struct Evaluated {
-    vm: Arc<Vm>,
-    load: Function,
-    unload: Option<Function>,
+/// What a script returns.
+#[derive(Default)]
+struct Returned {
+    /// In the order of [`HOOKS`]. The first is always there.
+    hooks: [Option<Function>; 3],
     metadata: Map<String, Json>,
 }
 
 impl Script {
-    fn evaluate(&self, print: impl Fn(&str) + Send + 'static) -> Result<Evaluated, GuestError> {
-        let vm = Vm::new(self.limits, &self.watchdog, print).map_err(|error| error.to_string())?;
-        let chunk = |lua: &mlua::Lua| {
-            lua.load(&self.text).set_name(format!("@{}", self.file)).set_mode(ChunkMode::Text).call(())
-        };
-        let returned: LuaValue = vm.run(self.limits.hook_time, chunk)?;
-        let (mut reader, mut load, mut unload, mut metadata) = (Reader::new(), None, None, Map::new());
-        for (key, value) in reader.entries(&returned, "what the script returns")? {
-            match (key.as_str(), value) {
-                ("load", LuaValue::Function(hook)) => load = Some(hook),
-                ("unload", LuaValue::Function(hook)) => unload = Some(hook),
-                ("load" | "unload", _) => return Err(format!("`{key}` has to be a function").into()),
-                (known, _) if METADATA.contains(&known) && self.has_manifest => {
-                    return Err(format!("`{key}` belongs in plugin.toml").into());
-                }
-                (known, value) if METADATA.contains(&known) => {
-                    // Lua cannot tell an empty list from an empty map, and either is the default.
-                    let value = Some(reader.json(&value, 0)?)
-                        .filter(|value| value.as_object().is_none_or(|map| !map.is_empty()));
-                    metadata.extend(value.map(|value| (key.replace('_', "-"), value)));
-                }
-                _ => return Err(unknown("key", &key, HOOKS.into_iter().chain(METADATA)).into()),
+    /// Runs its top level: for a plugin, or without one only to read the metadata.
+    fn evaluate(&self, guest: Option<&Arc<Guest>>) -> Result<(Arc<Vm>, Returned), GuestError> {
+        let printer: Option<Arc<Guest>> = guest.cloned();
+        let print = move |line: &str| printer.iter().for_each(|guest| guest.log(Level::Info, line));
+        let vm: Arc<Vm> = Vm::new(self.limits, &self.ticker, print).map_err(|error| error.to_string())?;
+        let returned: Returned = vm.run(self.limits.hook_time, |lua| {
+            let main: Function = self.prepare(lua, guest).map_err(|problem| vm.failed(problem))?;
+            self.read(&vm.call(main, ())?).map_err(|problem| vm.failed(problem))
+        })?;
+        Ok((vm, returned))
+    }
+
+    fn prepare(&self, lua: &Lua, guest: Option<&Arc<Guest>>) -> Result<Function, Problem> {
+        self.sources.install(lua)?;
+        if let Some(guest) = guest {
+            lua.set_app_data(Arc::clone(guest));
+            for (name, object) in guest.globals() {
+                lua.globals().raw_set(name, to_lua(lua, &Value::Object(object), None, false)?)?;
             }
         }
-        let load =
-            load.ok_or_else(|| "the script has to end with `return { load = function(plugin) ... end }`".to_owned())?;
-        Ok(Evaluated { vm, load, unload, metadata })
+        Ok(self.sources.compile(lua, &self.sources.main)?)
     }
-}
 
-/// Luau trusts bytecode, so a crafted file would break out of the sandbox. Only text is ever compiled; this is for
-/// the message. Luau's bytecode starts with a small version number, and Lua's with an escape.
-fn looks_compiled(file: &Path) -> bool {
-    let mut first = [0];
-    let read = std::fs::File::open(file).and_then(|mut file| std::io::Read::read_exact(&mut file, &mut first));
-    read.is_ok() && matches!(first[0], 1..0x20) && read_text(file).ok().is_none_or(|text| text.contains('\0'))
+    fn read(&self, table: &LuaValue) -> Result<Returned, Problem> {
+        let (mut reader, mut returned): (Reader, Returned) = Default::default();
+        if !table.is_table() && !table.is_nil() {
+            return Err(format!("what the script returns has to be a table, not {}", type_of(table)).into());
+        }
+        let mut entries: BTreeMap<String, LuaValue> = BTreeMap::new();
+        for pair in table.as_table().into_iter().flat_map(|table| table.pairs::<LuaValue, LuaValue>()) {
+            let (key, value) = pair?;
+            entries.insert(reader.text(&key, "each key of what the script returns")?, value);
+        }
+        for (key, value) in entries {
+            match (HOOKS.iter().position(|hook| *hook == key), value) {
+                (Some(hook), LuaValue::Function(function)) => returned.hooks[hook] = Some(function),
+                (Some(_), _) => return Err(format!("`{key}` has to be a function").into()),
+                _ if !METADATA.contains(&key.as_str()) => {
+                    return Err(unknown("key", &key, HOOKS.into_iter().chain(METADATA)).into());
+                }
+                _ if self.has_manifest => return Err(format!("`{key}` belongs in plugin.toml").into()),
+                (None, value) => {
+                    // Lua cannot tell an empty list from an empty map, and either is the default.
+                    let value = Some(reader.value(&value, &key)?).filter(|value| *value != Value::Map(Vec::new()));
+                    returned
+                        .metadata
+                        .extend(value.map(to_json).transpose()?.map(|value| (key.replace('_', "-"), value)));
+                }
+            }
+        }
+        if returned.hooks[0].is_none() {
+            return Err("the script has to end with `return { load = function(plugin) ... end }`".to_owned().into());
+        }
+        Ok(returned)
+    }
 }
 
 impl Loader for LuaLoader {
     fn extensions(&self) -> &[&str] {
-        &["lua", "luau"]
+        &EXTENSIONS
     }
 
     fn open(&self, file: &Path, manifest: Option<Metadata>) -> Result<Package, PluginError> {
-        if looks_compiled(file) {
-            return Err(PluginError::file(file, None, "precompiled bytecode cannot be sandboxed; use the source"));
-        }
-        let script = Arc::new(Script {
-            file: manifest
-                .as_ref()
-                .and_then(|manifest| manifest.main.clone())
-                .unwrap_or_else(|| file.file_name().unwrap_or_default().to_string_lossy().into_owned()),
-            text: read_text(file)?,
+        let sources: Arc<Sources> =
+            Arc::new(Sources::read(file, manifest.as_ref().and_then(|manifest| manifest.main.as_deref()))?);
+        let script: Arc<Script> = Arc::new(Script {
+            sources,
             has_manifest: manifest.is_some(),
             limits: self.limits,
-            watchdog: Arc::clone(&self.watchdog),
+            ticker: self.ticker.clone(),
         });
-        let metadata = match manifest {
-            Some(manifest) => manifest,
-            None => {
-                let evaluated = script.evaluate(|_| ()).map_err(|error| script.locate(file, &error.to_string()))?;
-                Metadata::from_json(file, Json::Object(evaluated.metadata))?
-            }
+        let own_metadata = || {
+            let (_vm, returned) = script.evaluate(None).map_err(|error| match split_position(&error.to_string()) {
+                Some((_, line, problem)) => PluginError::file(file, Some(line), problem),
+                None => PluginError::file(file, None, error),
+            })?;
+            Metadata::from_json(file, Json::Object(returned.metadata))
         };
-        Ok(Package::new(metadata, move || LuaPlugin { script: Arc::clone(&script), running: None }))
+        let metadata: Metadata = manifest.map_or_else(own_metadata, Ok)?;
+        Ok(Package::new(metadata, move || LuaPlugin { script: Arc::clone(&script), guest: None, running: None }))
     }
 }
 
-impl Script {
-    /// Takes the `file:line: ` that Lua puts first as the error's own.
-    fn locate(&self, path: &Path, problem: &str) -> PluginError {
-        let parts = problem.strip_prefix(&self.file).and_then(|rest| rest.strip_prefix(':')?.split_once(": "));
-        match parts.and_then(|(line, problem)| Some((line.parse().ok()?, problem))) {
-            Some((line, problem)) => PluginError::file(path, Some(line), problem),
-            None => PluginError::file(path, None, problem),
-        }
+struct Running {
+    hooks: [Option<Function>; 3],
+    object: AnyUserData,
+    vm: Arc<Vm>,
+}
+
+impl Running {
+    fn call(&self, hook: &str, reason: Option<&str>) -> PluginResult {
+        let Some((_, Some(hook))) = HOOKS.iter().zip(&self.hooks).find(|(name, _)| **name == hook) else {
+            return Ok(());
+        };
+        Ok(self.vm.run(self.vm.limits.hook_time, |_| self.vm.call(hook, (&self.object, reason)).map(drop))?)
     }
 }
 
 struct LuaPlugin {
     script: Arc<Script>,
-    running: Option<(Arc<Vm>, Option<Function>, AnyUserData)>,
+    guest: Option<Arc<Guest>>,
+    running: Option<Running>,
 }
 
 impl Plugin for LuaPlugin {
     fn load(&mut self, cx: &PluginContext) -> PluginResult {
-        let printer = cx.clone();
-        let Evaluated { vm, load, unload, .. } = self.script.evaluate(move |line| printer.log(Level::Info, line))?;
-        let object = PluginObject { guest: Guest::new(cx, vm.limits)?, vm: Arc::downgrade(&vm) };
-        let object = vm.run(vm.limits.hook_time, |lua| lua.create_userdata(object))?;
-        let (vm, _, object) = self.running.insert((vm, unload, object));
-        Ok(vm.run(vm.limits.hook_time, |_| load.call(&*object))?)
+        let guest: &Arc<Guest> = self.guest.insert(Guest::new(cx, self.script.limits)?);
+        let (vm, Returned { hooks, .. }) = self.script.evaluate(Some(guest))?;
+        let object: PluginObject = PluginObject { guest: Arc::clone(guest), vm: Arc::downgrade(&vm) };
+        let object: AnyUserData =
+            vm.run(vm.limits.hook_time, |lua| lua.create_userdata(object).map_err(|error| vm.failed(error)))?;
+        self.running.insert(Running { hooks, object, vm }).call("load", None)
+    }
+
+    fn save(&mut self, _: &PluginContext) -> PluginResult {
+        self.running.as_ref().map_or(Ok(()), |running| running.call("save", None))
     }
 
     fn unload(&mut self, _: &PluginContext) -> PluginResult {
-        let Some((vm, Some(unload), object)) = self.running.take() else { return Ok(()) };
-        Ok(vm.run(vm.limits.hook_time, |_| unload.call(object))?)
+        let Some(guest) = self.guest.take() else { return Ok(()) };
+        let result: PluginResult =
+            self.running.take().map_or(Ok(()), |running| running.call("unload", Some(guest.unload_reason())));
+        guest.finish();
+        result
     }
 }

@@ -1,13 +1,19 @@
 -- Runs in every VM before the script, and before the globals are frozen.
-local describe = ...
+local as_text, log, next_field = ...
 
 -- Ways to load code, or to reach into other functions.
 require, loadstring, getfenv, setfenv, collectgarbage = nil, nil, nil, nil, nil
 
--- An error from the host is an object that owns memory outside the VM's limit, so scripts get it as text.
+-- An error from the host is an object that owns memory outside the VM's limit, so scripts get it as text. One that Luau
+-- raises in these files is not to point here.
+local find, gsub = string.find, string.gsub
 local function plain(ok, ...)
-    if not ok and type((...)) == "userdata" then
-        return false, describe((...))
+    if ok then
+        return ok, ...
+    elseif type((...)) == "userdata" then
+        return false, as_text((...))
+    elseif type((...)) == "string" and find((...), "prelude:0: ", 1, true) then
+        return false, (gsub((...), "prelude:0: ", ""))
     end
     return ok, ...
 end
@@ -27,33 +33,46 @@ function coroutine.close(...)
     return plain(close(...))
 end
 
--- The clock is looked at between instructions and inside pattern matching. These four can run for minutes without
--- either, so they are refused a job of that size, or made to call back into Lua.
-local find, split, move, sort = string.find, string.split, table.move, table.sort
-local function check_search(text, wanted)
-    if type(text) == "string" and type(wanted) == "string" and #text * #wanted > 2 ^ 30 then
-        error("this search could take too long: the two lengths multiply to more than 2^30", 3)
-    end
-end
-function string.find(text, wanted, ...)
-    check_search(text, wanted)
-    return find(text, wanted, ...)
-end
-function string.split(text, ...)
-    check_search(text, ...)
-    return split(text, ...)
-end
-function table.move(source, first, last, ...)
-    if (tonumber(last) or 0) - (tonumber(first) or 0) > 2 ^ 22 then
-        error("cannot move more than 2^22 items at once", 2)
-    end
-    return move(source, first, last, ...)
-end
-function table.sort(list, less)
-    return sort(list, function(a, b)
-        if less then
-            return less(a, b)
+-- It builds no more of a line than the log keeps.
+function print(...)
+    local values, line = table.pack(...), ""
+    for index = 1, values.n do
+        line ..= (if index > 1 then "\t" else "") .. string.sub(tostring(values[index]), 1, 8192)
+        if #line > 8192 then
+            break
         end
-        return a < b
-    end)
+    end
+    log(line)
 end
+
+local events = {
+    __metatable = "event",
+    __iter = function(event)
+        return next_field, event
+    end,
+    __tostring = function()
+        return "event"
+    end,
+}
+local raw_pairs = pairs
+function pairs(value)
+    if type(value) == "userdata" and getmetatable(value) == "event" then
+        return next_field, value, nil
+    end
+    return raw_pairs(value)
+end
+
+-- The metatable of the lists that stay at least this long, whichever of their items are nil.
+local by_length = setmetatable({}, { __mode = "v" })
+local function sized(length)
+    local meta = by_length[length] or table.freeze({
+        __length = length,
+        __len = function(list)
+            return math.max(length, rawlen(list))
+        end,
+    })
+    by_length[length] = meta
+    return meta
+end
+
+return events, sized, setmetatable({}, { __mode = "v" })

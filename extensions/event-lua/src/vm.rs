@@ -1,65 +1,48 @@
 //! One plugin's sandbox, and its limits.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use event_plugin::PluginError;
-use event_plugin::guest::{GuestError, Limits, nested, start_ticker, ticks};
+use event_plugin::guest::runtime::{Ticker, enter, lock};
+use event_plugin::guest::{GuestError, Limits};
 use event_registry::{Exclusive, FailureKind};
-use mlua::{Error, Lua, LuaOptions, StdLib, VmState};
+use mlua::chunk::Compiler;
+use mlua::{
+    Function, IntoLua, IntoLuaMulti, LightUserData, Lua, LuaOptions, LuaString, StdLib, Table, Value as LuaValue,
+};
 
-/// The number of ticks so far, which is much cheaper to read than the clock.
-#[derive(Default)]
-pub(crate) struct Watchdog(AtomicU64);
+use crate::convert::Tools;
+use crate::errors::{Problem, describe, message, text_of};
+use crate::event;
+use crate::quick::{self, HEAP, Heap};
 
-impl Watchdog {
-    pub fn start() -> Result<Arc<Self>, PluginError> {
-        let watchdog = Arc::<Self>::default();
-        let weak = Arc::downgrade(&watchdog);
-        start_ticker(move || weak.upgrade().map(|watchdog| watchdog.0.fetch_add(1, Relaxed)).is_some())?;
-        Ok(watchdog)
-    }
-}
-
-/// The running call's time.
-struct Clock {
-    watchdog: Arc<Watchdog>,
-    last_tick: AtomicU64,
-    limit_micros: AtomicU64,
-}
-
-impl Clock {
-    fn start(&self, limit: Duration) {
-        self.last_tick.store(self.watchdog.0.load(Relaxed) + ticks(limit), Relaxed);
-        self.limit_micros.store(u64::try_from(limit.as_micros()).unwrap_or(u64::MAX), Relaxed);
-    }
-
-    /// Luau calls this at every call and loop. Once the time is up it fails each time, so `pcall` cannot carry on.
-    fn check(&self, lua: &Lua) -> mlua::Result<VmState> {
-        if self.watchdog.0.load(Relaxed) < self.last_tick.load(Relaxed) {
-            return Ok(VmState::Continue);
-        }
-        Err(fail(
-            lua,
-            format_args!("the call took longer than {:?}", Duration::from_micros(self.limit_micros.load(Relaxed))),
-        ))
-    }
-}
+const NO_MEMORY: &str = "not enough memory";
 
 pub(crate) struct Vm {
+    /// Luau's own `xpcall`, and the handler that leaves an error's text in `failure`. That needs no memory of the VM's.
+    xpcall: Function,
+    on_error: Function,
+    failure: Arc<Mutex<Option<String>>>,
     lua: Lua,
     pub limits: Limits,
-    clock: Arc<Clock>,
+    /// That of its [`Heap`], between calls.
+    trigger: AtomicUsize,
     turn: Exclusive<()>,
+    _ticker: Ticker,
+}
+
+/// Runs some of our own Lua code. It has no line numbers, so that no error points into it.
+pub(crate) fn run_prelude<R: mlua::FromLuaMulti>(
+    lua: &Lua,
+    code: &str,
+    arguments: impl IntoLuaMulti,
+) -> mlua::Result<R> {
+    lua.load(code).set_name("=prelude").set_compiler(Compiler::new().set_debug_level(0)).call(arguments)
 }
 
 impl Vm {
-    pub fn new(
-        limits: Limits,
-        watchdog: &Arc<Watchdog>,
-        print: impl Fn(&str) + Send + 'static,
-    ) -> mlua::Result<Arc<Self>> {
+    pub fn new(limits: Limits, ticker: &Ticker, print: impl Fn(&str) + Send + 'static) -> mlua::Result<Arc<Self>> {
         // Luau's `os` has only the clock and the date.
         let libraries = StdLib::COROUTINE
             | StdLib::TABLE
@@ -70,101 +53,92 @@ impl Vm {
             | StdLib::MATH
             | StdLib::BUFFER
             | StdLib::VECTOR;
-        let lua = Lua::new_with(libraries, LuaOptions::default())?;
-        lua.globals().set(
-            "print",
-            lua.create_function(move |_, values: mlua::MultiValue| {
-                crate::convert::join(&values).map(|line| print(&line))
-            })?,
-        )?;
-        let describe = lua.create_function(|lua, problem: mlua::Value| match problem {
-            mlua::Value::Error(error) => lua.create_string(message(&error)).map(mlua::Value::String),
-            other => Ok(other),
+        let lua: Lua = Lua::new_with(libraries, LuaOptions::default())?;
+        let (xpcall, failure): (Function, Arc<Mutex<Option<String>>>) = (lua.globals().get("xpcall")?, Arc::default());
+        let slot: Arc<Mutex<Option<String>>> = Arc::clone(&failure);
+        let on_error: Function = lua.create_function(move |lua, thrown: LuaValue| {
+            let text: String = describe(lua, &thrown);
+            *lock(&slot) = Some(text);
+            Ok(())
         })?;
-        lua.load(include_str!("prelude.luau")).set_name("=prelude").call::<()>(describe)?;
+        let print: Function = lua.create_function(move |_, line: LuaString| {
+            print(&line.to_string_lossy());
+            Ok(())
+        })?;
+        let as_text: Function =
+            lua.create_function(
+                |lua, thrown: LuaValue| if thrown.is_error() { text_of(&thrown).into_lua(lua) } else { Ok(thrown) },
+            )?;
+        let (events, sized, handles): (Table, Function, Table) =
+            run_prelude(&lua, include_str!("prelude.luau"), (as_text, print, lua.create_function(event::next)?))?;
+        run_prelude::<()>(&lua, include_str!("library.luau"), ())?;
+        let (index, new_index): (Function, Function) = quick::accessors(&lua)?;
+        events.raw_set("__index", index)?;
+        events.raw_set("__newindex", new_index)?;
+        lua.set_type_metatable::<LightUserData>(Some(events));
+        lua.set_app_data(Tools { sized, handles, methods: lua.create_table()? });
         lua.sandbox(true)?;
+        quick::set_interrupt(&lua)?;
         lua.set_memory_limit(limits.memory.max(1))?;
-
-        let clock = Arc::new(Clock {
-            watchdog: Arc::clone(watchdog),
-            last_tick: AtomicU64::new(0),
-            limit_micros: AtomicU64::new(0),
-        });
-        let watched = Arc::clone(&clock);
-        lua.set_interrupt(move |lua| watched.check(lua));
-        Ok(Arc::new(Self { lua, limits, clock, turn: Exclusive::new(()) }))
+        let trigger: AtomicUsize = AtomicUsize::new(Heap::new(limits.memory, lua.used_memory()).trigger);
+        Ok(Arc::new(Self {
+            xpcall,
+            on_error,
+            failure,
+            lua,
+            limits,
+            trigger,
+            turn: Exclusive::new(()),
+            _ticker: ticker.clone(),
+        }))
     }
 
     /// Runs Lua code for at most `limit`, once other threads are done with this VM.
-    pub fn run<R>(&self, limit: Duration, code: impl FnOnce(&Lua) -> mlua::Result<R>) -> Result<R, GuestError> {
+    #[inline]
+    pub fn run<R>(&self, limit: Duration, code: impl FnOnce(&Lua) -> Result<R, GuestError>) -> Result<R, GuestError> {
         let mut code = Some(code);
         let mut call = || {
-            nested(|| {
-                code.take().expect("only one branch below runs it")(&self.lua).map_err(|error| self.explain(&error))
-            })
+            let outer: Heap = HEAP.replace(Heap { limit: self.limits.memory, trigger: self.trigger.load(Relaxed) });
+            let result = enter(limit, || code.take().expect("only one branch below runs it")(&self.lua));
+            self.trigger.store(HEAP.replace(outer).trigger, Relaxed);
+            result
         };
-        let outermost = self.turn.with(|()| {
-            self.clock.start(limit);
-            call()
-        });
-        match outermost {
+        match self.turn.with(|()| call()) {
             Ok(result) => result,
-            // The script fired an event that it listens to. Lua can be re-entered, within the outer call's time.
+            // The script fired an event that it listens to, and Lua can be re-entered.
             Err(FailureKind::Reentered) => call(),
             Err(other) => Err(GuestError::blameless(other)),
         }
     }
 
-    fn explain(&self, error: &Error) -> GuestError {
-        let message = message(error);
-        if !matches!(root(error), Error::MemoryError(_)) {
+    /// Calls a function of the script's, inside [`run`](Self::run), and gives its first result.
+    #[inline]
+    pub fn call(&self, function: impl IntoLua, arguments: impl IntoLuaMulti) -> Result<LuaValue, GuestError> {
+        let text: String = match self.xpcall.call::<(bool, LuaValue)>((function, &self.on_error, arguments)) {
+            Ok((true, result)) => return Ok(result),
+            Ok((false, thrown)) => text_of(&thrown),
+            Err(error) => message(&error),
+        };
+        let described: Option<String> = lock(&self.failure).take();
+        Err(self.explain(described.unwrap_or(text)))
+    }
+
+    /// For what went wrong outside a call of the script.
+    pub fn failed(&self, problem: impl Into<Problem>) -> GuestError {
+        match problem.into() {
+            Problem::Script(text) => text.into(),
+            Problem::Vm(error) => self.explain(message(&error)),
+        }
+    }
+
+    #[cold]
+    fn explain(&self, message: String) -> GuestError {
+        if !message.ends_with(NO_MEMORY) {
             return message.into();
         }
-        // Luau does not collect before it gives up, so the next call would meet this one's garbage.
+        // The next call would meet this one's garbage.
         let _ = self.lua.gc_collect();
+        HEAP.set(Heap::new(self.limits.memory, self.lua.used_memory()));
         format!("{message}: the plugin may use {} bytes", self.limits.memory).into()
     }
-}
-
-fn root(error: &Error) -> &Error {
-    match error {
-        Error::CallbackError { cause, .. } | Error::WithContext { cause, .. } => root(cause),
-        other => other,
-    }
-}
-
-/// An error's own text and position, without the stack trace.
-fn message(error: &Error) -> String {
-    let text = match root(error) {
-        Error::RuntimeError(text) | Error::MemoryError(text) | Error::SyntaxError { message: text, .. } => text.clone(),
-        other => other.to_string(),
-    };
-    let (problem, trace) = text.split_once("\nstack traceback:").unwrap_or((&text, ""));
-    // Some built-ins raise errors without a position. The trace has it, in lines such as `main.lua:3: in function`.
-    let place = trace
-        .lines()
-        .filter_map(|line| line.trim().split_once(": in"))
-        .map(|(place, _)| place)
-        .find(|place| place.contains(".lua"));
-    match place.filter(|place| place.rsplit_once(':').is_some_and(|(file, _)| !problem.starts_with(file))) {
-        Some(place) => format!("{place}: {problem}"),
-        None => problem.to_owned(),
-    }
-}
-
-/// The file and line that the script is at.
-pub(crate) fn position(lua: &Lua) -> Option<(String, u32)> {
-    (0..8).find_map(|level| {
-        lua.inspect_stack(level, |frame| {
-            let file = frame.source().source?.strip_prefix('@')?.to_owned();
-            Some((file, u32::try_from(frame.current_line()?).ok()?))
-        })?
-    })
-}
-
-/// An error at the script's current line.
-pub(crate) fn fail(lua: &Lua, problem: impl std::fmt::Display) -> Error {
-    Error::RuntimeError(
-        position(lua).map_or_else(|| problem.to_string(), |(file, line)| format!("{file}:{line}: {problem}")),
-    )
 }

@@ -27,60 +27,41 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! The `native` feature adds `NativeLoader`, and `cron` adds `PluginContext::run_cron`.
+//! The `native` feature adds `NativeLoader`, `cron` adds `PluginContext::run_cron`, and `uuid` lets guests see a `Uuid`.
 
 extern crate self as event_plugin;
 
-#[forbid(unsafe_code)]
-mod builder;
-#[forbid(unsafe_code)]
-mod command;
-#[forbid(unsafe_code)]
-mod context;
-#[forbid(unsafe_code)]
-mod error;
-#[forbid(unsafe_code)]
-mod events;
-#[forbid(unsafe_code)]
-mod folder;
-#[forbid(unsafe_code)]
-pub mod guest;
-#[forbid(unsafe_code)]
-mod lifecycle;
-#[forbid(unsafe_code)]
-mod log;
-#[forbid(unsafe_code)]
-mod manager;
-#[forbid(unsafe_code)]
-mod metadata;
+// The layers, from the top. Each uses only those below it.
 #[allow(unsafe_code)]
 mod native;
-#[forbid(unsafe_code)]
-mod plan;
-#[forbid(unsafe_code)]
-mod plugin;
-#[forbid(unsafe_code)]
-mod resources;
-#[forbid(unsafe_code)]
-mod shield;
-#[forbid(unsafe_code)]
-mod text;
 
-pub use builder::ManagerBuilder;
-pub use command::{CommandError, CommandInfo};
-pub use context::{PluginContext, Task};
-pub use error::{DependencyProblem, PluginError};
-pub use events::{PluginDisabled, PluginEnabled};
-pub use folder::Loader;
-pub use guest::expose::Expose;
-pub use log::{Level, LogRecord};
-pub use manager::{PluginInfo, PluginManager, PluginState};
-pub use metadata::Metadata;
+mod manager;
+
+pub mod guest;
+
+mod host;
+
+mod plugin;
+
+mod base;
+
+pub use base::command::{CommandError, CommandInfo};
+pub use base::error::{DependencyProblem, PluginError};
+pub use base::log::{Level, LogRecord};
+pub use base::metadata::Metadata;
+pub use base::text::read_text;
+pub use guest::events::expose::Expose;
+pub use manager::builder::ManagerBuilder;
+pub use manager::entries::{PluginInfo, PluginState};
+pub use manager::events::{PluginDisabled, PluginEnabled};
+pub use manager::handle::PluginManager;
 #[cfg(feature = "native")]
 pub use native::loader::NativeLoader;
-pub use plugin::{AsyncPlugin, Package, Plugin, PluginResult};
+pub use plugin::context::PluginContext;
+pub use plugin::hooks::{AsyncPlugin, Plugin};
+pub use plugin::host::{PluginResult, Task, UnloadReason};
+pub use plugin::package::{Loader, Package};
 pub use semver::{Version, VersionReq};
-pub use text::read_text;
 
 /// Lets Lua and WASM plugins see an event that has a [stable name](event_registry::NamedEvent).
 ///
@@ -88,6 +69,7 @@ pub use text::read_text;
 /// |---|---|---|
 /// | `#[expose(read)]` | a field | read it |
 /// | `#[expose(write)]` | a field | read and change it |
+/// | `#[expose(read, with = module)]` | a field of any type `T` | see what `module::to_guest(&T)` returns; with `write`, `module::from_guest` turns that back into a `Result<T, impl Display>` |
 /// | `#[expose(parent)]` | the parent field | use the parent's exposed fields as this event's |
 /// | `#[expose(fire)]` | the struct, which needs `Default` | fire it, given the permission |
 ///
@@ -114,18 +96,72 @@ pub use text::read_text;
 /// ```
 pub use event_derive::Expose;
 
+/// Lets guests read and make a struct or an enum, as a field of an event or in a call of a method.
+///
+/// | Rust | a guest sees |
+/// |---|---|
+/// | a struct with named fields | a table of them all |
+/// | a struct with one unnamed field | that field |
+/// | a variant that holds nothing | its name, in snake case: `"creative"` |
+/// | any other variant | a table with that one name: `{ fall = { height = 3 } }` |
+///
+/// `#[expose(read)]` on the type leaves out the making, and `#[expose(with = module)]` on a field is as for
+/// [`macro@Expose`].
+///
+/// ```
+/// use event_plugin::ExposeValue;
+/// use event_plugin::guest::{FromValue, Value};
+///
+/// #[derive(ExposeValue, Debug, PartialEq)]
+/// enum GameMode { Survival, Creative }
+///
+/// assert_eq!(GameMode::from_value(Value::Text("creative".into())), Ok(GameMode::Creative));
+/// ```
+pub use event_derive::ExposeValue;
+
+/// Lets guests hold handles to values of a type, and call the methods of this `impl` block that have `#[expose]`.
+///
+/// A handle is made from an `Arc` of the type, and does not keep that alive.
+///
+/// | attribute | effect |
+/// |---|---|
+/// | `#[object(by_value)]` | The type is an id that is `Clone + Eq + Hash`. It needs no `Arc`: a handle holds a copy. |
+/// | `#[object(global = "server")]` | Its name for [`ManagerBuilder::global`]. |
+/// | `#[expose(permission = "teleport")]` on a method | A plugin has to ask for this, and the host to grant it. |
+/// | `#[expose(state)]` on a `&World` or `&mut World` parameter | It is the state of the event that is being handled. |
+///
+/// Parameters are [`FromValue`](guest::FromValue) or references to such types. A method returns a
+/// [`ReadValue`](guest::ReadValue), or a `Result` of one, whose error the guest gets.
+///
+/// ```
+/// struct Player { name: String }
+///
+/// #[event_plugin::object]
+/// impl Player {
+///     /// Writes to the player's chat.
+///     #[expose]
+///     fn send_message(&self, text: &str) {
+///         println!("to {}: {text}", self.name);
+///     }
+/// }
+///
+/// assert!(event_plugin::guest::markdown_reference()?.contains("| `send_message` | `text`: text | nil |"));
+/// # Ok::<(), event_plugin::PluginError>(())
+/// ```
+pub use event_derive::object;
+
 /// What the macros' expansions name. Not covered by semantic versioning.
 #[doc(hidden)]
 pub mod __private {
-    pub use event_registry::{HandlerBuilder, link_value};
+    pub use event_registry::{Event, HandlerBuilder, link_value};
 
-    pub use crate::guest::expose::{Exposed, Fill, Otherwise, Probe, Values, field, fire};
-    pub use crate::native::abi::Handshake;
+    pub use crate::base::metadata::Cargo;
+    pub use crate::guest::events::draft::{Prepared, Write};
+    pub use crate::guest::events::expose::{Exposed, Fill, Otherwise, Probe, fire, prepared, put, subscribe};
+    pub use crate::guest::values::derived::*;
+    pub use crate::guest::values::object::{copied, from_copied, from_shared, shared};
+    pub use crate::guest::values::traits::{FromShared, ReadShared};
+    pub use crate::native::abi::{FINGERPRINT, Handshake};
     pub use crate::native::export::HostAllocator;
-    pub use crate::plugin::{Cargo, Linked};
-}
-
-/// No plugin code runs under any of this crate's locks, so poison says nothing about the data.
-fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+    pub use crate::plugin::package::Linked;
 }

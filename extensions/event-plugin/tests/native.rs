@@ -20,6 +20,7 @@ struct Offset;
 
 #[global_allocator]
 static ALLOCATOR: Offset = Offset;
+static ZEROED_FOR_THE_PLUGIN: AtomicBool = AtomicBool::new(false);
 const MARK: u64 = 0x0ff5_e70f_f5e7;
 
 fn padded(layout: Layout) -> (Layout, usize) {
@@ -36,6 +37,16 @@ unsafe impl GlobalAlloc for Offset {
             let block = System.alloc(layout);
             block.cast::<u64>().write(MARK ^ layout.size() as u64);
             block.add(offset)
+        }
+    }
+
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        ZEROED_FOR_THE_PLUGIN.fetch_or(layout.size() == 123_457, SeqCst);
+        // SAFETY: as above.
+        unsafe {
+            let block = self.alloc(layout);
+            block.write_bytes(0, layout.size());
+            block
         }
     }
 
@@ -59,6 +70,13 @@ fn patched(from: &str, to: &str) -> Vec<u8> {
     let text = String::from_utf8(bytes.iter().map(|byte| byte & 0x7f).collect()).unwrap();
     let start = text.find(from).unwrap();
     bytes[start..start + to.len()].copy_from_slice(to.as_bytes());
+    bytes
+}
+
+fn from_other_sources() -> Vec<u8> {
+    let (mut bytes, own) = (PLUGIN.clone(), event_plugin::__private::FINGERPRINT.to_ne_bytes());
+    let start = bytes.windows(8).position(|window| window == own).unwrap();
+    bytes[start] ^= 1;
     bytes
 }
 
@@ -190,6 +208,9 @@ async fn a_library_that_does_not_fit_is_refused_with_what_to_rebuild() {
         (patched(env!("EVENT_PLUGIN_COMPILER"), "rustc 0"), 1, "rebuild it with the host's rustc"),
         (patched(framework, "event-plugin 9"), 1, "rebuild it with the host's event-plugin"),
         (patched("event_plugin_handshake_1", "event_plugin_handshake_2"), 1, "another version of event-plugin"),
+        (from_other_sources(), 1, "from other sources than the host"),
+        #[cfg(target_os = "linux")]
+        ([&PLUGIN[..18], &[243], &PLUGIN[19..]].concat(), 1, "built for another processor, riscv64; build it for linux"),
         (PLUGIN.clone(), 2, "needs API version ^1 and the host has 2.0.0; rebuild"),
         (
             build_library("fixture-plugin", &["--features", "fixture-api/other-layout"]),
@@ -331,4 +352,27 @@ async fn state_targets_and_traits_cross_in_both_directions() {
     assert_eq!(host.log.take(), [7, 7, 8].map(|id| format!("[fixture] info: actor {id}")));
     host.plugins.disable("fixture").await.unwrap();
     assert_eq!(host.bus.unregister_target(&7_u32), 1);
+}
+
+#[tokio::test]
+async fn zeroed_memory_comes_zeroed_from_the_host() {
+    assert_eq!(Host::new().await.order("zeros").0, ">0");
+    assert!(ZEROED_FOR_THE_PLUGIN.load(SeqCst));
+}
+
+#[cfg(unix)]
+#[tokio::test]
+async fn the_copy_lies_deep_in_a_private_folder_and_stays_for_backtraces() {
+    use std::os::unix::fs::PermissionsExt;
+    let (scratch, folder) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+    std::fs::write(folder.path().join("plugin").with_extension(std::env::consts::DLL_EXTENSION), &*PLUGIN).unwrap();
+    // SAFETY: the library is this project's own.
+    let loader = unsafe { NativeLoader::new() }.scratch_folder(scratch.path());
+    let plugins = PluginManager::builder(&EventBus::new()).loader(loader).folder(folder.path()).build().unwrap();
+    plugins.load_all().await.unwrap();
+    let only = |folder: &std::path::Path| <[_; 1]>::try_from(folder.read_dir().unwrap().flatten().collect::<Vec<_>>()).unwrap()[0].path();
+    let private = only(scratch.path());
+    assert_eq!(private.metadata().unwrap().permissions().mode() & 0o777, 0o700);
+    assert!(std::fs::read(only(&private.join("private/copies/of/libraries"))).unwrap() == *PLUGIN);
+    plugins.shutdown().await;
 }

@@ -1,123 +1,236 @@
 //! One running component, and the limits on each call into it.
 
+use std::collections::BTreeMap;
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
-use event_plugin::PluginContext;
-use event_plugin::guest::{Crashes, Draft, Guest, GuestError, Limits, nested, ticks};
+use event_plugin::Task;
+use event_plugin::guest::runtime::{Crashes, Culprit, Draft, Guest, Ticker, enter, is_out_of_time, overrun};
+use event_plugin::guest::{GuestError, Limits};
 use event_registry::{Exclusive, FailureKind};
-use wasmtime::{Engine, Store, Trap};
+use wasmtime::{Engine, Store, UpdateDeadline};
 
-use crate::bindings::{Plugin, PluginPre};
-use crate::host::{Memory, State};
+use crate::bindings::{v0_1, v0_2};
+use crate::memory::Memory;
 
 /// How much a guest may hand over in one call. A small list can point at one large text any number of times.
-const MAX_TRANSFER_BYTES: usize = 2 << 20;
+const MAX_TRANSFER_BYTES: usize = 16 << 20;
+
+/// One of something for each version of the interface.
+pub(crate) enum Version<A, B> {
+    V0_1(A),
+    V0_2(B),
+}
+
+pub(crate) type Exports = Version<v0_1::Plugin, v0_2::Plugin>;
+/// What an export returns, or its trap.
+pub(crate) type Returned<R> = wasmtime::Result<Result<R, String>>;
 
 /// A component that is ready to be instantiated.
 pub(crate) struct Compiled {
-    pub component: PluginPre<State>,
+    pub component: Version<v0_1::PluginPre<State>, v0_2::PluginPre<State>>,
     /// As errors and diagnostics show it.
     pub file: String,
     pub limits: Limits,
     pub crashes: Crashes,
-    /// Keeps the ticker going.
-    pub engine: Arc<Engine>,
+    pub engine: Engine,
+    pub _ticker: Ticker,
+}
+
+/// A store's data.
+pub(crate) struct State {
+    pub guest: Arc<Guest>,
+    pub file: String,
+    instance: Weak<Instance>,
+    memory: Memory,
+    /// Whether the running export is `handle`.
+    is_handling: bool,
+    /// The indices of the small fields that the running handler has asked for.
+    pub fetched: Vec<usize>,
+    /// The objects that are held until the running export returns.
+    pub borrowed: Vec<u64>,
+    /// The last number that was given out, and the timers by number.
+    pub timers: (u32, BTreeMap<u32, Task>),
+    /// Kept for its capacity.
+    pub buffer: Vec<u8>,
+}
+
+#[derive(Clone, Copy)]
+struct Handled<'a>(&'a Draft<'a>);
+
+scoped_tls_hkt::scoped_thread_local!(static EVENT: for<'a> Handled<'a>);
+
+pub(crate) fn text(error: impl ToString) -> String {
+    error.to_string()
+}
+
+impl State {
+    pub fn instance(&self) -> Result<Arc<Instance>, String> {
+        self.instance.upgrade().ok_or_else(|| text("the plugin is not running"))
+    }
+
+    /// A component is not re-entered, so while it handles an event, the thread's innermost one is its own.
+    pub fn with_event<R>(
+        &mut self,
+        body: impl FnOnce(&mut Self, &Draft<'_>) -> Result<R, String>,
+    ) -> Result<R, String> {
+        if !self.is_handling {
+            return Err(text("no event is being handled; copy the fields that you need later"));
+        }
+        EVENT.with(|event| body(self, event.0))
+    }
+
+    pub fn add_command(&self, name: &str, description: &str, id: u32) -> Result<(), String> {
+        let instance: Arc<Instance> = self.instance()?;
+        let command = move |arguments: serde_json::Value| {
+            Ok(serde_json::from_str::<serde_json::Value>(&instance.command(id, &arguments.to_string())?)?)
+        };
+        self.guest.context().command(name, description, command).map_err(text)
+    }
+
+    pub fn call_command(&self, command: &str, arguments: &str) -> Result<String, String> {
+        let arguments =
+            serde_json::from_str(arguments).map_err(|error| format!("the arguments are not JSON: {error}"))?;
+        self.guest.call(command, &arguments).map(text).map_err(text)
+    }
 }
 
 pub(crate) struct Instance {
-    compiled: Arc<Compiled>,
+    pub compiled: Arc<Compiled>,
     guest: Arc<Guest>,
-    /// `None` before the start, and after a trap, when the guest's memory may be in any state.
-    live: Exclusive<Option<(Store<State>, Plugin)>>,
+    /// `None` after a trap, when the guest's memory may be in any state.
+    live: Exclusive<Option<(Store<State>, Exports)>>,
 }
 
-fn describe(error: &wasmtime::Error, limit: Duration) -> String {
-    match error.downcast_ref() {
-        Some(Trap::Interrupt) => format!("the call took longer than {limit:?}"),
-        _ => format!("{error:#}"),
-    }
+fn describe(file: &str, trap: &wasmtime::Error) -> String {
+    format!("{file}: {trap:#}")
 }
 
 impl Instance {
-    pub fn start(compiled: &Arc<Compiled>, cx: &PluginContext) -> Result<Arc<Self>, GuestError> {
-        let (limits, guest) = (compiled.limits, Arc::new(Guest::new(cx, compiled.limits)?));
-        let memory = Memory { limit: limits.memory, used: 0 };
-        let state = State {
-            guest: Arc::clone(&guest),
-            instance: Weak::new(),
+    pub fn start(compiled: &Arc<Compiled>, guest: &Arc<Guest>) -> Result<Arc<Self>, GuestError> {
+        let state: State = State {
+            guest: Arc::clone(guest),
             file: compiled.file.clone(),
-            event: None,
-            memory,
+            instance: Weak::new(),
+            memory: Memory { limit: compiled.limits.memory, used: 0 },
+            is_handling: false,
+            fetched: Vec::new(),
+            borrowed: Vec::new(),
+            timers: Default::default(),
+            buffer: Vec::new(),
         };
-        let mut store = Store::new(&compiled.engine, state);
+        let mut store: Store<State> = Store::new(&compiled.engine, state);
         store.limiter(|state| &mut state.memory);
         store.set_hostcall_fuel(MAX_TRANSFER_BYTES);
-        store.set_epoch_deadline(ticks(limits.hook_time));
-        let plugin = compiled
-            .component
-            .instantiate(&mut store)
-            .map_err(|error| format!("{}: {}", compiled.file, describe(&error, limits.hook_time)))?;
+        store.epoch_deadline_callback(|_| {
+            if is_out_of_time() { wasmtime::bail!(overrun()) } else { Ok(UpdateDeadline::Continue(1)) }
+        });
+        let exports: Exports = enter(compiled.limits.hook_time, || {
+            let exports = match &compiled.component {
+                Version::V0_1(component) => component.instantiate(&mut store).map(Version::V0_1),
+                Version::V0_2(component) => component.instantiate(&mut store).map(Version::V0_2),
+            };
+            exports.map_err(|trap| describe(&compiled.file, &trap).into())
+        })?;
         Ok(Arc::new_cyclic(|instance| {
             store.data_mut().instance = instance.clone();
-            Self { compiled: Arc::clone(compiled), guest, live: Exclusive::new(Some((store, plugin))) }
+            Self {
+                compiled: Arc::clone(compiled),
+                guest: Arc::clone(guest),
+                live: Exclusive::new(Some((store, exports))),
+            }
         }))
     }
 
-    /// Makes one call for at most `limit`, once other threads are done with this instance.
-    fn call<R>(
+    /// Makes one call, once other threads are done with this instance.
+    #[inline]
+    pub fn call<R>(
         &self,
-        limit: Duration,
-        call: impl FnOnce(&Plugin, &mut Store<State>) -> wasmtime::Result<Result<R, String>>,
+        culprit: Culprit,
+        call: impl FnOnce(&Exports, &mut Store<State>) -> Returned<R>,
     ) -> Result<R, GuestError> {
-        let file = &self.compiled.file;
-        let run = |live: &mut Option<(Store<State>, Plugin)>| {
-            let (store, plugin) = live
+        let Compiled { file, limits, crashes, .. } = &*self.compiled;
+        let limit: Duration = if matches!(culprit, Culprit::Hook) { limits.hook_time } else { limits.call_time };
+        let run = |live: &mut Option<(Store<State>, Exports)>| {
+            let (store, exports) = live
                 .as_mut()
                 .ok_or_else(|| GuestError::blameless(format_args!("{file}: not run, as the plugin has crashed")))?;
-            store.set_epoch_deadline(ticks(limit));
-            match call(plugin, store) {
-                Ok(result) => result.map_err(|problem| format!("{file}: {problem}").into()),
+            let returned: Returned<R> = call(exports, store);
+            store.data_mut().borrowed.drain(..).for_each(|object| self.guest.release(object));
+            match returned {
+                Ok(result) => {
+                    crashes.survived(culprit);
+                    result.map_err(|problem| format!("{file}: {problem}").into())
+                }
                 Err(trap) => {
                     *live = None;
-                    let problem = format!("{file}: {}", describe(&trap, limit));
-                    self.guest.crashed(&self.compiled.crashes, &problem);
+                    let problem: String = describe(file, &trap);
+                    crashes.crashed(&self.guest, culprit, &problem);
                     Err(GuestError::blameless(problem))
                 }
             }
         };
-        nested(|| {
-            self.live.with(run).unwrap_or_else(|kind| match kind {
-                FailureKind::Reentered => Err(GuestError::blameless(format_args!(
-                    "{file}: not run, as a component cannot be called from within its own call"
-                ))),
-                other => Err(GuestError::blameless(other)),
-            })
+        self.live.with(|live| enter(limit, || run(live))).unwrap_or_else(|kind| match kind {
+            FailureKind::Reentered => Err(GuestError::blameless(format_args!(
+                "{file}: not run, as a component cannot be called from within its own call"
+            ))),
+            other => Err(GuestError::blameless(other)),
         })
     }
 
+    /// A call during which the guest can reach the event.
+    #[inline]
+    pub fn handle(
+        &self,
+        handler: u32,
+        draft: &Draft<'_>,
+        call: impl FnOnce(&Exports, &mut Store<State>) -> Returned<()>,
+    ) -> Result<(), GuestError> {
+        self.call(if draft.is_guarded() { Culprit::Guard } else { Culprit::Handler(handler) }, |exports, store| {
+            store.data_mut().is_handling = true;
+            let returned: Returned<()> = EVENT.set(Handled(draft), || call(exports, store));
+            store.data_mut().is_handling = false;
+            returned
+        })
+    }
+
+    fn has_crashed(&self) -> bool {
+        self.live.with(|live| live.is_none()) == Ok(true)
+    }
+
     pub fn load(&self) -> Result<(), GuestError> {
-        self.call(self.compiled.limits.hook_time, |plugin, store| plugin.call_load(store))
+        self.call(Culprit::Hook, |exports, store| match exports {
+            Version::V0_1(plugin) => plugin.call_load(store),
+            Version::V0_2(plugin) => plugin.call_load(store),
+        })
+    }
+
+    /// Does nothing after a crash.
+    pub fn save(&self) -> Result<(), GuestError> {
+        if self.has_crashed() {
+            return Ok(());
+        }
+        self.call(Culprit::Hook, |exports, store| match exports {
+            Version::V0_1(_) => Ok(Ok(())),
+            Version::V0_2(plugin) => plugin.call_save(store),
+        })
     }
 
     /// Does nothing after a crash.
     pub fn unload(&self) -> Result<(), GuestError> {
-        if self.live.with(|live| live.is_none()) == Ok(true) {
+        if self.has_crashed() {
             return Ok(());
         }
-        self.call(self.compiled.limits.hook_time, |plugin, store| plugin.call_unload(store))
-    }
-
-    pub fn handle(&self, handler: u32, draft: Draft) -> Result<Draft, GuestError> {
-        self.call(self.compiled.limits.call_time, |plugin, store| {
-            store.data_mut().event = Some(draft);
-            let result = plugin.call_handle(&mut *store, handler)?;
-            let draft = store.data_mut().event.take();
-            Ok(result.map(|()| draft.expect("only this call takes the event")))
+        self.call(Culprit::Hook, |exports, store| match exports {
+            Version::V0_1(plugin) => plugin.call_unload(store),
+            Version::V0_2(plugin) => plugin.call_unload(store, self.guest.unload_reason()),
         })
     }
 
-    pub fn command(&self, id: u32, arguments: &str) -> Result<String, GuestError> {
-        self.call(self.compiled.limits.call_time, |plugin, store| plugin.call_command(store, id, arguments))
+    fn command(&self, id: u32, arguments: &str) -> Result<String, GuestError> {
+        self.call(Culprit::Command(id), |exports, store| match exports {
+            Version::V0_1(plugin) => plugin.call_command(store, id, arguments),
+            Version::V0_2(plugin) => plugin.call_command(store, id, arguments),
+        })
     }
 }

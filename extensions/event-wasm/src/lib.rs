@@ -1,6 +1,6 @@
 //! Sandboxed WebAssembly plugins for `event-plugin`.
 //!
-//! A plugin is a folder with a `plugin.toml` and a component of the world in [`WIT`]. It gets no WASI, and so no
+//! A plugin is a folder with a `plugin.toml` and a component of the world in [`WIT_0_2`]. It gets no WASI, and so no
 //! files, network, clock or environment.
 //!
 //! ```
@@ -11,18 +11,21 @@
 //! # Ok::<(), event_plugin::PluginError>(())
 //! ```
 
-mod convert;
-mod host;
-mod instance;
+// From the top. Each uses only those below it.
 mod loader;
+
+mod interface_0_1;
+mod interface_0_2;
+
+mod instance;
+
+mod bindings;
+mod memory;
 
 pub use loader::WasmLoader;
 
-/// The guest interface, for tools that generate bindings.
+/// Version 0.1.0 of the guest interface, whose components still load.
 pub const WIT: &str = include_str!("../wit/plugin.wit");
 
-mod bindings {
-    wasmtime::component::bindgen!({ world: "plugin", path: "wit" });
-
-    pub use self::event_registry::plugin::host;
-}
+/// The guest interface, for tools that generate bindings.
+pub const WIT_0_2: &str = include_str!("../wit-0.2/plugin.wit");

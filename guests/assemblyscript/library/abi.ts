@@ -1,63 +1,75 @@
-// The canonical ABI of extensions/event-wasm/wit/plugin.wit, by hand. No other file touches a pointer.
+// The canonical ABI of extensions/event-wasm/wit-0.2/plugin.wit, by hand.
+
+import { Writer, read } from "./cbor";
+import { Value } from "./value";
 
 export namespace host {
-  @external("event-registry:plugin/host@0.1.0", "subscribe")
-  export declare function subscribe(event: usize, length: i32, handler: u32, priority: i32, ignoreCancelled: bool, cancelOnFailure: bool, result: usize): void;
-  @external("event-registry:plugin/host@0.1.0", "unsubscribe")
+  @external("event-registry:plugin/host@0.2.0", "subscribe")
+  export declare function subscribe(event: usize, length: i32, handler: u32, options: usize, size: usize, file: usize, fileLength: i32, line: u32, result: usize): void;
+  @external("event-registry:plugin/host@0.2.0", "unsubscribe")
   export declare function unsubscribe(subscription: u32): bool;
-  @external("event-registry:plugin/host@0.1.0", "get")
+  @external("event-registry:plugin/host@0.2.0", "get")
   export declare function get(field: usize, length: i32, result: usize): void;
-  @external("event-registry:plugin/host@0.1.0", "set")
-  export declare function set(field: usize, length: i32, tag: i32, bits: i64, count: i32, result: usize): void;
-  @external("event-registry:plugin/host@0.1.0", "declare")
-  export declare function declareEvent(event: usize, length: i32, fields: usize, count: i32, cancellable: bool, result: usize): void;
-  @external("event-registry:plugin/host@0.1.0", "fire")
-  export declare function fire(event: usize, length: i32, fields: usize, count: i32, result: usize): void;
-  @external("event-registry:plugin/host@0.1.0", "log")
+  @external("event-registry:plugin/host@0.2.0", "declare")
+  export declare function declareEvent(event: usize, length: i32, fields: usize, size: usize, cancellable: bool, result: usize): void;
+  @external("event-registry:plugin/host@0.2.0", "fire")
+  export declare function fire(event: usize, length: i32, fields: usize, size: usize, result: usize): void;
+  @external("event-registry:plugin/host@0.2.0", "log")
   export declare function log(level: i32, message: usize, length: i32): void;
-  @external("event-registry:plugin/host@0.1.0", "config")
+  @external("event-registry:plugin/host@0.2.0", "config")
   export declare function config(result: usize): void;
-  @external("event-registry:plugin/host@0.1.0", "add-command")
+  @external("event-registry:plugin/host@0.2.0", "add-command")
   export declare function addCommand(name: usize, nameLength: i32, description: usize, length: i32, id: u32, result: usize): void;
-  @external("event-registry:plugin/host@0.1.0", "call")
+  @external("event-registry:plugin/host@0.2.0", "call")
   export declare function call(command: usize, commandLength: i32, json: usize, length: i32, result: usize): void;
+  @external("event-registry:plugin/host@0.2.0", "add-timer")
+  export declare function addTimer(seconds: f64, repeats: bool, id: u32, result: usize): void;
+  @external("event-registry:plugin/host@0.2.0", "cancel-timer")
+  export declare function cancelTimer(timer: u32): void;
+  @external("event-registry:plugin/host@0.2.0", "storage-get")
+  export declare function storageGet(key: usize, length: i32, result: usize): void;
+  @external("event-registry:plugin/host@0.2.0", "storage-set")
+  export declare function storageSet(key: usize, length: i32, value: usize, size: usize, result: usize): void;
+  @external("event-registry:plugin/host@0.2.0", "storage-keys")
+  export declare function storageKeys(prefix: usize, length: i32, result: usize): void;
+  @external("event-registry:plugin/host@0.2.0", "global")
+  export declare function global(name: usize, length: i32, result: usize): void;
+  @external("event-registry:plugin/host@0.2.0", "invoke")
+  export declare function invoke(object: u64, method: usize, length: i32, values: usize, size: usize, result: usize): void;
+  @external("event-registry:plugin/host@0.2.0", "keep")
+  export declare function keep(object: u64, result: usize): void;
+  @external("event-registry:plugin/host@0.2.0", "release")
+  export declare function release(object: u64): void;
 }
 
-/** The cases of the interface's `value`, in its order. */
-export enum Tag { Nil, Boolean, Int, Uint, Float, Text, Items }
+/** Where the host writes a call's result, and where an export leaves its own: a tag, and then one or two words. */
+export const RESULT = memory.data(12, 4);
 
-/** A field's value. */
-export class Value {
-  constructor(readonly tag: Tag, readonly bits: i64 = 0, readonly text: string = "", readonly items: Value[] | null = null) {}
-
-  static nil(): Value { return new Value(Tag.Nil); }
-  static boolean(value: bool): Value { return new Value(Tag.Boolean, value ? 1 : 0); }
-  static int(value: i64): Value { return new Value(Tag.Int, value); }
-  static uint(value: u64): Value { return new Value(Tag.Uint, <i64>value); }
-  static float(value: f64): Value { return new Value(Tag.Float, reinterpret<i64>(value)); }
-  static string(value: string): Value { return new Value(Tag.Text, 0, value); }
-  static list(items: Value[]): Value { return new Value(Tag.Items, 0, "", items); }
-}
-
-/** Where the host writes a call's result, and where an export leaves its own. */
-export const RESULT = memory.data(32, 8);
-
-/** The blocks that either side has passed to the other since the last `release`. */
+/** What either side passes to the other lives here if it fits, and otherwise in `blocks`, until `release`. */
+const ARENA_BYTES: usize = 16384, ARENA = memory.data(<i32>ARENA_BYTES, 8);
 const blocks: usize[] = [];
+let used: usize = 0;
+/** What `release` leaves alone: the fields that the running handler was handed. */
+let keptBytes: usize = 0, keptBlocks = 0;
 
 export function allocate(size: usize): usize {
+  if (size <= ARENA_BYTES - used) return ARENA + (used += size) - size;
   const block = heap.alloc(size);
   blocks.push(block);
   return block;
 }
 
 export function release(): void {
-  while (blocks.length > 0) heap.free(blocks.pop());
+  used = keptBytes;
+  while (blocks.length > keptBlocks) heap.free(blocks.pop());
 }
 
-export function length(text: string): i32 {
-  return String.UTF8.byteLength(text);
+export function keepArguments(): void {
+  keptBytes = used;
+  keptBlocks = blocks.length;
 }
+
+export function length(text: string): i32 { return String.UTF8.byteLength(text); }
 
 export function encode(text: string): usize {
   const block = allocate(length(text));
@@ -65,141 +77,78 @@ export function encode(text: string): usize {
   return block;
 }
 
-export function storeString(at: usize, text: string): void {
-  store<usize>(at, encode(text));
-  store<i32>(at + 4, length(text));
-}
+const writer = new Writer();
 
-export function loadString(at: usize): string {
-  return String.UTF8.decodeUnsafe(load<usize>(at), load<u32>(at + 4));
-}
-
-/** A value takes 16 bytes: its tag, and at offset 8 its bits, or a pointer and a count. */
-export function storeValue(at: usize, value: Value): void {
-  store<u8>(at, <u8>value.tag);
-  store<i64>(at + 8, value.bits);
-  const items = value.items;
-  if (value.tag == Tag.Text) {
-    storeString(at + 8, value.text);
-  } else if (items) {
-    const block = allocate(16 * items.length);
-    for (let index = 0; index < items.length; index++) storeValue(block + 16 * index, items[index]);
-    store<usize>(at + 8, block);
-    store<i32>(at + 12, items.length);
-  }
-}
-
-export function loadValue(at: usize): Value {
-  const tag: Tag = load<u8>(at);
-  if (tag == Tag.Nil) return Value.nil();
-  if (tag == Tag.Boolean) return Value.boolean(load<u8>(at + 8) != 0);
-  if (tag == Tag.Text) return Value.string(loadString(at + 8));
-  if (tag != Tag.Items) return new Value(tag, load<i64>(at + 8));
-  const items: Value[] = [];
-  for (let index = 0; index < load<i32>(at + 12); index++) items.push(loadValue(load<usize>(at + 8) + 16 * index));
-  return Value.list(items);
+/** The value's bytes, until the next call of this. */
+export function bytes(value: Value): Writer {
+  writer.length = 0;
+  writer.value(value);
+  return writer;
 }
 
 /** The first error of the running call. AssemblyScript has no exceptions, so the call goes on and then fails. */
 let firstError: string | null = null;
 
-/** Makes the running handler, hook or command fail with this message, unless it already does. */
+/** Makes the running handler, hook, timer or command fail with this message, unless it already does. */
 export function fail(message: string): void {
   if (firstError === null) firstError = message;
 }
 
-/** Whether the host's last result, whose content lies at `offset`, is `ok`. */
-export function isOk(offset: usize): bool {
-  if (load<u8>(RESULT) != 0) fail(loadString(RESULT + offset));
+function resultText(): string { return String.UTF8.decodeUnsafe(load<usize>(RESULT + 4), load<u32>(RESULT + 8)); }
+
+function isOk(): bool {
+  if (load<u8>(RESULT) != 0) fail(resultText());
   return load<u8>(RESULT) == 0;
 }
 
-/** An export's `result`, with `text` for `ok`. Its memory is released by the next call. */
-export function finish(text: string): usize {
-  const error = firstError;
-  firstError = null;
-  store<u8>(RESULT, error === null ? 0 : 1);
-  storeString(RESULT + 4, error === null ? text : error);
-  return RESULT;
+// Each of these ends a call of the host by taking its result.
+
+export function takeNumber(): u32 {
+  const number = isOk() ? load<u32>(RESULT + 4) : 0;
+  release();
+  return number;
 }
 
-export function getField(field: string): Value {
-  host.get(encode(field), length(field), RESULT);
-  const value = isOk(8) ? loadValue(RESULT + 8) : Value.nil();
+export function takeValue(): Value {
+  const value = isOk() ? read(load<usize>(RESULT + 4)) : Value.nil();
   release();
   return value;
 }
 
-export function setField(field: string, value: Value): void {
-  storeValue(RESULT, value);
-  const isPointer = value.tag >= Tag.Text;
-  const bits = isPointer ? <i64>load<u32>(RESULT + 8) : value.bits;
-  host.set(encode(field), length(field), value.tag, bits, isPointer ? load<i32>(RESULT + 12) : 0, RESULT);
-  isOk(4);
+export function takeJson(): string {
+  const json = isOk() ? resultText() : "null";
   release();
+  return json;
 }
 
-export function subscribe(event: string, handler: u32, priority: i32, ignoreCancelled: bool, cancelOnFailure: bool): u32 {
-  host.subscribe(encode(event), length(event), handler, priority, ignoreCancelled, cancelOnFailure, RESULT);
-  const subscription = isOk(4) ? load<u32>(RESULT + 4) : 0;
+/** Where the text of an export's result lives until the next. */
+const returned = new Writer();
+
+/** An export's `result`, with these bytes for `ok`. */
+export function finish(start: usize, size: usize): usize {
+  const error = firstError;
+  firstError = null;
+  keptBytes = keptBlocks = 0;
   release();
-  return subscription;
+  if (error !== null) {
+    finishWithText(error);
+  } else {
+    store<usize>(RESULT + 4, start);
+    store<usize>(RESULT + 8, size);
+  }
+  store<u8>(RESULT, error === null ? 0 : 1);
+  return RESULT;
 }
 
-export function declareEvent(event: string, fields: Map<string, string>, cancellable: bool): void {
-  const names = fields.keys();
-  const block = allocate(16 * names.length);
-  for (let index = 0; index < names.length; index++) {
-    storeString(block + 16 * index, names[index]);
-    storeString(block + 16 * index + 8, fields.get(names[index]));
-  }
-  host.declareEvent(encode(event), length(event), block, names.length, cancellable, RESULT);
-  isOk(4);
-  release();
-}
-
-export function fireEvent(event: string, fields: Map<string, Value>): Map<string, Value> {
-  const names = fields.keys();
-  const block = allocate(24 * names.length);
-  for (let index = 0; index < names.length; index++) {
-    storeString(block + 24 * index, names[index]);
-    storeValue(block + 24 * index + 8, fields.get(names[index]));
-  }
-  host.fire(encode(event), length(event), block, names.length, RESULT);
-  const fired = new Map<string, Value>();
-  for (let index = 0, count = isOk(4) ? load<i32>(RESULT + 8) : 0; index < count; index++) {
-    const pair = load<usize>(RESULT + 4) + 24 * index;
-    fired.set(loadString(pair), loadValue(pair + 8));
-  }
-  release();
-  return fired;
+export function finishWithText(text: string): usize {
+  returned.length = 0;
+  returned.text(text);
+  return finish(returned.start + returned.length - length(text), length(text));
 }
 
 export function writeLog(level: i32, message: string): void {
   host.log(level, encode(message), length(message));
   release();
-}
-
-function jsonResult(): string {
-  const json = isOk(4) ? loadString(RESULT + 4) : "null";
-  release();
-  return json;
-}
-
-export function readConfig(): string {
-  host.config(RESULT);
-  return jsonResult();
-}
-
-export function addCommand(name: string, description: string, id: u32): void {
-  host.addCommand(encode(name), length(name), encode(description), length(description), id, RESULT);
-  isOk(4);
-  release();
-}
-
-export function callCommand(name: string, json: string): string {
-  host.call(encode(name), length(name), encode(json), length(json), RESULT);
-  return jsonResult();
 }
 
 /** Stands in for AssemblyScript's `env.abort`, which the world does not have. */

@@ -1,33 +1,46 @@
 // The component's exports. `scripts/build-guest` compiles this file together with the plugin.
 
-import { allocate, finish, release } from "./abi";
-import { Event, commands, handlers, loadHooks, unloadHooks } from "./index";
+import { allocate, finish, finishWithText, keepArguments, release } from "./abi";
+import { Event, commands, handlers, loadHooks, runTimer, saveHooks, unloadHooks } from "./index";
 
 const event = new Event();
 
 function runHooks(hooks: Array<() => void>): usize {
-  release();
   for (let index = 0; index < hooks.length; index++) hooks[index]();
-  return finish("");
+  return finish(0, 0);
 }
 
 function loadPlugin(): usize { return runHooks(loadHooks); }
 // `load` is the name of a built-in.
 export { loadPlugin as load };
 
-export function unload(): usize { return runHooks(unloadHooks); }
+export function save(): usize { return runHooks(saveHooks); }
 
-export function handle(handler: u32): usize {
-  release();
+export function unload(reason: usize, length: u32): usize {
+  const text = String.UTF8.decodeUnsafe(reason, length);
+  for (let index = 0; index < unloadHooks.length; index++) unloadHooks[index](text);
+  return finish(0, 0);
+}
+
+export function handle(handler: u32, fields: usize, _size: u32): usize {
+  keepArguments();
+  event.handed = fields;
+  event.changes.length = 0;
   handlers[handler](event);
-  return finish("");
+  event.handed = 0;
+  return finish(event.changes.start, event.changes.length);
+}
+
+export function timer(id: u32): usize {
+  runTimer(id);
+  return finish(0, 0);
 }
 
 export function command(id: u32, json: usize, length: u32): usize {
   const text = String.UTF8.decodeUnsafe(json, length);
   release();
-  return finish(commands[id](text));
+  return finishWithText(commands[id](text));
 }
 
-/** With UTF-8 on both sides, the host only ever asks for new blocks. */
+/** The host only ever asks for new blocks, of bytes or of UTF-8. */
 export function cabi_realloc(_old: usize, _oldSize: usize, _align: usize, size: usize): usize { return allocate(size); }

@@ -1,29 +1,64 @@
-// What a plugin's author uses. A call that the host refuses makes the running handler, hook or command fail.
+// What a plugin's author uses. A call that the host refuses makes the running handler, hook, timer or command fail.
 
-import * as abi from "./abi";
-import { Tag, Value } from "./abi";
+import { RESULT, bytes, encode, fail, host, length, takeJson, takeNumber, takeValue, writeLog } from "./abi";
+import { Writer, find, isInt, lastInt, read } from "./cbor";
+import { Tag, Value } from "./value";
 
-export { Tag, Value, fail } from "./abi";
+export { fail } from "./abi";
+export { Tag, Value } from "./value";
 
 export enum Priority { Lowest, Low, Normal, High, Highest, Monitor }
 
 export enum Level { Debug, Info, Warn, Error }
 
-function expect(field: string, tag: Tag, what: string): Value {
-  const value = abi.getField(field);
-  if (value.tag != tag) abi.fail(`the field \`${field}\` is not ${what}`);
-  return value;
-}
-
-/** The event that is being handled. */
+/** The event that is being handled. Changes reach it, or are refused, when the handler returns. */
 export class Event {
-  get(field: string): Value { return abi.getField(field); }
-  set(field: string, value: Value): void { abi.setField(field, value); }
+  /** The fields that the host has handed over, and those that the handler has set. */
+  handed: usize = 0;
+  readonly changes: Writer = new Writer();
 
-  boolean(field: string): bool { return expect(field, Tag.Boolean, "a boolean").bits != 0; }
-  int(field: string): i64 { return expect(field, Tag.Int, "an integer that fits i64").bits; }
-  float(field: string): f64 { return reinterpret<f64>(expect(field, Tag.Float, "a number").bits); }
-  string(field: string): string { return expect(field, Tag.Text, "text").text; }
+  private locate(field: string): usize {
+    if (this.handed == 0) return 0;
+    const changed = this.changes.length > 0 ? find(this.changes.start, field) : 0;
+    return changed ? changed : find(this.handed, field);
+  }
+
+  private expect(field: string, tag: Tag, what: string): Value {
+    const value = this.get(field);
+    if (value.tag != tag) fail(`the field \`${field}\` is not ${what}`);
+    return value;
+  }
+
+  private change(field: string): Writer {
+    if (this.handed == 0) fail("no event is being handled");
+    this.changes.key(field);
+    return this.changes;
+  }
+
+  get(field: string): Value {
+    const known = this.locate(field);
+    if (known) return read(known);
+    host.get(encode(field), length(field), RESULT);
+    return takeValue();
+  }
+
+  set(field: string, value: Value): void { this.change(field).value(value); }
+  /** The same as `set` with `Value.int`, without making a value. */
+  setInt(field: string, value: i64): void { this.change(field).int(value); }
+
+  boolean(field: string): bool { return this.expect(field, Tag.Boolean, "a boolean").bits != 0; }
+  string(field: string): string { return this.expect(field, Tag.Text, "text").text; }
+
+  int(field: string): i64 {
+    const known = this.locate(field);
+    return known && isInt(known) ? lastInt() : this.expect(field, Tag.Int, "an integer that fits i64").bits;
+  }
+
+  float(field: string): f64 {
+    const value = this.get(field);
+    if (value.tag < Tag.Int || value.tag > Tag.Float) fail(`the field \`${field}\` is not a number`);
+    return value.number;
+  }
 
   get cancelled(): bool { return this.boolean("cancelled"); }
   set cancelled(cancelled: bool) { this.set("cancelled", Value.boolean(cancelled)); }
@@ -33,43 +68,142 @@ export class Options {
   priority: Priority = Priority.Normal;
   ignoreCancelled: bool = false;
   cancelOnFailure: bool = false;
+  /** The one target to listen to, and its field if several could hold it. */
+  target: Value | null = null;
+  targetField: string = "";
 }
 
 export const loadHooks = new Array<() => void>();
-export const unloadHooks = new Array<() => void>();
+export const saveHooks = new Array<() => void>();
+export const unloadHooks = new Array<(reason: string) => void>();
 export const handlers = new Array<(event: Event) => void>();
 export const commands = new Array<(json: string) => string>();
+const timers = new Array<() => void>();
 
-/** Call these two at the top level. The host can be called only from the hooks on. */
+/** Call these three at the top level. The host can be called only from the hooks on. */
 export function onLoad(hook: () => void): void { loadHooks.push(hook); }
-export function onUnload(hook: () => void): void { unloadHooks.push(hook); }
+export function onSave(hook: () => void): void { saveHooks.push(hook); }
+export function onUnload(hook: (reason: string) => void): void { unloadHooks.push(hook); }
+
+function numberOf<T>(known: T[], body: T): u32 {
+  const index = known.indexOf(body);
+  return index < 0 ? known.push(body) - 1 : index;
+}
 
 /** Adds a handler, and returns a number for `off`. */
 export function on(event: string, handler: (event: Event) => void, options: Options = new Options()): u32 {
-  const known = handlers.indexOf(handler);
-  const id = known < 0 ? handlers.push(handler) - 1 : known;
-  return abi.subscribe(event, id, options.priority, options.ignoreCancelled, options.cancelOnFailure);
+  const target = options.target, given = Value.map()
+    .put("priority", Value.string(["lowest", "low", "normal", "high", "highest", "monitor"][options.priority]))
+    .put("ignore_cancelled", Value.boolean(options.ignoreCancelled))
+    .put("cancel_on_failure", Value.boolean(options.cancelOnFailure));
+  if (target) given.put("target", target);
+  if (options.targetField != "") given.put("target_field", Value.string(options.targetField));
+  const written = bytes(given);
+  host.subscribe(encode(event), length(event), numberOf(handlers, handler), written.start, written.length, 0, 0, 0, RESULT);
+  return takeNumber();
 }
 
-export function off(subscription: u32): bool { return abi.host.unsubscribe(subscription); }
+export function off(subscription: u32): bool { return host.unsubscribe(subscription); }
 
 /** Declares the event `plugin:name`, with a type for each field's name. */
 export function declareEvent(event: string, fields: Map<string, string>, cancellable: bool = false): void {
-  abi.declareEvent(event, fields, cancellable);
+  const names = fields.keys(), given = Value.map();
+  for (let index = 0; index < names.length; index++) given.put(names[index], Value.string(fields.get(names[index])));
+  const written = bytes(given);
+  host.declareEvent(encode(event), length(event), written.start, written.length, cancellable, RESULT);
+  takeNumber();
 }
 
 /** Fires an event, and returns its fields and `cancelled` as the handlers left them. */
-export function fire(event: string, fields: Map<string, Value>): Map<string, Value> { return abi.fireEvent(event, fields); }
+export function fire(event: string, fields: Map<string, Value>): Map<string, Value> {
+  const names = fields.keys(), given = Value.map();
+  for (let index = 0; index < names.length; index++) given.put(names[index], fields.get(names[index]));
+  const written = bytes(given);
+  host.fire(encode(event), length(event), written.start, written.length, RESULT);
+  const entries = takeValue().items, fired = new Map<string, Value>();
+  for (let index = 0; entries && index < entries.length; index += 2) fired.set(entries[index].text, entries[index + 1]);
+  return fired;
+}
 
-export function log(level: Level, message: string): void { abi.writeLog(level, message); }
+export function log(level: Level, message: string): void { writeLog(level, message); }
 
-/** The plugin's `config.toml`, as JSON. */
-export function config(): string { return abi.readConfig(); }
+/** The plugin's `config.toml`. */
+export function configValue(): Value {
+  host.config(RESULT);
+  return takeValue();
+}
+
+/** The same as JSON. */
+export function config(): string { return configValue().toJson(); }
 
 /** Offers a command that takes and returns JSON. */
 export function command(name: string, description: string, body: (json: string) => string): void {
-  abi.addCommand(name, description, commands.push(body) - 1);
+  host.addCommand(encode(name), length(name), encode(description), length(description), numberOf(commands, body), RESULT);
+  takeNumber();
 }
 
 /** Calls a command with JSON, and returns its JSON. */
-export function call(name: string, json: string): string { return abi.callCommand(name, json); }
+export function call(name: string, json: string): string {
+  host.call(encode(name), length(name), encode(json), length(json), RESULT);
+  return takeJson();
+}
+
+function addTimer(seconds: f64, repeats: bool, body: () => void): u32 {
+  host.addTimer(seconds, repeats, numberOf(timers, body), RESULT);
+  return takeNumber();
+}
+
+export function runTimer(id: u32): void { timers[id](); }
+
+/** These two return a number for `cancel`. */
+export function after(seconds: f64, body: () => void): u32 { return addTimer(seconds, false, body); }
+export function every(seconds: f64, body: () => void): u32 { return addTimer(seconds, true, body); }
+export function cancel(timer: u32): void { host.cancelTimer(timer); }
+
+/** What the plugin keeps across reloads and restarts. */
+export namespace storage {
+  export function get(key: string): Value {
+    host.storageGet(encode(key), length(key), RESULT);
+    return takeValue();
+  }
+
+  /** Nil removes the key. */
+  export function set(key: string, value: Value): void {
+    const written = bytes(value);
+    host.storageSet(encode(key), length(key), written.start, written.length, RESULT);
+    takeNumber();
+  }
+
+  export function keys(prefix: string = ""): string[] {
+    host.storageKeys(encode(prefix), length(prefix), RESULT);
+    const keys = takeValue().items;
+    return keys ? keys.map<string>((key: Value): string => key.text) : [];
+  }
+}
+
+/** One of the host's global objects, such as `server`. */
+export function global(name: string): Value {
+  host.global(encode(name), length(name), RESULT);
+  return takeValue();
+}
+
+function objectNumber(object: Value): u64 {
+  if (object.tag != Tag.Object) fail("this value is no object");
+  return object.tag == Tag.Object ? object.bits : 0;
+}
+
+/** Calls an object's method. */
+export function invoke(object: Value, method: string, values: Value[] = []): Value {
+  const written = bytes(Value.list(values));
+  host.invoke(objectNumber(object), encode(method), length(method), written.start, written.length, RESULT);
+  return takeValue();
+}
+
+/** Makes an object last beyond the running call, until `release`. Meanwhile the same object has the same `bits`. */
+export function keep(object: Value): Value {
+  host.keep(objectNumber(object), RESULT);
+  takeNumber();
+  return object;
+}
+
+export function release(object: Value): void { host.release(objectNumber(object)); }

@@ -2,57 +2,24 @@
 
 #![allow(missing_docs)]
 
+mod events;
+pub mod game;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 use event_plugin::guest::Limits;
 use event_plugin::{
-    Expose, Loader, Metadata, Package, Plugin, PluginContext, PluginManager, PluginResult, PluginState,
+    Loader, ManagerBuilder, Metadata, Package, Plugin, PluginContext, PluginManager, PluginResult, PluginState,
 };
+use event_queue::{Budget, EventQueue, ManualClock};
 use event_registry::Failure;
 use event_registry::prelude::*;
 use event_tests::{Log, failures};
+pub use events::{Child, Ping, Probe};
+use game::{Move, Player, Server, World};
 pub use pollster::block_on;
-
-/// Has a field of each kind.
-#[derive(Event, Cancellable, Expose, Debug, Default, PartialEq)]
-#[event(name = "test:probe")]
-pub struct Probe<'a> {
-    /// What the guest is to do.
-    #[expose(read)]
-    pub order: &'a str,
-    #[expose(write)]
-    pub count: u8,
-    #[expose(write)]
-    pub text: String,
-    #[expose(write)]
-    pub big: u64,
-    #[expose(write)]
-    pub ratio: f64,
-    #[expose(write)]
-    pub tags: Vec<String>,
-    #[expose(write)]
-    pub note: Option<String>,
-    pub secret: Option<std::time::Instant>,
-    pub cancelled: bool,
-}
-
-#[derive(Event, Expose, Default)]
-#[event(name = "test:ping")]
-#[expose(fire)]
-pub struct Ping {
-    #[expose(write)]
-    pub n: i64,
-}
-
-#[derive(Event, Cancellable, Expose)]
-#[event(name = "test:child")]
-pub struct Child<'a> {
-    #[expose(write)]
-    pub end: &'a mut i32,
-    #[event(parent)]
-    #[expose(parent)]
-    pub probe: Probe<'a>,
-}
 
 /// A Rust plugin for guests to depend on.
 struct Maths;
@@ -81,34 +48,75 @@ pub struct Host {
     pub bus: EventBus,
     pub plugins: PluginManager,
     pub log: Log<String>,
+    /// What the players were told.
+    pub chat: Log<String>,
     failed: Log<Failure>,
+    clock: ManualClock,
+    queue: EventQueue,
     folder: tempfile::TempDir,
 }
 
 impl Host {
     /// Grants every permission but `command:forbidden`.
     pub fn new(loader: impl Loader, files: &[(&str, &[u8])]) -> Self {
-        let (bus, log, folder) = (EventBus::new(), Log::default(), tempfile::tempdir().unwrap());
-        let (sink, maths) =
-            (log.clone(), Package::new(Metadata::from_toml("name = 'maths'\nversion = '1.0.0'").unwrap(), || Maths));
+        Self::with(files, |builder| builder.loader(loader))
+    }
+
+    pub fn with(files: &[(&str, &[u8])], adjust: impl FnOnce(ManagerBuilder) -> ManagerBuilder) -> Self {
+        let (bus, log, chat, folder) = (EventBus::new(), Log::default(), Log::default(), tempfile::tempdir().unwrap());
+        let clock = ManualClock::new(std::time::UNIX_EPOCH);
+        let queue = EventQueue::with_clock(&bus, 64, clock.clone());
+        let (sink, prefix) = (log.clone(), format!("{}/", folder.path().display()));
         let builder = PluginManager::builder(&bus)
-            .package(maths)
-            .loader(loader)
+            .package(Package::new(Metadata::from_toml("name = 'maths'\nversion = '1.0.0'").unwrap(), || Maths))
             .folder(folder.path())
-            .data_folder(folder.path().join("data"));
-        let builder =
-            builder.grant(|_, permission| permission != "command:forbidden").hook_timeout(Duration::from_secs(600));
-        let plugins = builder.logger(move |record| sink.push(record.to_string())).build().unwrap();
-        let host = Self { failed: failures(&bus), bus, plugins, log, folder };
+            .data_folder(folder.path().join("data"))
+            .queue_with::<World>(&queue)
+            .global(Arc::new(Server(chat.clone())))
+            .grant(|_, permission| permission != "command:forbidden")
+            .hook_timeout(Duration::from_secs(600))
+            .logger(move |record| sink.push(record.to_string().replace(&prefix, "")));
+        let plugins = adjust(builder).build().unwrap();
+        let host = Self { failed: failures(&bus), bus, plugins, log, chat, clock, queue, folder };
         files.iter().for_each(|(path, content)| host.write(path, content));
         block_on(host.plugins.load_all()).unwrap();
         host
     }
 
+    pub fn path(&self, inside: impl AsRef<Path>) -> PathBuf {
+        self.folder.path().join(inside)
+    }
+
     pub fn write(&self, path: &str, content: &[u8]) {
-        let path = self.folder.path().join(path);
-        std::fs::create_dir_all(path.parent().unwrap()).unwrap();
-        std::fs::write(path, content).unwrap();
+        std::fs::create_dir_all(self.path(path).parent().unwrap()).unwrap();
+        std::fs::write(self.path(path), content).unwrap();
+    }
+
+    /// Lets a second pass, and runs the timers that are due.
+    pub fn tick(&self) -> World {
+        let mut world = World::default();
+        self.clock.advance(Duration::from_secs(1));
+        self.queue.drain_with(Budget::all(), &mut world);
+        world
+    }
+
+    pub fn player(&self, name: &str) -> Arc<Player> {
+        Arc::new(Player { name: name.to_owned(), chat: self.chat.clone() })
+    }
+
+    /// The event and the world after the handlers.
+    pub fn walk<'a>(&self, player: &Arc<Player>, order: &'a str) -> (Move<'a>, World) {
+        let (mut event, mut world) = (Move::new(player, order), World::default());
+        self.bus.fire_with(&mut world, &mut event);
+        (event, world)
+    }
+
+    /// As [`refused`](Self::refused), for a `Move`.
+    #[track_caller]
+    pub fn refused_move(&self, player: &Arc<Player>, order: &str) -> String {
+        assert_eq!(self.walk(player, order).0, Move::new(player, order));
+        let [error] = self.errors().try_into().unwrap();
+        error
     }
 
     /// The state of a plugin, without the temporary folder's path.

@@ -43,6 +43,9 @@ impl Host {
         size_of::<Lock>(),
     ];
 
+    /// Differs between builds from different sources.
+    pub const FINGERPRINT: u64 = event_derive::fingerprint!();
+
     /// Whether this copy can time handlers out.
     pub const HAS_TIMER: bool = cfg!(feature = "tokio");
 

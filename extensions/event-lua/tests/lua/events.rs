@@ -53,7 +53,7 @@ fn a_mistake_names_its_line_and_its_mend_and_leaves_the_event_as_it_was() {
         ("e.cancelled = nil", "expected a boolean, got nil"),
         ("e.tags = { 'a', 1 }", "expected text"),
         ("e.tags = { [2] = 'a' }", "without gaps"),
-        ("table.insert(e.tags, 'a')", "readonly"),
+        ("table.insert(e.tags, 1)", "cannot set `tags[1]` of `test:probe`: expected text, got 1"),
         ("error('by hand')", "by hand"),
         ("plugin:on('test:prbe', print)", "unknown event `test:prbe`; did you mean `test:probe`?"),
         ("plugin:on('test:probe', print, { ignoreCancelled = true })", "did you mean `ignore_cancelled`?"),
@@ -181,17 +181,24 @@ fn config_commands_logging_and_host_events_work() {
 #[test]
 fn the_type_definitions_are_valid_luau_and_the_reference_lists_the_fields() {
     let types = event_lua::type_definitions().unwrap();
-    mlua::chunk::Compiler::new().compile(&types).unwrap();
+    // Only the analyser knows `declare`.
+    mlua::chunk::Compiler::new().compile(types.replace("declare server:", "local server:")).unwrap();
     for line in [
         "export type TestProbe = {",
         "    --- What the guest is to do.\n    read order: string,",
         "    big: (number | string),",
         "    [\"end\"]: number,",
         "    note: string?,",
+        "export type Mode = \"survival\" | \"creative\"",
+        "    read teleport: (self: Player, to: Position) -> boolean,",
+        "declare server: Server",
     ] {
         assert!(types.contains(line), "{line}\n{types}");
     }
     let page = markdown_reference().unwrap();
     assert!(page.contains("| `order` | text | read | What the guest is to do. |") && page.contains("`fire:test:ping`"));
+    for named in ["`Position`", "`Cause`", "`send_message`", "`ban`", "`server`"] {
+        assert!(page.contains(named), "{named}\n{page}");
+    }
     assert!(!types.contains("secret") && !page.contains("secret"));
 }

@@ -30,6 +30,9 @@ fn nothing_runs_past_its_time() {
         "string.gsub(string.rep('a', 1e6), '.-b', '')",
         "local s = string.rep('a', 2e6); local t = table.create(2e5, s .. 'x'); for i = 1, #t, 2 do t[i] = s end table.sort(t)",
         "print(setmetatable({}, { __tostring = function() while true do end end }))",
+        "local s = string.rep('1', 2e6); table.foreachi(table.create(2e5, s), tonumber)  while true do end",
+        "local s = string.rep('a', 2e6); local t = table.create(2e5, s); table.sort(t, function(a, b) return a .. 'x' < b end)",
+        "while true do plugin.storage:get('k'); server:broadcast('') end",
     ] {
         fails_alone(hasty(), code, "the call took longer than 100ms");
     }
@@ -43,7 +46,16 @@ fn what_cannot_be_interrupted_is_refused() {
         "a.lua:2: this search could take too long",
     );
     fails_alone(patient(), "local s = string.rep('a', 2e6); (s .. s):split(s .. 'b')", "could take too long");
-    fails_alone(patient(), "table.move({}, 1, 2^31 - 2, 2)", "a.lua:2: cannot move more");
+    for (code, expected) in [
+        ("table.move({}, 1, 2^31 - 2, 2)", "a.lua:2: cannot move more"),
+        ("table.move({}, 0 / 0, 1, 2)", "a.lua:2: cannot move more"),
+        ("table.move({}, 2^40, 2^40 + 1, 2)", "a.lua:2: cannot move more"),
+        ("string.match(string.rep('a', 2e6), '[' .. string.rep('b', 1e4) .. 'a]*')", "a.lua:2: this match could take"),
+        ("math.max(table.unpack(table.create(7000, string.rep(' ', 1e6) .. '1')))", "a.lua:2: this call could take"),
+        ("os.date(string.rep('%c', 1e6))", "a.lua:2: a date's format"),
+    ] {
+        fails_alone(patient(), code, expected);
+    }
 }
 
 #[test]
@@ -73,7 +85,7 @@ fn memory_and_recursion_are_bounded() {
         ("local function f() string.gsub('a', 'a', f) end f()", "stack overflow"),
         (
             "local t = setmetatable({}, {}); getmetatable(t).__tostring = function() print(t) end print(t)",
-            "error in error handling",
+            "stack overflow",
         ),
         ("local t = {} t[1] = t; e.tags = t", "nest more than 32 deep"),
         ("e.tags = table.create(1e5, string.rep('x', 1e5))", "larger than 1 MiB"),
@@ -87,7 +99,7 @@ fn memory_and_recursion_are_bounded() {
 
 #[test]
 fn there_is_no_way_out_and_no_state_is_shared() {
-    let body = "for _, name in { 'io', 'require', 'loadstring', 'load', 'dofile', 'debug', 'package', 'getfenv', 'setfenv' } do assert(_G[name] == nil, name) end
+    let body = "for _, name in { 'io', 'loadstring', 'load', 'dofile', 'debug', 'package', 'getfenv', 'setfenv' } do assert(_G[name] == nil, name) end
         for name in os do assert(table.find({ 'clock', 'date', 'difftime', 'time' }, name), name) end
         assert(shared == nil); shared = 1
         assert(not pcall(function() string.upper = nil end) and not pcall(function() getmetatable(plugin).x = 1 end))
@@ -124,4 +136,62 @@ fn a_plugin_that_keeps_failing_is_stopped_and_one_that_recovers_is_not() {
         "failed: it was stopped: a handler failed 5 times in a row, last with: a.lua:2: again"
     );
     assert_eq!((host.errors().len(), host.ping()), (13, 1));
+}
+
+#[test]
+fn no_recursion_overflows_a_small_stack_of_the_host() {
+    let deep = "local function deep(n, last) if n == 0 then return last() end string.gsub('a', 'a', function() deep(n - 1, last) end) end";
+    let body = format!(
+        "{deep} plugin:command('again', '', function() deep(40, function() plugin:call('again') end) end)
+        plugin:on('test:ping', function() deep(40, function() plugin:fire('test:ping') end) end)
+        plugin:on('test:probe', function(e) local t = setmetatable({{}}, {{}}); local meta = getmetatable(t); local function f() ({{
+            gsub = function() string.gsub('a', 'a', f) end,
+            sort = function() table.sort({{ 1, 2 }}, f) end,
+            format = function() meta.__tostring = f; string.format('%*', t) end,
+            concat = function() meta.__concat = f; local _ = t .. t end,
+            pcall = function() error(select(2, pcall(f))) end,
+            wrap = function() coroutine.wrap(f)() end,
+            command = function() plugin:call('again') end,
+            fire = function() plugin:fire('test:ping') end,
+        }})[e.order]() end f() end)"
+    );
+    for order in ["gsub", "sort", "format", "concat", "pcall", "wrap", "command", "fire"] {
+        let host = loaded(&body);
+        let small = std::thread::Builder::new().stack_size(96 << 10);
+        std::thread::scope(|scope| drop(small.spawn_scoped(scope, || drop(host.probe(order)))));
+        let error = host.errors().remove(0);
+        assert!(["overflow", "4 deep", "not enough memory"].iter().any(|cause| error.contains(cause)), "{order}: {error}");
+    }
+}
+
+#[test]
+fn a_script_that_keeps_most_of_its_memory_can_still_make_garbage() {
+    let host = loaded(
+        "local kept = {} for i = 1, 12 do kept[i] = buffer.create(2^20) end
+        plugin:on('test:ping', function(e) for i = 1, 1000 do local garbage = string.rep('x', 1e4) .. i end e.n = #kept end)",
+    );
+    (0..20).for_each(|_| assert_eq!((host.ping(), host.errors()), (12, vec![])));
+}
+
+#[test]
+fn a_flood_of_messages_is_cut_short_and_counted() {
+    let host = loaded("local line = string.rep('x', 8000) for _ = 1, 10000 do print(line) end");
+    guest_tests::block_on(host.plugins.disable("a")).unwrap();
+    let log = host.log.take();
+    assert!(log.len() < 1_000 && log.iter().any(|line| line.contains("it logs too much")), "{}", log.len());
+    assert!(log.last().unwrap().contains("of its messages were left out"));
+}
+
+#[test]
+fn an_error_shows_what_was_thrown_and_points_at_the_script() {
+    for (code, expected) in [
+        ("error({ code = 7, why = 'no' })", "code = 7"),
+        ("table.sort({ 1, 'a' })", "attempt to compare"),
+        ("string.find(nil, 'a')", "invalid argument #1"),
+        ("error(select(2, pcall(string.gsub, 'a', '(', '')), 0)", "capture"),
+        ("for _ in pairs(nil) do end", "table expected"),
+    ] {
+        let error = pair(patient(), code).refused("go");
+        assert!(error.starts_with("a.lua:2: ") && error.contains(expected) && !error.contains("prelude"), "{error}");
+    }
 }

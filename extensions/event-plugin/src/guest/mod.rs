@@ -1,23 +1,37 @@
-//! What a host needs for sandboxed plugins: their [`Limits`], the events they see, and the events they declare.
+//! What a host needs for sandboxed plugins: their [`Limits`], the events they see, and the values in those.
 
-mod draft;
-pub(crate) mod expose;
-mod reference;
-mod schema;
-mod session;
-mod value;
-mod watch;
+// The layers, from the top.
+pub(crate) mod sandbox;
 
-pub use reference::markdown_reference;
-pub use schema::{Field, GuestEvent, Schema, exposed_events};
-pub use session::{GuestError, Limits};
-pub use value::{Kind, ReadValue, Value, WriteValue};
+pub(crate) mod events;
 
-// What event-lua and event-wasm share. Not covered by semantic versioning.
+pub(crate) mod values;
+
+pub use events::catalog::exposed_events;
+pub use events::declared::GuestEvent;
+pub use events::reference::markdown_reference;
+pub use events::schema::Schema;
+pub use sandbox::limits::Limits;
+pub use values::error::GuestError;
+pub use values::kind::{Class, Field, Kind, Method, NamedType};
+pub use values::object::{GlobalObject, Object};
+pub use values::traits::{FromValue, ReadValue, WriteValue};
+pub use values::value::Value;
+
+/// What event-lua and event-wasm share. Not covered by semantic versioning.
 #[doc(hidden)]
-pub use {
-    crate::text::unknown,
-    draft::Draft,
-    session::{Crashes, Guest, Subscription},
-    watch::{nested, start_ticker, ticks},
-};
+#[cfg(feature = "sandbox")]
+pub mod runtime {
+    pub use super::events::draft::Draft;
+    pub use super::events::reference::{Types, exposed_types};
+    pub use super::sandbox::clock::{Ticker, is_out_of_time, overrun, uncharged};
+    pub use super::sandbox::crashes::{Crashes, Culprit};
+    pub use super::sandbox::enter::{enter, on_large_stack};
+    pub use super::sandbox::guest::Guest;
+    pub use super::sandbox::subscription::Subscription;
+    pub use super::values::value::{MAX_DEPTH, SizeBudget};
+    pub use super::values::{cbor, json};
+    pub use crate::base::files::files_under;
+    pub use crate::base::lock;
+    pub use crate::base::text::unknown;
+}

@@ -7,18 +7,22 @@ use std::ffi::c_void;
 
 use event_registry::__private::native::{Host, join};
 
-use crate::plugin::{Cargo, Created, create};
-use crate::{AsyncPlugin, PluginContext, PluginError};
+use crate::base::metadata::Cargo;
+use crate::plugin::context::PluginContext;
+use crate::plugin::hooks::{AsyncPlugin, Created, create};
 
 /// A library exports a [`Handshake`] through a function of this name. A change to the struct changes the name.
 pub(super) const SYMBOL: &str = "event_plugin_handshake_1";
 pub(super) const COMPILER: &str = env!("EVENT_PLUGIN_COMPILER");
 pub(super) const FRAMEWORK: &str = concat!("event-plugin ", env!("CARGO_PKG_VERSION"));
 
-/// The sizes of the framework's types that cross, which tell most unreleased changes apart.
+/// Differs between builds from different sources of the three crates whose types cross.
+pub const FINGERPRINT: u64 = event_derive::fingerprint!() ^ event_registry::__private::FINGERPRINT.rotate_left(1);
+
+/// The sizes of the types that cross, which features may change; and the fingerprint.
 pub(super) const LAYOUT: [usize; 10] = {
     let [a, b, c, d, e, f, g] = Host::LAYOUT;
-    [a, b, c, d, e, f, g, size_of::<PluginContext>(), size_of::<PluginError>(), size_of::<event_registry::Batch>()]
+    [a, b, c, d, e, f, g, size_of::<PluginContext>(), size_of::<event_registry::Batch>(), FINGERPRINT as usize]
 };
 
 /// UTF-8 text that lives as long as its library.
@@ -44,6 +48,7 @@ impl Text {
 #[repr(C)]
 pub(super) struct Allocator {
     pub allocate: unsafe extern "C" fn(usize, usize) -> *mut u8,
+    pub allocate_zeroed: unsafe extern "C" fn(usize, usize) -> *mut u8,
     pub reallocate: unsafe extern "C" fn(*mut u8, usize, usize, usize) -> *mut u8,
     pub free: unsafe extern "C" fn(*mut u8, usize, usize),
 }
@@ -53,6 +58,10 @@ impl Allocator {
         unsafe extern "C" fn allocate<A: GlobalAlloc + Default>(size: usize, align: usize) -> *mut u8 {
             // SAFETY: the library's `GlobalAlloc` passes on its caller's promises, here and below.
             unsafe { A::default().alloc(Layout::from_size_align_unchecked(size, align)) }
+        }
+        unsafe extern "C" fn allocate_zeroed<A: GlobalAlloc + Default>(size: usize, align: usize) -> *mut u8 {
+            // SAFETY: see above.
+            unsafe { A::default().alloc_zeroed(Layout::from_size_align_unchecked(size, align)) }
         }
         unsafe extern "C" fn reallocate<A: GlobalAlloc + Default>(
             pointer: *mut u8,
@@ -67,7 +76,7 @@ impl Allocator {
             // SAFETY: see above.
             unsafe { A::default().dealloc(pointer, Layout::from_size_align_unchecked(size, align)) }
         }
-        Self { allocate: allocate::<A>, reallocate: reallocate::<A>, free: free::<A> }
+        Self { allocate: allocate::<A>, allocate_zeroed: allocate_zeroed::<A>, reallocate: reallocate::<A>, free: free::<A> }
     }
 }
 

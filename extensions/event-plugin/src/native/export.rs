@@ -107,6 +107,15 @@ unsafe impl GlobalAlloc for HostAllocator {
         unsafe { (HOST.get_or_init(|| &SYSTEM).allocate)(layout.size(), layout.align()) }
     }
 
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        // The early bytes start as zeros, and are given out once.
+        if let Some(early) = HOST.get().is_none().then(|| EARLY.allocate(layout)).filter(|early| !early.is_null()) {
+            return early;
+        }
+        // SAFETY: the caller's promises are passed on.
+        unsafe { (HOST.get_or_init(|| &SYSTEM).allocate_zeroed)(layout.size(), layout.align()) }
+    }
+
     unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
         if let Some(host) = HOST.get().filter(|_| !EARLY.holds(pointer)) {
             // SAFETY: the caller's promises are passed on.

@@ -10,12 +10,15 @@ use std::sync::{Arc, Mutex};
 
 use event_registry::__private::native::Host;
 use event_registry::named_events;
-use object::{Object, ObjectSegment};
 
 use super::abi::{Allocator, COMPILER, FRAMEWORK, Handshake, LAYOUT, SYMBOL, Text};
+use super::copies::Copies;
+use super::inspect::inspect;
 use super::types::Types;
-use crate::plugin::Cargo;
-use crate::{Loader, Metadata, Package, PluginError, lock};
+use crate::base::error::PluginError;
+use crate::base::lock;
+use crate::base::metadata::{Cargo, Metadata};
+use crate::plugin::package::{Loader, Package};
 
 /// A file's length and hash.
 type Content = (usize, u64);
@@ -25,10 +28,12 @@ const MAX_BYTES: u64 = 1 << 30;
 /// Loads the dynamic libraries that [`export_plugin!`](crate::export_plugin) makes.
 ///
 /// A library is never unmapped, because a waker, a name or a thread of its own may point into it at any later time.
-/// So each new version costs its size in address space; reloading an unchanged file costs nothing.
+/// So each new version costs its size in address space and in the scratch folder, and a process can load only so many;
+/// reloading an unchanged file costs nothing.
 #[derive(Debug)]
 pub struct NativeLoader {
     scratch: PathBuf,
+    copies: Mutex<Option<Copies>>,
     keys: RandomState,
     /// What came of each file content that was mapped.
     opened: Mutex<BTreeMap<Content, Result<Package, String>>>,
@@ -50,28 +55,25 @@ impl NativeLoader {
     /// it is raised on one side of the library's boundary in other code that the other side calls directly: a
     /// hand-written `Cancellable` impl, or a closure, trait object or destructor that an event's field carries across.
     pub unsafe fn new() -> Self {
-        Self { scratch: std::env::temp_dir(), keys: RandomState::new(), opened: Mutex::default() }
+        Self { scratch: std::env::temp_dir(), copies: Mutex::default(), keys: RandomState::new(), opened: Mutex::default() }
     }
 
-    /// Where the copies are made, for systems whose temporary folder does not allow code to run.
+    /// Where the private folder for the copies is made, for systems whose temporary folder does not allow code to run.
     pub fn scratch_folder(self, folder: impl Into<PathBuf>) -> Self {
         Self { scratch: folder.into(), ..self }
     }
 
-    /// The system keeps one library for each path, so every version needs a path of its own.
+    fn copy(&self, bytes: &[u8]) -> Result<PathBuf, String> {
+        let mut copies = lock(&self.copies);
+        let failed = |error: std::io::Error| format!("cannot make a folder for its copy in {}: {error}", self.scratch.display());
+        let intact: Copies = copies.take().filter(Copies::is_intact).map_or_else(|| Copies::new(&self.scratch), Ok).map_err(failed)?;
+        copies.insert(intact).add(bytes)
+    }
+
     fn map(&self, bytes: &[u8]) -> Result<&'static Handshake, String> {
-        let unique = RandomState::new().hash_one(std::process::id());
-        let copy = self.scratch.join(format!("event-plugin-{unique:016x}.{}", std::env::consts::DLL_EXTENSION));
-        let written = std::fs::File::create_new(&copy).and_then(|mut file| file.write_all(bytes));
         // SAFETY: whoever made the loader trusts the library's constructors.
-        let library =
-            written.map_err(|error| format!("cannot copy it to {}: {error}", copy.display())).and_then(|()| unsafe {
-                libloading::Library::new(&copy)
-                    .map_err(|error| format!("the system cannot load it: {}", describe(&error)))
-            });
-        // Windows keeps a mapped file; elsewhere the mapping outlives the name.
-        let _ = std::fs::remove_file(&copy);
-        let library = Box::leak(Box::new(library?));
+        let library = unsafe { libloading::Library::new(self.copy(bytes)?) };
+        let library = Box::leak(Box::new(library.map_err(|error| format!("the system cannot load it: {}", describe(&error)))?));
         // SAFETY: the symbol's name stands for this signature.
         let handshake = unsafe { library.get::<extern "C" fn() -> &'static Handshake>(SYMBOL) };
         Ok(handshake.map_err(|error| describe(&error))?())
@@ -80,32 +82,6 @@ impl NativeLoader {
 
 fn describe(error: &dyn std::error::Error) -> String {
     error.source().unwrap_or(error).to_string()
-}
-
-/// Mapping a cut-off file would crash the host, and mapping any library runs its constructors, so this comes first.
-fn inspect(bytes: &[u8]) -> Result<(), String> {
-    let damaged = |problem: &dyn std::fmt::Display| {
-        format!("this is no dynamic library, or it is cut off ({problem}); copy or build it again")
-    };
-    let file = object::File::parse(bytes).map_err(|error| damaged(&error))?;
-    if file
-        .segments()
-        .map(|segment| segment.file_range())
-        .any(|(start, length)| start.saturating_add(length) > bytes.len() as u64)
-    {
-        return Err(damaged(&"a segment lies past its end"));
-    }
-    let exports = file.exports().map_err(|error| damaged(&error))?;
-    let has = |test: &dyn Fn(&str) -> bool| {
-        exports.iter().any(|export| test(String::from_utf8_lossy(export.name()).trim_start_matches('_')))
-    };
-    if has(&|name| name == SYMBOL) {
-        Ok(())
-    } else if has(&|name| name.starts_with("event_plugin_handshake")) {
-        Err(format!("it was built with another version of event-plugin; rebuild it with {FRAMEWORK}"))
-    } else {
-        Err("this library is no plugin; its crate has to call `event_plugin::export_plugin!`".into())
-    }
 }
 
 static ALLOCATOR: Allocator = Allocator::of::<Global>();
@@ -118,6 +94,11 @@ unsafe impl GlobalAlloc for Global {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller's promises are passed on, here and below.
         unsafe { std::alloc::alloc(layout) }
+    }
+
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        // SAFETY: see above.
+        unsafe { std::alloc::alloc_zeroed(layout) }
     }
 
     unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
@@ -150,9 +131,7 @@ fn shake_hands(handshake: &'static Handshake) -> Result<Package, String> {
     if compiler != COMPILER {
         return Err(format!("it was built by {compiler}; rebuild it with the host's {COMPILER}"));
     } else if framework != FRAMEWORK || handshake.layout != LAYOUT {
-        return Err(format!(
-            "it was built with {framework}, which is not the host's; rebuild it with the host's {FRAMEWORK}"
-        ));
+        return Err(format!("it was built with {framework}, from other sources than the host; rebuild it with the host's {FRAMEWORK}"));
     } else if !handshake.unwinds {
         return Err("it was built with `panic = \"abort\"`, so its panic would end the host; rebuild it without".into());
     } else if handshake.has_timer && !Host::HAS_TIMER {

@@ -6,7 +6,7 @@ use std::sync::Mutex;
 use event_registry::__private::native::adopt;
 use event_registry::EventType;
 
-use crate::lock;
+use crate::base::lock;
 
 /// Named events that the host does not have, so that libraries which agree on one can share it.
 static BETWEEN_LIBRARIES: Mutex<BTreeMap<(&'static str, u64), &'static EventType>> = Mutex::new(BTreeMap::new());

@@ -75,7 +75,7 @@ fn a_mistake_in_a_manifest_is_named_with_its_line() {
         ("dependancies = {}", "unknown key `dependancies`; did you mean `dependencies`?"),
         ("load_before = []", "unknown key `load_before`; did you mean `load-before`?"),
         ("Version = '1.0.0'", "unknown key `Version`; did you mean `version`?"),
-        ("version = '1.0'", "`1.0` is no version; write three numbers"),
+        ("version = '1.0.0.0'", "`1.0.0.0` is no version; write up to three numbers"),
         ("main = '../other/main.lua'", "is not a file inside the plugin's folder"),
         ("main = '/etc/passwd'", "is not a file inside the plugin's folder"),
         ("dependencies.bank = 'new'", "unexpected character"),

@@ -48,6 +48,7 @@ impl Servant {
         let said = match order.what {
             "panic" => panic!("as ordered"),
             "grow" => "grown ".repeat(10_000),
+            "zeros" => std::hint::black_box(vec![0_u8; 123_457]).iter().max().unwrap_or(&1).to_string(),
             "fire" => {
                 let mut own = Own(Hit::default(), String::new());
                 let failures = bus.fire(&mut own).failures();

@@ -1,0 +1,32 @@
+export type Options = {
+    priority: ("lowest" | "low" | "normal" | "high" | "highest" | "monitor")?,
+    ignore_cancelled: boolean?,
+    cancel_on_failure: boolean?,
+    name: string?,
+    target: any,
+    target_field: string?,
+}
+
+export type PluginTimer = {
+    cancel: (self: PluginTimer) -> (),
+}
+
+export type PluginStorage = {
+    get: (self: PluginStorage, key: string) -> any,
+    set: (self: PluginStorage, key: string, value: any) -> (),
+    keys: (self: PluginStorage, prefix: string?) -> { string },
+}
+
+export type Plugin = {
+    on: --[[on]]((self: Plugin, event: string, handler: (any) -> (), options: Options?) -> number),
+    off: (self: Plugin, handler: number) -> boolean,
+    declare: (self: Plugin, event: string, fields: { [string]: string }?) -> (),
+    fire: --[[fire]]((self: Plugin, event: string, fields: { [string]: any }?) -> any),
+    log: (self: Plugin, level: "debug" | "info" | "warn" | "error", message: string) -> (),
+    config: (self: Plugin) -> any,
+    command: (self: Plugin, name: string, description: string, body: (any) -> any) -> (),
+    call: (self: Plugin, command: string, arguments: any) -> any,
+    after: (self: Plugin, seconds: number, body: () -> ()) -> PluginTimer,
+    every: (self: Plugin, seconds: number, body: () -> ()) -> PluginTimer,
+    read storage: PluginStorage,
+}

@@ -1,0 +1,40 @@
+//! Looking into a plugin's folder.
+
+use std::collections::VecDeque;
+use std::path::{Path, PathBuf};
+
+pub(crate) const MANIFEST: &str = "plugin.toml";
+/// How many files and folders of one plugin are looked at.
+const MAX_ENTRIES: usize = 2_000;
+
+/// In lower case.
+pub(crate) fn extension(file: &Path) -> String {
+    file.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
+}
+
+/// A folder's first entries that are not hidden, by name.
+pub(crate) fn entries(folder: &Path) -> Vec<PathBuf> {
+    let all = folder.read_dir().into_iter().flatten().flatten().take(MAX_ENTRIES);
+    let mut paths: Vec<PathBuf> =
+        all.filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b".")).map(|entry| entry.path()).collect();
+    paths.sort();
+    paths
+}
+
+/// The files with these extensions among the first 2,000 entries of a folder and its subfolders, nearest first. Links
+/// that lead out of it are not followed.
+pub fn files_under(folder: &Path, extensions: &[&str]) -> Vec<PathBuf> {
+    let Ok(real) = folder.canonicalize() else { return Vec::new() };
+    let (mut waiting, mut files): (VecDeque<PathBuf>, Vec<PathBuf>) = (entries(folder).into(), Vec::new());
+    for _ in 0..MAX_ENTRIES {
+        let Some(path) = waiting.pop_front() else { break };
+        if path.is_symlink() && !path.canonicalize().is_ok_and(|target| target.starts_with(&real)) {
+            continue;
+        } else if path.is_dir() && waiting.len() < MAX_ENTRIES {
+            waiting.extend(entries(&path));
+        } else if path.is_file() && extensions.contains(&extension(&path).as_str()) {
+            files.push(path);
+        }
+    }
+    files
+}

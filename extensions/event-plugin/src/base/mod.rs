@@ -1,0 +1,15 @@
+//! Errors, metadata and reading text: what every other layer uses.
+
+pub mod command;
+pub mod config;
+pub mod error;
+pub mod files;
+pub mod log;
+pub mod metadata;
+pub mod shield;
+pub mod text;
+
+/// No plugin code runs under any of this crate's locks, so poison says nothing about the data.
+pub fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+}

@@ -1,0 +1,199 @@
+//! A guest's view of an event during one call.
+
+use std::any::Any;
+use std::cell::{Cell, RefCell};
+
+use smallvec::SmallVec;
+
+use super::schema::Schema;
+use crate::base::shield::guarded;
+use crate::base::text::unknown;
+use crate::guest::values::error::GuestError;
+use crate::guest::values::kind::{Field, Kind};
+use crate::guest::values::value::{SizeBudget, Value};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Access {
+    Read,
+    Write,
+    /// Of an event that the guest is about to fire.
+    Fill,
+}
+
+/// A field's new value in the field's own type, where making that could have failed.
+pub type Prepared = Option<Box<dyn Any>>;
+
+/// An event's exposed fields, by their index.
+pub(crate) trait Source {
+    fn read(&self, index: usize) -> Value;
+    fn prepare(&self, index: usize, value: &Value) -> Result<Prepared, String>;
+}
+
+/// A write that has been checked, and cannot fail any more.
+pub struct Write {
+    pub(crate) index: usize,
+    pub(crate) value: Value,
+    pub(crate) prepared: Prepared,
+}
+
+pub(crate) type Writes = SmallVec<[Write; 2]>;
+
+/// Reads go to the event, one field at a time. Writes are kept here, and reach the event only if the handler succeeds.
+/// The index after the last field's stands for `cancelled`.
+pub struct Draft<'a> {
+    schema: &'a Schema,
+    source: &'a dyn Source,
+    access: Access,
+    is_guarded: bool,
+    writes: RefCell<Writes>,
+    cancelled: Cell<bool>,
+}
+
+impl<'a> Draft<'a> {
+    #[inline]
+    pub(crate) fn new(schema: &'a Schema, source: &'a dyn Source, access: Access, cancelled: bool) -> Self {
+        Self { schema, source, access, is_guarded: false, writes: RefCell::default(), cancelled: Cell::new(cancelled) }
+    }
+
+    #[inline]
+    pub(crate) fn guarded(self, is_guarded: bool) -> Self {
+        Self { is_guarded, ..self }
+    }
+
+    /// The writes, and whether the event is cancelled.
+    #[inline]
+    pub(crate) fn finish(self) -> (Writes, bool) {
+        (self.writes.into_inner(), self.cancelled.get())
+    }
+
+    /// What kind of event it is.
+    pub fn schema(&self) -> &'a Schema {
+        self.schema
+    }
+
+    /// Whether the handler's failure cancels the event.
+    pub fn is_guarded(&self) -> bool {
+        self.is_guarded
+    }
+
+    /// The index of a field, or of `cancelled`.
+    #[inline]
+    pub fn find(&self, name: &[u8]) -> Option<usize> {
+        let fields: &[Field] = &self.schema.fields;
+        let is_named = |field: &Field| field.name.as_bytes().first() == name.first() && field.name.as_bytes() == name;
+        fields.iter().position(is_named).or_else(|| (name == b"cancelled").then_some(fields.len()))
+    }
+
+    /// The same, or an error with the nearest right name.
+    #[inline]
+    pub fn index(&self, name: &str) -> Result<usize, GuestError> {
+        self.find(name.as_bytes()).ok_or_else(|| {
+            format!("`{}`: {}", self.schema.name, unknown("field", name, self.names().chain(["cancelled"]))).into()
+        })
+    }
+
+    /// The fields' names, without `cancelled`.
+    pub fn names(&self) -> impl Iterator<Item = &'a str> + use<'a> {
+        self.schema.fields.iter().map(|field| field.name.as_str())
+    }
+
+    /// The name at an index.
+    #[inline]
+    pub fn name(&self, index: usize) -> &'a str {
+        self.schema.fields.get(index).map_or("cancelled", |field| &field.name)
+    }
+
+    /// The kind at an index.
+    #[inline]
+    pub fn kind(&self, index: usize) -> &'a Kind {
+        self.schema.fields.get(index).map_or(&Kind::Bool, |field| &field.kind)
+    }
+
+    /// The value at an index. It fails only if the host's own code panics.
+    #[inline]
+    pub fn get(&self, index: usize) -> Result<Value, GuestError> {
+        if index == self.schema.fields.len() {
+            return Ok(Value::Bool(self.cancelled.get()));
+        }
+        if let Some(write) = self.writes.borrow().iter().find(|write| write.index == index) {
+            return Ok(write.value.clone());
+        }
+        guarded(|| self.source.read(index))
+            .map_err(|problem| GuestError::blameless(format_args!("reading `{}` {problem}", self.name(index))))
+    }
+
+    /// Why the value at an index cannot be changed.
+    #[inline]
+    pub fn protection(&self, index: usize) -> Option<&'static str> {
+        match self.schema.fields.get(index) {
+            _ if self.access == Access::Read => Some("a monitor only reads; use priority `highest`"),
+            None if !self.schema.cancellable => Some("this event cannot be cancelled"),
+            Some(field) if !field.writable && self.access != Access::Fill => Some("the field is read-only"),
+            _ => None,
+        }
+    }
+
+    /// The error for a write at `path` inside the value at an index.
+    #[cold]
+    pub fn refusal(&self, index: usize, path: &str, problem: &str) -> GuestError {
+        format!("cannot set `{}{path}` of `{}`: {problem}", self.name(index), self.schema.name).into()
+    }
+
+    /// Changes the value at an index, unless it may not be changed, or the new one is of another kind or too large.
+    #[inline]
+    pub fn set(&self, index: usize, value: Value) -> Result<(), GuestError> {
+        if let Some(problem) = self.protection(index) {
+            return Err(self.refusal(index, "", problem));
+        }
+        SizeBudget::default().spend(value.size()).map_err(|problem| self.refusal(index, "", &problem))?;
+        self.store(index, self.accept(index, value)?)
+    }
+
+    /// Takes in what a guest has made of the writable `original` in place, unless that is still the same.
+    pub fn update(&self, index: usize, value: Value, original: &Value) -> Result<(), GuestError> {
+        let value: Value = self.accept(index, value)?;
+        if value == *original { Ok(()) } else { self.store(index, value) }
+    }
+
+    #[inline]
+    fn accept(&self, index: usize, value: Value) -> Result<Value, GuestError> {
+        self.kind(index).accept(value).map_err(|mismatch| self.refusal(index, &mismatch.path, &mismatch.problem))
+    }
+
+    #[inline]
+    fn store(&self, index: usize, value: Value) -> Result<(), GuestError> {
+        if index == self.schema.fields.len() {
+            self.cancelled.set(value == Value::Bool(true));
+            return Ok(());
+        }
+        let prepared = guarded(|| self.source.prepare(index, &value)).flatten();
+        let write: Write =
+            Write { index, prepared: prepared.map_err(|problem| self.refusal(index, "", &problem))?, value };
+        let mut writes = self.writes.borrow_mut();
+        match writes.iter_mut().find(|earlier| earlier.index == index) {
+            Some(earlier) => *earlier = write,
+            None => writes.push(write),
+        }
+        Ok(())
+    }
+
+    /// Takes the fields of an event that is to be fired. All but the optional ones have to be there.
+    pub(crate) fn fill(&self, given: Vec<(String, Value)>) -> Result<(), GuestError> {
+        given.into_iter().try_for_each(|(name, value)| self.set(self.index(&name)?, value))?;
+        for (index, field) in self.schema.fields.iter().enumerate() {
+            if self.writes.borrow().iter().any(|write| write.index == index) {
+                continue;
+            } else if !field.kind.may_be_nil() {
+                return Err(format!("`{}` needs the field `{}`: {}", self.schema.name, field.name, field.kind).into());
+            }
+            self.set(index, Value::Nil)?;
+        }
+        Ok(())
+    }
+
+    /// Every field, and `cancelled`.
+    pub fn to_value(&self) -> Result<Value, GuestError> {
+        let entry = |index: usize| Ok((Value::Text(self.name(index).to_owned()), self.get(index)?));
+        (0..=self.schema.fields.len()).map(entry).collect::<Result<_, _>>().map(Value::Map)
+    }
+}

@@ -1,0 +1,286 @@
+//! From a Rust event to a [`Draft`] and back: what `#[derive(Expose)]` builds on.
+
+use std::any::Any;
+use std::marker::PhantomData;
+use std::sync::Arc;
+
+use event_registry::{
+    AnyEvent, Cancellable, Event, EventBus, HandlerBuilder, ListenerId, NamedEvent, Position, Priority, RegisterError,
+    StatefulEvent, Target,
+};
+
+use super::draft::{Access, Draft, Prepared, Source, Write, Writes};
+use super::schema::Schema;
+use crate::guest::values::error::GuestError;
+use crate::guest::values::kind::Field;
+use crate::guest::values::traits::{FromValue, WriteValue};
+use crate::guest::values::value::Value;
+use crate::plugin::context::PluginContext;
+
+type Registered = Result<ListenerId, RegisterError>;
+
+/// An event that sandboxed plugins can see. Implement it with [`#[derive(Expose)]`](macro@crate::Expose).
+#[diagnostic::on_unimplemented(message = "`{Self}` is not exposed to guests", note = "add `#[derive(Expose)]` to it")]
+pub trait Expose: Event {
+    #[doc(hidden)]
+    const __DOC: &'static str;
+    #[doc(hidden)]
+    const __HAS_FLAG: bool;
+    #[doc(hidden)]
+    const __COUNT: usize;
+    #[doc(hidden)]
+    fn __fields(fields: &mut Vec<Field>);
+    #[doc(hidden)]
+    fn __read(event: &Self, index: usize) -> Value;
+    #[doc(hidden)]
+    fn __prepare(index: usize, value: &Value) -> Result<Prepared, String>;
+    #[doc(hidden)]
+    fn __write(event: &mut Self, index: usize, write: Write);
+    #[doc(hidden)]
+    fn __target<C: Event>(
+        builder: HandlerBuilder<'_, C>,
+        index: usize,
+        value: Value,
+    ) -> Result<HandlerBuilder<'_, C>, String>;
+    #[doc(hidden)]
+    fn __set_cancelled(event: &mut Self, cancelled: bool);
+    #[doc(hidden)]
+    fn __flags(
+        builder: HandlerBuilder<'_, Self>,
+        ignore_cancelled: bool,
+        cancel_on_failure: bool,
+    ) -> HandlerBuilder<'_, Self>;
+}
+
+/// An event whose read-only fields can be set too, in order to fire it.
+#[diagnostic::on_unimplemented(message = "guests cannot fire `{Self}`", note = "add `#[expose(fire)]` to it")]
+pub trait Fill {
+    /// Naming this demands the trait.
+    const FILLED: () = ();
+}
+
+/// Has these items where its type allows it; [`Otherwise`] supplies them where it does not.
+pub struct Probe<T: ?Sized>(PhantomData<T>);
+
+#[doc(hidden)]
+impl<E: Event + Cancellable> Probe<E> {
+    pub const HAS_FLAG: bool = true;
+
+    #[inline]
+    pub fn set_cancelled(event: &mut E, cancelled: bool) {
+        event.set_cancelled(cancelled);
+    }
+
+    pub fn flags(
+        builder: HandlerBuilder<'_, E>,
+        ignore_cancelled: bool,
+        cancel_on_failure: bool,
+    ) -> HandlerBuilder<'_, E> {
+        builder.ignore_cancelled(ignore_cancelled).cancel_on_failure(cancel_on_failure)
+    }
+}
+
+#[doc(hidden)]
+impl<E: Event + StatefulEvent> Probe<E> {
+    pub fn register(builder: HandlerBuilder<'_, E>, handler: GuestHandler) -> Registered
+    where
+        for<'e> E::At<'e>: Expose,
+    {
+        match handler.is_monitor {
+            true => builder.state_mut().observe(move |event, state, _| handler.observe(event, E::__as_any(state))),
+            false => builder.state_mut().handle(move |event, state, _| handler.handle(event, E::__as_any(state))),
+        }
+    }
+}
+
+#[doc(hidden)]
+impl<T: FromValue> Probe<T> {
+    #[inline]
+    pub fn prepare(value: &Value) -> Result<Prepared, String> {
+        if T::__NEVER_REFUSES { Ok(None) } else { prepared(T::from_value(value.clone())) }
+    }
+
+    #[inline]
+    pub fn write(field: &mut T, write: Write) {
+        if write.prepared.is_some() {
+            put(field, write);
+        } else if let Ok(value) = T::from_value(write.value) {
+            *field = value;
+        }
+    }
+}
+
+#[doc(hidden)]
+impl<T: FromValue + Target> Probe<T> {
+    pub fn target<C: Event>(builder: HandlerBuilder<'_, C>, value: Value) -> Result<HandlerBuilder<'_, C>, String> {
+        T::from_value(value).map(|target| builder.target(target))
+    }
+}
+
+/// A field's new value, or why it is refused.
+pub fn prepared<T: 'static>(made: Result<T, impl std::fmt::Display>) -> Result<Prepared, String> {
+    made.map(|value| Some(Box::new(value) as _)).map_err(|error| error.to_string())
+}
+
+/// Gives a field the value that was [`prepared`] for it.
+pub fn put<T: 'static>(field: &mut T, write: Write) {
+    *field = *write.prepared.and_then(|value| value.downcast().ok()).expect("it was prepared for this field");
+}
+
+#[doc(hidden)]
+pub trait Otherwise<T: ?Sized> {
+    const IN_SCOPE: () = ();
+    const HAS_FLAG: bool = false;
+
+    fn set_cancelled(_: &mut T, _: bool) {}
+
+    fn flags(builder: HandlerBuilder<'_, T>, _: bool, _: bool) -> HandlerBuilder<'_, T>
+    where
+        T: Sized,
+    {
+        builder
+    }
+
+    fn register(builder: HandlerBuilder<'_, T>, handler: GuestHandler) -> Registered
+    where
+        T: Event,
+        for<'e> T::At<'e>: Expose,
+    {
+        match handler.is_monitor {
+            true => builder.observe(move |event| handler.observe(event, None)),
+            false => builder.handle(move |event| handler.handle(event, None)),
+        }
+    }
+
+    fn prepare(_: &Value) -> Result<Prepared, String> {
+        Ok(None)
+    }
+
+    fn write(field: &mut T, write: Write)
+    where
+        T: WriteValue,
+    {
+        field.write(write.value);
+    }
+
+    fn target<C: Event>(_: HandlerBuilder<'_, C>, _: Value) -> Result<HandlerBuilder<'_, C>, String> {
+        Err("the host's type for it lacks `FromValue`".into())
+    }
+}
+
+impl<T: ?Sized> Otherwise<T> for Probe<T> {}
+
+impl<E: Expose> Source for E {
+    #[inline]
+    fn read(&self, index: usize) -> Value {
+        E::__read(self, index)
+    }
+
+    #[inline]
+    fn prepare(&self, index: usize, value: &Value) -> Result<Prepared, String> {
+        E::__prepare(index, value)
+    }
+}
+
+#[inline]
+fn commit<E: Expose>(event: &mut E, (writes, cancelled): (Writes, bool)) {
+    writes.into_iter().for_each(|write| E::__write(event, write.index, write));
+    if cancelled != E::__is_cancelled(event) {
+        E::__set_cancelled(event, cancelled);
+    }
+}
+
+/// The options of a guest's handler.
+pub struct HandlerOptions {
+    pub(crate) name: String,
+    pub(crate) position: Position,
+    pub(crate) priority: Priority,
+    pub(crate) ignore_cancelled: bool,
+    pub(crate) cancel_on_failure: bool,
+    /// A field's index, and a value of its kind.
+    pub(crate) target: Option<(usize, Value)>,
+}
+
+impl HandlerOptions {
+    pub(crate) fn apply<'a, E: Event>(&self, builder: HandlerBuilder<'a, E>) -> HandlerBuilder<'a, E> {
+        builder.name(self.name.clone()).position(self.position.clone()).priority(self.priority)
+    }
+}
+
+pub(crate) type Call = Box<dyn Fn(Draft<'_>, Option<&mut dyn Any>) -> Result<(Writes, bool), String> + Send + Sync>;
+
+/// A guest's handler.
+pub struct GuestHandler {
+    pub(crate) schema: Arc<Schema>,
+    pub(crate) is_monitor: bool,
+    pub(crate) call: Call,
+}
+
+impl GuestHandler {
+    fn observe<E: Expose>(&self, event: &E, state: Option<&mut dyn Any>) -> Result<(), String> {
+        (self.call)(Draft::new(&self.schema, event, Access::Read, E::__is_cancelled(event)), state).map(drop)
+    }
+
+    fn handle<E: Expose>(&self, event: &mut E, state: Option<&mut dyn Any>) -> Result<(), String> {
+        let changes = (self.call)(Draft::new(&self.schema, event, Access::Write, E::__is_cancelled(event)), state)?;
+        commit(event, changes);
+        Ok(())
+    }
+}
+
+type Subscribe = fn(&PluginContext, HandlerOptions, GuestHandler) -> Result<ListenerId, String>;
+type Fire = fn(&EventBus, &Schema, Vec<(String, Value)>) -> Result<Value, GuestError>;
+
+/// An exposed event, as the linker collects it.
+pub struct Exposed {
+    pub(crate) name: &'static str,
+    pub(crate) schema: fn(bool) -> Schema,
+    pub(crate) subscribe: Subscribe,
+    pub(crate) fire: Option<Fire>,
+}
+
+impl Exposed {
+    /// For the event `E`.
+    pub const fn new<E: Expose + NamedEvent>(subscribe: Subscribe, fire: Option<Fire>) -> Self {
+        // A guest has no state to lend.
+        let fire: Option<Fire> = if E::__STATE.is_some() { None } else { fire };
+        Self { name: E::NAME, schema: schema::<E>, subscribe, fire }
+    }
+}
+
+fn schema<E: Expose + NamedEvent>(fireable: bool) -> Schema {
+    let mut fields: Vec<Field> = Vec::new();
+    E::__fields(&mut fields);
+    Schema { name: E::NAME.to_owned(), doc: E::__DOC.to_owned(), fields, cancellable: E::__HAS_FLAG, fireable }
+}
+
+/// Adds a guest's handler. `register` is that of the [`Probe`] of `E`.
+pub fn subscribe<E: Expose>(
+    cx: &PluginContext,
+    options: HandlerOptions,
+    handler: GuestHandler,
+    register: fn(HandlerBuilder<'_, E>, GuestHandler) -> Registered,
+) -> Result<ListenerId, String> {
+    let mut builder = options.apply(E::__flags(cx.on::<E>(), options.ignore_cancelled, options.cancel_on_failure));
+    if let Some((index, value)) = options.target {
+        builder =
+            E::__target(builder, index, value).map_err(|problem| format!("this cannot be the `target`: {problem}"))?;
+    }
+    register(builder, handler).map_err(|error| error.to_string())
+}
+
+/// Fires a default `E` with these fields, and returns it as the handlers left it.
+pub fn fire<E: Expose + Fill + Default>(
+    bus: &EventBus,
+    schema: &Schema,
+    fields: Vec<(String, Value)>,
+) -> Result<Value, GuestError> {
+    let mut event: E = E::default();
+    let draft: Draft<'_> = Draft::new(schema, &event, Access::Fill, false);
+    draft.fill(fields)?;
+    let changes: (Writes, bool) = draft.finish();
+    commit(&mut event, changes);
+    // Erased, since this is also compiled for events that have state.
+    bus.firing(&mut event as &mut dyn AnyEvent).run();
+    Draft::new(schema, &event, Access::Read, E::__is_cancelled(&event)).to_value()
+}

@@ -1,0 +1,10 @@
+//! Events as guests see them.
+
+#![cfg_attr(not(feature = "sandbox"), allow(dead_code, reason = "only a sandbox subscribes and fires"))]
+
+pub mod catalog;
+pub mod declared;
+pub mod draft;
+pub mod expose;
+pub mod reference;
+pub mod schema;

@@ -1,0 +1,272 @@
+//! The host's side of one sandboxed plugin. A loader binds these calls to its language.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use event_registry::ListenerId;
+
+use super::clock::request;
+use super::handles::Handles;
+use super::limits::Limits;
+use super::log_budget::{LogBudget, Verdict};
+use super::state;
+use super::storage::Storage;
+use crate::base::command::CommandError;
+use crate::base::error::PluginError;
+use crate::base::lock;
+use crate::base::log::{Level, MAX_MESSAGE};
+use crate::base::shield::guarded;
+use crate::guest::events::catalog::catalog;
+use crate::guest::events::schema::Schema;
+use crate::guest::values::error::GuestError;
+use crate::guest::values::json::from_toml;
+use crate::guest::values::kind::{Field, Method};
+use crate::guest::values::object::{Global, Object};
+use crate::guest::values::value::Value;
+use crate::plugin::context::PluginContext;
+use crate::plugin::host::{Task, UnloadReason, When};
+
+const MIN_PERIOD: Duration = Duration::from_millis(1);
+/// How much of a failure's message is kept while the plugin floods the log.
+const SHORT_MESSAGE: usize = 100;
+
+/// The events that one plugin has declared. It is a service, so that other guests find them while it is loaded.
+#[derive(Default)]
+pub(super) struct Declared(pub Mutex<BTreeMap<String, Arc<Schema>>>);
+
+/// One instance of a sandboxed plugin. Each call's error is a message for its author.
+pub struct Guest {
+    pub(super) cx: PluginContext,
+    pub(super) limits: Limits,
+    pub(super) declared: Arc<Declared>,
+    /// The last number that was given out, and the handlers by number.
+    pub(super) subscriptions: Mutex<(u32, BTreeMap<u32, ListenerId>)>,
+    log_budget: Mutex<LogBudget>,
+    handles: Mutex<Handles>,
+    storage: Arc<Storage>,
+}
+
+/// How often one handler or timer has failed in a row.
+#[derive(Default)]
+pub(super) struct Strikes(AtomicU32);
+
+impl Strikes {
+    #[inline]
+    pub fn clear(&self) {
+        if self.0.load(Relaxed) > 0 {
+            self.0.store(0, Relaxed);
+        }
+    }
+}
+
+impl Guest {
+    /// For the plugin of this context. It reads the plugin's storage.
+    pub fn new(cx: &PluginContext, limits: Limits) -> Result<Arc<Self>, PluginError> {
+        catalog()?;
+        let declared: Arc<Declared> = Arc::default();
+        cx.provide(Arc::clone(&declared))?;
+        Ok(Arc::new(Self {
+            cx: cx.clone(),
+            limits,
+            declared,
+            subscriptions: Mutex::default(),
+            log_budget: Mutex::new(LogBudget::new(Instant::now())),
+            handles: Mutex::default(),
+            storage: Storage::open(&cx.host)?,
+        }))
+    }
+
+    /// Ends its work, after its last hook.
+    pub fn finish(&self) {
+        let dropped: u64 = lock(&self.log_budget).take_dropped();
+        self.log_dropped(dropped);
+        self.storage.flush();
+    }
+
+    /// The plugin's context.
+    pub fn context(&self) -> &PluginContext {
+        &self.cx
+    }
+
+    /// Why it is being unloaded, as guests spell that.
+    pub fn unload_reason(&self) -> &'static str {
+        match self.cx.unload_reason() {
+            Some(UnloadReason::Reload) => "reload",
+            Some(UnloadReason::Shutdown) => "shutdown",
+            Some(UnloadReason::Failure) => "failure",
+            Some(UnloadReason::FailedLoad) => "failed_load",
+            Some(UnloadReason::Disable) | None => "disable",
+        }
+    }
+
+    fn log_dropped(&self, count: u64) {
+        if count > 0 {
+            self.cx.log(Level::Warn, format_args!("{count} of its messages were left out"));
+        }
+    }
+
+    fn may_log(&self, message: &str) -> bool {
+        let verdict: Verdict = lock(&self.log_budget).spend(message.len().min(MAX_MESSAGE), Instant::now());
+        match verdict {
+            Verdict::Write(dropped) => self.log_dropped(dropped),
+            Verdict::Drop(true) => self.cx.log(Level::Warn, "it logs too much, so its messages are left out for now"),
+            Verdict::Drop(false) => {}
+        }
+        matches!(verdict, Verdict::Write(_))
+    }
+
+    /// Writes to the host's log, unless the plugin has written too much of late.
+    pub fn log(&self, level: Level, message: &str) {
+        if self.may_log(message) {
+            self.cx.host.log(level, message);
+        }
+    }
+
+    /// Counts a failure, and stops the plugin at the last.
+    pub(super) fn strike(&self, strikes: &Strikes, what: &str, error: &GuestError) {
+        let limit: u32 = self.limits.failures;
+        if error.counts && strikes.0.fetch_add(1, Relaxed) + 1 >= limit {
+            self.cx.fail(format_args!("{what} failed {limit} times in a row, last with: {error}"));
+        }
+    }
+
+    /// A failure's message for the bus's error handler, which is a way into the log too.
+    pub(super) fn report(&self, error: GuestError) -> String {
+        let mut message: String = error.message;
+        if message.len() > SHORT_MESSAGE && !self.may_log(&message) {
+            message.truncate(message.floor_char_boundary(SHORT_MESSAGE));
+        }
+        message
+    }
+
+    /// Its `config.toml`, with the defaults.
+    pub fn config(&self) -> Result<Value, GuestError> {
+        Ok(from_toml(toml::Value::Table(self.cx.config()?)))
+    }
+
+    pub(super) fn require(&self, permission: &str) -> Result<(), GuestError> {
+        if self.cx.has_permission(permission) {
+            return Ok(());
+        }
+        Err(format!("this needs the permission `{permission}`, which the plugin has to ask for and the host to grant")
+            .into())
+    }
+
+    /// Calls a command, which needs the permission `command:` and the name as given.
+    pub fn call(&self, command: &str, arguments: &serde_json::Value) -> Result<serde_json::Value, GuestError> {
+        self.require(&format!("command:{command}"))?;
+        request(|| {
+            self.cx.call(command, arguments).map_err(|error| match error {
+                CommandError::Failed(_) => GuestError::blameless(error),
+                _ => error.to_string().into(),
+            })
+        })
+    }
+
+    /// Runs `body` once after `seconds`, or after each such time if it `repeats`.
+    pub fn timer(
+        self: &Arc<Self>,
+        seconds: f64,
+        repeats: bool,
+        body: impl Fn() -> Result<(), GuestError> + Send + 'static,
+    ) -> Result<Task, GuestError> {
+        let when: When<'_> = match Duration::try_from_secs_f64(seconds) {
+            Ok(delay) if !repeats => When::After(delay),
+            Ok(period) if period >= MIN_PERIOD => When::Every(period),
+            _ => {
+                return Err(format!(
+                    "expected at least {} seconds, got {seconds:?}",
+                    if repeats { "0.001" } else { "0" }
+                )
+                .into());
+            }
+        };
+        let (this, strikes) = (Arc::downgrade(self), Strikes::default());
+        let run = move |state: Option<&mut dyn std::any::Any>| {
+            match (guarded(|| state::lend(state, &body))?, this.upgrade()) {
+                (Err(error), Some(this)) => {
+                    this.log(Level::Error, &format!("a timer failed: {error}"));
+                    this.strike(&strikes, "a timer", &error);
+                }
+                _ => strikes.clear(),
+            }
+            Ok(())
+        };
+        Ok(self.cx.host.schedule(when, Box::new(run))?)
+    }
+
+    /// The stored value, or nil.
+    pub fn stored(&self, key: &str) -> Result<Value, GuestError> {
+        Ok(self.storage.get(key)?)
+    }
+
+    /// Stores a value, or with nil removes it.
+    pub fn store(&self, key: &str, value: &Value) -> Result<(), GuestError> {
+        self.storage
+            .set(key, value, self.limits.storage)
+            .map_err(|problem| format!("cannot store {}: {problem}", Value::Text(key.into()).describe()).into())
+    }
+
+    /// The list of the stored keys that start with `prefix`.
+    pub fn stored_keys(&self, prefix: &str) -> Value {
+        Value::List(self.storage.keys(prefix))
+    }
+
+    /// The host's global objects, by name.
+    pub fn globals(&self) -> Vec<(&'static str, Object)> {
+        let named = |global: Arc<Global>| match &global.handle {
+            Value::Object(object) => Some((object.class().global()?, object.clone())),
+            _ => None,
+        };
+        self.cx.services().into_iter().filter_map(named).collect()
+    }
+
+    /// The object's number, which is its own until it has been released as often as it was held.
+    pub fn hold(&self, object: &Object) -> Result<u64, String> {
+        lock(&self.handles).hold(object, self.limits.objects)
+    }
+
+    /// The object that is held under a number.
+    pub fn held(&self, number: u64) -> Result<Object, String> {
+        lock(&self.handles).get(number)
+    }
+
+    /// Undoes one [`hold`](Self::hold).
+    pub fn release(&self, number: u64) {
+        lock(&self.handles).release(number);
+    }
+
+    /// Calls a method of the object's class.
+    pub fn invoke(&self, object: Object, method: &Method, mut arguments: Vec<Value>) -> Result<Value, GuestError> {
+        let class: &str = object.class().name();
+        let refuse = |problem: String| GuestError::from(format!("`{class}:{}`: {problem}", method.name));
+        method
+            .permission
+            .map_or(Ok(()), |permission| self.require(permission))
+            .map_err(|error| refuse(error.message))?;
+        if arguments.len() > method.parameters.len() {
+            return Err(refuse(format!("it takes {} arguments, not {}", method.parameters.len(), arguments.len())));
+        }
+        arguments.resize(method.parameters.len(), Value::Nil);
+        let accept = |(parameter, value): (&Field, Value)| {
+            parameter
+                .kind
+                .accept(value)
+                .map_err(|wrong| refuse(format!("`{}{}`: {}", parameter.name, wrong.path, wrong.problem)))
+        };
+        let arguments: Vec<Value> = method.parameters.iter().zip(arguments).map(accept).collect::<Result<_, _>>()?;
+        request(|| match guarded(|| state::borrow(|state| (method.invoke)(Value::Object(object), arguments, state))) {
+            Ok(result) => result.map_err(refuse),
+            Err(panic) => Err(GuestError::blameless(refuse(panic))),
+        })
+    }
+}
+
+impl fmt::Debug for Guest {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Guest").field(&self.cx.name()).finish()
+    }
+}

@@ -1,0 +1,132 @@
+//! A guest's handlers, and the events that it declares and fires.
+
+use std::sync::Arc;
+
+use event_registry::{ListenerId, Priority};
+
+use super::clock::request;
+use super::guest::{Declared, Guest, Strikes};
+use super::state;
+use super::subscription::{Subscription, by_name};
+use crate::base::lock;
+use crate::base::text::unknown;
+use crate::guest::events::catalog::catalog;
+use crate::guest::events::declared;
+use crate::guest::events::draft::Draft;
+use crate::guest::events::expose::{Call, GuestHandler, HandlerOptions};
+use crate::guest::events::schema::Schema;
+use crate::guest::values::derived::field;
+use crate::guest::values::error::GuestError;
+use crate::guest::values::kind::Kind;
+use crate::guest::values::value::Value;
+
+const MAX_SUBSCRIPTIONS: usize = 1_000;
+const MAX_DECLARED: usize = 100;
+const MAX_FIELDS: usize = 64;
+
+impl Guest {
+    /// The schema of an exposed or a declared event.
+    fn schema(&self, name: &str) -> Result<Arc<Schema>, GuestError> {
+        if let Some((_, schema)) = catalog()?.get(name) {
+            return Ok(Arc::clone(schema));
+        }
+        let all: Vec<Arc<Declared>> = std::iter::once(Arc::clone(&self.declared)).chain(self.cx.services()).collect();
+        if let Some(schema) = all.iter().find_map(|declared| lock(&declared.0).get(name).cloned()) {
+            return Ok(schema);
+        }
+        let declared: Vec<String> =
+            all.iter().flat_map(|declared| lock(&declared.0).keys().cloned().collect::<Vec<_>>()).collect();
+        Err(unknown("event", name, catalog()?.keys().copied().chain(declared.iter().map(String::as_str))).into())
+    }
+
+    /// Adds a handler, and returns its number. If `handler` succeeds, what it has set reaches the event.
+    pub fn subscribe(
+        self: &Arc<Self>,
+        event: &str,
+        subscription: Subscription,
+        handler: impl Fn(&Draft<'_>) -> Result<(), GuestError> + Send + Sync + 'static,
+    ) -> Result<u32, GuestError> {
+        let schema: Arc<Schema> = self.schema(event)?;
+        let options: HandlerOptions = subscription.check(&schema)?;
+        if lock(&self.subscriptions).1.len() >= MAX_SUBSCRIPTIONS {
+            return Err(format!("the plugin has {MAX_SUBSCRIPTIONS} handlers, which is the limit").into());
+        }
+        let (this, strikes, is_monitor) = (Arc::clone(self), Strikes::default(), options.priority == Priority::Monitor);
+        let (is_guard, has_a_say): (bool, bool) = (options.cancel_on_failure, schema.cancellable && !is_monitor);
+        let call: Call = Box::new(move |draft, lent| {
+            let draft: Draft<'_> = draft.guarded(is_guard || (has_a_say && this.cx.bus().__cancels_on_failure()));
+            let Err(error) = state::lend(lent, || handler(&draft)) else {
+                strikes.clear();
+                return Ok(draft.finish());
+            };
+            // Stopping a guard's plugin would turn one bad input into an outage.
+            if !draft.is_guarded() {
+                this.strike(&strikes, "a handler", &error);
+            }
+            Err(this.report(error))
+        });
+        let subscribe = catalog()?.get(event).map_or(declared::subscribe as _, |(exposed, _)| exposed.subscribe);
+        let id: ListenerId = subscribe(&self.cx, options, GuestHandler { schema, is_monitor, call })?;
+        let (last, ids) = &mut *lock(&self.subscriptions);
+        *last = last.wrapping_add(1);
+        ids.insert(*last, id);
+        Ok(*last)
+    }
+
+    /// Removes a handler by its number, and says whether it was there.
+    pub fn unsubscribe(&self, number: u32) -> bool {
+        let id = lock(&self.subscriptions).1.remove(&number);
+        id.is_some_and(|id| self.cx.batch().unregister(id))
+    }
+
+    /// The fields that a table of names and the names of types stands for.
+    pub fn kinds(fields: Value) -> Result<Vec<(String, Kind)>, String> {
+        let field = |(name, kind): (String, Value)| match kind {
+            Value::Text(kind) => {
+                Kind::parse(&kind).map_err(|problem| format!("`{name}`: {problem}")).map(|kind| (name, kind))
+            }
+            other => Err(format!("the type of `{name}` has to be a string, not {}", other.describe())),
+        };
+        by_name(fields, "the fields")?.into_iter().map(field).collect()
+    }
+
+    /// Declares an event of the plugin's own, named `plugin:name`. Every field is writable.
+    pub fn declare(&self, name: &str, fields: Vec<(String, Kind)>, cancellable: bool) -> Result<(), GuestError> {
+        let is_word =
+            |word: &str| (1..=64).contains(&word.len()) && word.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+        if !name.strip_prefix(self.cx.name()).and_then(|rest| rest.strip_prefix(':')).is_some_and(is_word) {
+            return Err(
+                format!("name this plugin's events `{}:` and then letters, digits and `_`", self.cx.name()).into()
+            );
+        } else if fields.len() > MAX_FIELDS || !fields.iter().all(|(name, _)| is_word(name)) {
+            return Err(format!("an event has at most {MAX_FIELDS} fields, named with letters, digits and `_`").into());
+        }
+        let fields = fields.into_iter().map(|(name, kind)| field(&name, kind, true, "")).collect();
+        let schema = Schema { name: name.to_owned(), doc: String::new(), fields, cancellable, fireable: true };
+        schema.check()?;
+        let mut declared = lock(&self.declared.0);
+        if declared.contains_key(name) || event_registry::named_events().is_ok_and(|host| host.contains_key(name)) {
+            return Err(format!("there is already an event named `{name}`").into());
+        } else if declared.len() >= MAX_DECLARED {
+            return Err(format!("the plugin has declared {MAX_DECLARED} events, which is the limit").into());
+        }
+        declared.insert(name.to_owned(), Arc::new(schema));
+        Ok(())
+    }
+
+    /// Fires an event with these fields, and returns them and `cancelled` as the handlers left them. Any event but the
+    /// plugin's own needs the permission `fire:` and its name.
+    pub fn fire(&self, event: &str, fields: Value) -> Result<Value, GuestError> {
+        let (schema, fields): (Arc<Schema>, Vec<(String, Value)>) =
+            (self.schema(event)?, by_name(fields, "the fields")?);
+        if !schema.fireable {
+            return Err(format!("the host does not let plugins fire `{event}`").into());
+        } else if !lock(&self.declared.0).contains_key(event) {
+            self.require(&format!("fire:{event}"))?;
+        }
+        match catalog()?.get(event).and_then(|(exposed, _)| exposed.fire) {
+            Some(fire) => request(|| fire(self.cx.bus(), &schema, fields)),
+            None => request(|| declared::fire(self.cx.bus(), schema, fields)),
+        }
+    }
+}

@@ -1,0 +1,36 @@
+//! The limits that a host sets.
+
+use std::time::Duration;
+
+/// The limits of each sandboxed plugin. Start from `Limits::default()` and change the fields.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Limits {
+    /// For a plugin's own work in one call of a handler, a timer or a command: 100 ms. Once the call and all that it
+    /// caused have taken twice this, it can cause nothing more.
+    pub call_time: Duration,
+    /// The same for each hook: 2 s.
+    pub hook_time: Duration,
+    /// In bytes: 64 MiB.
+    pub memory: usize,
+    /// A plugin is stopped when one handler or timer has failed, or crashed it, this often in a row: 5. A handler whose
+    /// failure cancels its event is not counted.
+    pub failures: u32,
+    /// For its storage, in bytes: 16 MiB.
+    pub storage: usize,
+    /// How many of the host's objects it may hold handles to: 100,000.
+    pub objects: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            call_time: Duration::from_millis(100),
+            hook_time: Duration::from_secs(2),
+            memory: 64 << 20,
+            failures: 5,
+            storage: 16 << 20,
+            objects: 100_000,
+        }
+    }
+}

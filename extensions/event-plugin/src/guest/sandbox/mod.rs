@@ -1,0 +1,25 @@
+//! What one sandboxed plugin may do, whatever its language.
+
+pub mod limits;
+pub mod state;
+
+#[cfg(feature = "sandbox")]
+pub mod clock;
+#[cfg(feature = "sandbox")]
+pub mod crashes;
+#[cfg(feature = "sandbox")]
+pub mod enter;
+#[cfg(feature = "sandbox")]
+pub mod guest;
+#[cfg(feature = "sandbox")]
+mod guest_events;
+#[cfg(feature = "sandbox")]
+mod handles;
+#[cfg(feature = "sandbox")]
+mod log_budget;
+#[cfg(feature = "sandbox")]
+mod storage;
+#[cfg(feature = "sandbox")]
+mod storage_file;
+#[cfg(feature = "sandbox")]
+pub mod subscription;

@@ -1,0 +1,120 @@
+//! Handles to the host's objects.
+
+use std::any::Any;
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::sync::{Arc, Weak};
+
+use super::kind::Class;
+use super::traits::ReadShared;
+use super::value::Value;
+
+/// A handle to one of the host's [objects](macro@crate::object). Two are equal if they stand for the same one.
+#[derive(Clone)]
+pub struct Object(&'static Class, Arc<dyn Identity>);
+
+/// What a handle holds of its object.
+trait Identity: Any + Send + Sync {
+    fn equals(&self, other: &dyn Any) -> bool;
+    fn hash_to(&self, hasher: &mut dyn Hasher);
+}
+
+impl<T: Eq + Hash + Send + Sync + 'static> Identity for T {
+    fn equals(&self, other: &dyn Any) -> bool {
+        other.downcast_ref() == Some(self)
+    }
+
+    fn hash_to(&self, mut hasher: &mut dyn Hasher) {
+        self.hash(&mut hasher);
+    }
+}
+
+/// It keeps the allocation, so no other object gets this address.
+struct ByAddress<T: ?Sized>(Weak<T>);
+
+impl<T: ?Sized> PartialEq for ByAddress<T> {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.ptr_eq(&other.0)
+    }
+}
+
+impl<T: ?Sized> Eq for ByAddress<T> {}
+
+impl<T: ?Sized> Hash for ByAddress<T> {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        self.0.as_ptr().addr().hash(hasher);
+    }
+}
+
+impl Object {
+    /// What it is an object of.
+    pub fn class(&self) -> &'static Class {
+        self.0
+    }
+}
+
+impl PartialEq for Object {
+    fn eq(&self, other: &Self) -> bool {
+        self.1.equals(&*other.1)
+    }
+}
+
+impl Eq for Object {}
+
+impl Hash for Object {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        self.1.hash_to(hasher);
+    }
+}
+
+impl fmt::Debug for Object {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Object").field(&self.0.name()).finish()
+    }
+}
+
+fn held<'a, T: 'static>(class: &Class, value: &'a Value) -> Result<&'a T, String> {
+    let held: Option<&T> =
+        if let Value::Object(object) = value { (&*object.1 as &dyn Any).downcast_ref() } else { None };
+    held.ok_or_else(|| format!("expected a `{}`, got {}", class.name(), value.describe()))
+}
+
+/// A handle that holds a copy of an id.
+pub fn copied<T: Clone + Eq + Hash + Send + Sync + 'static>(class: &'static Class, id: &T) -> Value {
+    Value::Object(Object(class, Arc::new(id.clone())))
+}
+
+/// The reverse.
+pub fn from_copied<T: Clone + 'static>(class: &Class, value: &Value) -> Result<T, String> {
+    held(class, value).cloned()
+}
+
+/// A handle that does not keep its object alive.
+pub fn shared<T: Send + Sync + ?Sized + 'static>(class: &'static Class, object: &Arc<T>) -> Value {
+    Value::Object(Object(class, Arc::new(ByAddress(Arc::downgrade(object)))))
+}
+
+/// The reverse.
+pub fn from_shared<T: ?Sized + 'static>(class: &Class, value: &Value) -> Result<Arc<T>, String> {
+    held::<ByAddress<T>>(class, value)?.0.upgrade().ok_or_else(|| format!("this `{}` is gone", class.name()))
+}
+
+/// A type that has `#[object(global = "name")]`; see [`ManagerBuilder::global`](crate::ManagerBuilder::global).
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` has no name by which guests know it",
+    note = "put `#[event_plugin::object(global = \"server\")]` on an `impl` block of the type"
+)]
+pub trait GlobalObject: ReadShared + Send + Sync + 'static {}
+
+/// A host's global object, kept alive. It is a service, which is how guests find it.
+pub(crate) struct Global {
+    #[cfg_attr(not(feature = "sandbox"), expect(dead_code))]
+    pub handle: Value,
+    _owner: Box<dyn Any + Send + Sync>,
+}
+
+impl Global {
+    pub fn new<T: GlobalObject + ?Sized>(object: Arc<T>) -> Self {
+        Self { handle: T::read(&object), _owner: Box::new(object) }
+    }
+}

@@ -1,0 +1,78 @@
+//! What a context asks of its host.
+
+use std::any::Any;
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::base::command::{Command, CommandError};
+use crate::base::error::PluginError;
+use crate::base::log::Level;
+use crate::base::shield::BoxFuture;
+
+/// What a hook or a command returns.
+pub type PluginResult<T = ()> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
+
+pub(crate) type Service = Arc<dyn Any + Send + Sync>;
+/// A run of a schedule, which gets the state that the queue is drained with.
+pub(crate) type Run = Box<dyn FnMut(Option<&mut dyn Any>) -> Result<(), String> + Send>;
+
+pub(crate) enum When<'a> {
+    After(Duration),
+    Every(Duration),
+    /// Always present, so that the layout does not depend on a feature.
+    #[cfg_attr(not(feature = "cron"), expect(dead_code))]
+    Cron(&'a str, &'a str),
+}
+
+/// The host's side of a context. Only types of `std` and of this framework cross it, because a native plugin may
+/// have other versions of every other crate.
+pub(crate) trait Host: Send + Sync {
+    fn name(&self) -> &str;
+    fn has_permission(&self, permission: &str) -> bool;
+    fn log(&self, level: Level, message: &str);
+    fn data_folder(&self) -> &Path;
+    fn default_config(&self) -> &str;
+    fn unload_reason(&self) -> Option<UnloadReason>;
+    fn spawn(&self, task: BoxFuture<'static, Result<(), String>>) -> Result<Task, PluginError>;
+    fn sleep(&self, time: Duration) -> BoxFuture<'static, Result<(), String>>;
+    fn schedule(&self, when: When<'_>, run: Run) -> Result<Task, PluginError>;
+    fn provide(&self, service: Service) -> Result<(), PluginError>;
+    fn services(&self) -> Vec<Service>;
+    fn add_command(&self, name: &str, description: &str, command: Command) -> Result<(), PluginError>;
+    fn call(&self, name: &str, arguments: &str) -> Result<String, CommandError>;
+    fn stop(&self, reason: &str, restart: bool);
+}
+
+/// Why a plugin's `unload` hook runs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum UnloadReason {
+    /// A new instance has loaded and taken over.
+    Reload,
+    /// It or a plugin that it needs was disabled, or its file was removed.
+    Disable,
+    /// The manager shuts down.
+    Shutdown,
+    /// It or a plugin that it needs has failed while running.
+    Failure,
+    /// Its own `load` hook failed, so what it holds may be incomplete.
+    FailedLoad,
+}
+
+/// A task or a schedule of a plugin. Dropping the handle leaves it running.
+pub struct Task(pub(crate) Box<dyn Fn() + Send + Sync>);
+
+impl Task {
+    /// Ends it. A run that has begun goes on to its end or its next await.
+    pub fn cancel(&self) {
+        (self.0)();
+    }
+}
+
+impl fmt::Debug for Task {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Task")
+    }
+}

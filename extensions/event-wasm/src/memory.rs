@@ -1,0 +1,45 @@
+//! The limit on a component's memory.
+
+use wasmtime::ResourceLimiter;
+
+/// One budget for all of a component's memories and tables.
+pub(crate) struct Memory {
+    pub limit: usize,
+    pub used: usize,
+}
+
+impl Memory {
+    fn grow(&mut self, bytes: usize) -> wasmtime::Result<bool> {
+        match self.used.checked_add(bytes).filter(|total| *total <= self.limit) {
+            Some(total) => self.used = total,
+            None => wasmtime::bail!("not enough memory: the plugin may use {} bytes", self.limit),
+        }
+        Ok(true)
+    }
+}
+
+/// For instances, tables and memories, each of which takes address space or memory of the host's.
+const MAX_PARTS: usize = 16;
+
+impl ResourceLimiter for Memory {
+    fn memory_growing(&mut self, current: usize, desired: usize, maximum: Option<usize>) -> wasmtime::Result<bool> {
+        Ok(maximum.is_none_or(|maximum| desired <= maximum) && self.grow(desired.saturating_sub(current))?)
+    }
+
+    fn table_growing(&mut self, current: usize, desired: usize, maximum: Option<usize>) -> wasmtime::Result<bool> {
+        let bytes = desired.saturating_sub(current).saturating_mul(size_of::<usize>());
+        Ok(maximum.is_none_or(|maximum| desired <= maximum) && self.grow(bytes)?)
+    }
+
+    fn instances(&self) -> usize {
+        MAX_PARTS
+    }
+
+    fn tables(&self) -> usize {
+        MAX_PARTS
+    }
+
+    fn memories(&self) -> usize {
+        MAX_PARTS
+    }
+}
