@@ -84,15 +84,21 @@ fn compare(name: &str, loader: impl Loader, main: &str, code: &[u8], cheapest: i
         assert_eq!(std::mem::take(&mut event.sum), 5);
     });
     let [ours, cheapest, thirty] = race([adding(|add| drop(bus.fire(add))), adding(cheapest), thirty]);
-    println!("| {name} | {ours:.0} | {cheapest:.0} | {} | {thirty:.0} | {:.2} |", at_most(ours / cheapest, 2.5), thirty / ours);
+    println!(
+        "| {name} | {ours:.0} | {cheapest:.0} | {} | {thirty:.0} | {:.2} |",
+        at_most(ours / cheapest, 2.5),
+        thirty / ours
+    );
     pollster::block_on(plugins.shutdown());
 }
 
 fn lua() {
     let lua: Lua = Lua::new();
-    let (handler, table): (Function, Table) = (lua.load(format!("return {HANDLER}")).eval().unwrap(), lua.create_table().unwrap());
+    let (handler, table): (Function, Table) =
+        (lua.load(format!("return {HANDLER}")).eval().unwrap(), lua.create_table().unwrap());
     let [left, right, sum]: [LuaString; 3] = ["left", "right", "sum"].map(|key| lua.create_string(key).unwrap());
-    let script: String = format!("return {{ load = function(p) p:on('bench:add', {HANDLER}) p:on('bench:wide', {HANDLER}) end }}");
+    let script: String =
+        format!("return {{ load = function(p) p:on('bench:add', {HANDLER}) p:on('bench:wide', {HANDLER}) end }}");
     compare("Lua", event_lua::LuaLoader::new(Limits::default()).unwrap(), "main.lua", script.as_bytes(), |add| {
         table.raw_set(&left, add.left).unwrap();
         table.raw_set(&right, add.right).unwrap();
@@ -103,7 +109,8 @@ fn lua() {
 
 fn wasm() {
     let engine: Engine = Engine::default();
-    let (component, mut store) = (Component::from_binary(&engine, &wat::parse_str(BARE_COMPONENT).unwrap()).unwrap(), Store::new(&engine, ()));
+    let (component, mut store) =
+        (Component::from_binary(&engine, &wat::parse_str(BARE_COMPONENT).unwrap()).unwrap(), Store::new(&engine, ()));
     let instance = Linker::new(&engine).instantiate(&mut store, &component).unwrap();
     let function: TypedFunc<(&[u8],), (Vec<u8>,)> = instance.get_typed_func(&mut store, "add").unwrap();
     let fields: &[u8] = Vec::leak([2_i32, 3].map(i32::to_le_bytes).concat());

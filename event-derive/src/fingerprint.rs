@@ -12,7 +12,10 @@ fn sources(folder: &Path) -> io::Result<Vec<PathBuf>> {
     let mut entries: Vec<PathBuf> = folder.read_dir()?.map(|entry| Ok(entry?.path())).collect::<io::Result<_>>()?;
     entries.sort();
     let mut files: Vec<PathBuf> = Vec::new();
-    for path in entries.into_iter().filter(|path| path.file_name().is_some_and(|name| !name.as_encoded_bytes().starts_with(b"."))) {
+    for path in entries
+        .into_iter()
+        .filter(|path| path.file_name().is_some_and(|name| !name.as_encoded_bytes().starts_with(b".")))
+    {
         if path.is_dir() {
             files.extend(sources(&path)?);
         } else if path.extension().is_some_and(|extension| extension == "rs") {
@@ -30,7 +33,8 @@ fn hash<'a>(texts: impl IntoIterator<Item = &'a str>) -> u64 {
 }
 
 pub fn expand() -> io::Result<TokenStream> {
-    let root: PathBuf = std::env::var_os("CARGO_MANIFEST_DIR").ok_or_else(|| io::Error::other("build it with cargo"))?.into();
+    let root: PathBuf =
+        std::env::var_os("CARGO_MANIFEST_DIR").ok_or_else(|| io::Error::other("build it with cargo"))?.into();
     let files: Vec<PathBuf> = sources(&root.join("src"))?;
     let texts: Vec<String> = files.iter().map(std::fs::read_to_string).collect::<io::Result<_>>()?;
     let (hash, paths) = (hash(texts.iter().map(String::as_str)), files.iter().map(|file| file.to_string_lossy()));

@@ -72,6 +72,8 @@ pub fn derive_quietly(input: TokenStream) -> TokenStream {
 #[doc(hidden)]
 #[proc_macro]
 pub fn fingerprint(_: TokenStream) -> TokenStream {
-    let failed = |error: std::io::Error| syn::Error::new(proc_macro2::Span::call_site(), format!("cannot read the crate's sources: {error}"));
+    let failed = |error: std::io::Error| {
+        syn::Error::new(proc_macro2::Span::call_site(), format!("cannot read the crate's sources: {error}"))
+    };
     fingerprint::expand().unwrap_or_else(|error| failed(error).to_compile_error()).into()
 }

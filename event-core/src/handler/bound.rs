@@ -110,7 +110,8 @@ impl Handler {
         })
     }
 
-    /// A handler in this one's place, with its target and its filter, that runs other sync code which needs no lock.
+    /// A handler in this one's place, with its target, that runs other sync code which needs no lock. It keeps a filter
+    /// that is a closure; one that was compiled into a method's code is lost.
     pub(crate) fn with_code(&self, code: Code, listener: &Arc<ListenerValue>) -> Arc<Self> {
         assert!(code.event == self.info.event() && code.lock_for(listener).is_none());
         let mut details: Details = self.info.details().clone();

@@ -180,6 +180,9 @@ struct LuaPlugin {
 
 impl Plugin for LuaPlugin {
     fn load(&mut self, cx: &PluginContext) -> PluginResult {
+        if cfg!(panic = "abort") {
+            cx.log(Level::Warn, "the host is built with `panic = \"abort\"`, so an error in this script may end it");
+        }
         let guest: &Arc<Guest> = self.guest.insert(Guest::new(cx, self.script.limits)?);
         let (vm, Returned { hooks, .. }) = self.script.evaluate(Some(guest))?;
         let object: PluginObject = PluginObject { guest: Arc::clone(guest), vm: Arc::downgrade(&vm) };

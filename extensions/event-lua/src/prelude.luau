@@ -47,9 +47,6 @@ end
 
 local events = {
     __metatable = "event",
-    __iter = function(event)
-        return next_field, event
-    end,
     __tostring = function()
         return "event"
     end,

@@ -8,20 +8,13 @@
 
 use std::cell::Cell;
 use std::ffi::c_int;
-use std::sync::OnceLock;
 
 use event_plugin::guest::runtime::{is_out_of_time, overrun, uncharged};
 use event_plugin::guest::{Kind, Value};
 use mlua::ffi::{self, lua_State};
-use mlua::{Function, LightUserData, Lua, VmState};
+use mlua::{Function, LightUserData, Lua};
 
-use crate::errors::fail;
 use crate::event::{self, Lent, with_lent};
-
-type Interrupt = unsafe extern "C-unwind" fn(*mut lua_State, c_int);
-
-/// The function that mlua installs for `set_interrupt`, which is the same for every VM.
-static MLUA_INTERRUPT: OnceLock<Interrupt> = OnceLock::new();
 
 /// The memory of the VM that is running.
 #[derive(Clone, Copy)]
@@ -55,21 +48,20 @@ unsafe extern "C-unwind" fn interrupt(state: *mut lua_State, collector_phase: c_
             uncharged(|| ffi::lua_gc(state, ffi::LUA_GCCOLLECT, 0));
             HEAP.set(Heap::new(HEAP.get().limit, ffi::lua_totalbytes(state, -1)));
         }
-        if let Some(raise) = is_out_of_time().then(|| MLUA_INTERRUPT.get()).flatten() {
-            raise(state, collector_phase);
+        // mlua's way of raising one would overwrite the interrupted function's first locals, which closures may share.
+        if is_out_of_time() {
+            let message: String = overrun();
+            ffi::lua_rawcheckstack(state, 1);
+            ffi::lua_pushlstring_(state, message.as_ptr().cast(), message.len());
+            drop(message);
+            ffi::lua_error(state);
         }
     }
 }
 
 pub(crate) fn set_interrupt(lua: &Lua) -> mlua::Result<()> {
-    lua.set_interrupt(|lua| Err::<VmState, _>(fail(lua, overrun())));
     // SAFETY: the callbacks belong to this VM, which is locked, and nothing is pushed.
-    unsafe {
-        lua.exec_raw((), |state| {
-            let installed: Option<Interrupt> = (*ffi::lua_callbacks(state)).interrupt.replace(interrupt);
-            MLUA_INTERRUPT.get_or_init(|| installed.expect("it was just set"));
-        })
-    }
+    unsafe { lua.exec_raw((), |state| (*ffi::lua_callbacks(state)).interrupt = Some(interrupt)) }
 }
 
 /// The bytes of the value at `index`, if it is a string.

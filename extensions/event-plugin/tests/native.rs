@@ -210,7 +210,11 @@ async fn a_library_that_does_not_fit_is_refused_with_what_to_rebuild() {
         (patched("event_plugin_handshake_1", "event_plugin_handshake_2"), 1, "another version of event-plugin"),
         (from_other_sources(), 1, "from other sources than the host"),
         #[cfg(target_os = "linux")]
-        ([&PLUGIN[..18], &[243], &PLUGIN[19..]].concat(), 1, "built for another processor, riscv64; build it for linux"),
+        (
+            [&PLUGIN[..18], &[243], &PLUGIN[19..]].concat(),
+            1,
+            "built for another processor, riscv64; build it for linux",
+        ),
         (PLUGIN.clone(), 2, "needs API version ^1 and the host has 2.0.0; rebuild"),
         (
             build_library("fixture-plugin", &["--features", "fixture-api/other-layout"]),
@@ -370,7 +374,9 @@ async fn the_copy_lies_deep_in_a_private_folder_and_stays_for_backtraces() {
     let loader = unsafe { NativeLoader::new() }.scratch_folder(scratch.path());
     let plugins = PluginManager::builder(&EventBus::new()).loader(loader).folder(folder.path()).build().unwrap();
     plugins.load_all().await.unwrap();
-    let only = |folder: &std::path::Path| <[_; 1]>::try_from(folder.read_dir().unwrap().flatten().collect::<Vec<_>>()).unwrap()[0].path();
+    let only = |folder: &std::path::Path| {
+        <[_; 1]>::try_from(folder.read_dir().unwrap().flatten().collect::<Vec<_>>()).unwrap()[0].path()
+    };
     let private = only(scratch.path());
     assert_eq!(private.metadata().unwrap().permissions().mode() & 0o777, 0o700);
     assert!(std::fs::read(only(&private.join("private/copies/of/libraries"))).unwrap() == *PLUGIN);

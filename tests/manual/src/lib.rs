@@ -25,6 +25,10 @@ mod dispatch {}
 mod from_bukkit {}
 
 #[cfg(doctest)]
+#[doc = include_str!("../../../docs/guests.md")]
+mod guests {}
+
+#[cfg(doctest)]
 #[doc = include_str!("../../../docs/journal.md")]
 mod journal {}
 

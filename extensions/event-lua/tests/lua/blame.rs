@@ -11,7 +11,8 @@ use crate::{host, script};
 
 #[test]
 fn a_plugin_whose_event_another_one_hangs_on_goes_on() {
-    let fires = script("a", "plugin:on('test:probe', function(e) plugin:fire('test:ping'); e.count = 1 end)");
+    let fires =
+        script("a", "plugin:on('test:probe', function(e) plugin:fire('test:ping', { n = 0 }); e.count = 1 end)");
     let hangs = script("b", "plugin:on('test:ping', function() while true do end end)");
     let host = host(hasty(), &[("a.lua", &fires), ("b.lua", &hangs)]);
     (0..5).for_each(|_| assert_eq!(host.probe("").count, 1));
@@ -49,7 +50,7 @@ fn a_script_cannot_go_on_asking_for_free_time() {
 
 #[test]
 fn handlers_that_each_keep_their_limit_cannot_add_up_inside_one_call() {
-    let fires = script("a", "plugin:on('test:probe', function(e) e.count = plugin:fire('test:ping').n end)");
+    let fires = script("a", "plugin:on('test:probe', function(e) e.count = plugin:fire('test:ping', { n = 0 }).n end)");
     let busy = "for _ = 1, 20 do plugin:on('test:ping', function(e)
         local start = os.clock() repeat until os.clock() - start > 0.08; e.n += 1 end) end";
     let host = host(hasty(), &[("a.lua", &fires), ("b.lua", &script("b", busy))]);

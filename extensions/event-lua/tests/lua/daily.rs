@@ -35,7 +35,8 @@ fn a_timer_has_a_handlers_limits() {
 }
 
 fn main_with(top: &str) -> Vec<u8> {
-    format!("{top}\nreturn {{ load = function(plugin) plugin:on('test:ping', function(e) e.n = n end) end }}").into_bytes()
+    format!("{top}\nreturn {{ load = function(plugin) plugin:on('test:ping', function(e) e.n = n end) end }}")
+        .into_bytes()
 }
 
 #[test]
@@ -65,7 +66,14 @@ fn require_stays_inside_the_folder_and_names_its_cause() {
         ("./loop", "loop.lua"),
         ("./link", "unknown module `link`"),
     ] {
-        let host = host(patient(), &[("b/secret.lua", b"return 1"), ("a/util.lua", b"\nerror('broken')"), ("a/loop.lua", b"return require('./loop')")]);
+        let host = host(
+            patient(),
+            &[
+                ("b/secret.lua", b"return 1"),
+                ("a/util.lua", b"\nerror('broken')"),
+                ("a/loop.lua", b"return require('./loop')"),
+            ],
+        );
         #[cfg(unix)]
         std::os::unix::fs::symlink(host.path("b/secret.lua"), host.path("a/link.lua")).unwrap();
         host.write("a/plugin.toml", &manifest("a"));
@@ -81,13 +89,20 @@ const DEFAULTS: &str = "# How many.\nn = 1\n[more]\nn = 10\n";
 #[test]
 fn a_default_config_is_written_once_fills_gaps_and_gives_the_types() {
     let main = b"return { load = function(plugin) local c = plugin:config() plugin:on('test:ping', function(e) e.n = c.n + c.more.n end) end }";
-    let host = host(patient(), &[("a/plugin.toml", &manifest("a")), ("a/main.lua", main), ("a/default-config.toml", DEFAULTS.as_bytes())]);
+    let host = host(
+        patient(),
+        &[("a/plugin.toml", &manifest("a")), ("a/main.lua", main), ("a/default-config.toml", DEFAULTS.as_bytes())],
+    );
     assert_eq!((host.ping(), std::fs::read_to_string(host.path("data/a/config.toml")).unwrap()), (11, DEFAULTS.into()));
 
     block_on(host.plugins.disable("a")).unwrap();
     host.write("data/a/config.toml", b"n = 2\nmore.n = 'ten'");
     assert!(block_on(host.plugins.enable("a")).is_err());
-    assert!(host.state("a").ends_with("data/a/config.toml:2: `more.n` has to be a number, not text in quotes"), "{}", host.state("a"));
+    assert!(
+        host.state("a").ends_with("data/a/config.toml:2: `more.n` has to be a number, not text in quotes"),
+        "{}",
+        host.state("a")
+    );
 
     host.log.take();
     host.write("data/a/config.toml", b"n = 2\nmoer.n = 20");

@@ -40,7 +40,7 @@ fn a_stopped_plugins_guards_deny_and_say_so_until_it_is_disabled() {
     assert!(denies(&host, "hello"));
     assert_eq!(host.ping(), 0);
     let [error] = host.errors().try_into().unwrap();
-    assert!(error.contains("stopped"), "{error}");
+    assert_eq!(error, "not run: the plugin `a` has failed; reload or disable it");
     block_on(host.plugins.disable("a")).unwrap();
     assert!(!denies(&host, "spam") && host.errors().is_empty());
 }
@@ -59,7 +59,9 @@ fn they_deny_through_a_failed_reload_and_until_a_good_one() {
 
 #[test]
 fn the_guards_of_a_plugin_that_needs_a_stopped_one_deny_too() {
-    let needs = format!("return {{ name = 'b', version = '1', dependencies = {{ a = '1' }}, load = function(plugin) {FILTER} end }}");
+    let needs = format!(
+        "return {{ name = 'b', version = '1', dependencies = {{ a = '1' }}, load = function(plugin) {FILTER} end }}"
+    );
     let host = host(patient(), &[("a.lua", &script("a", BROKEN)), ("b.lua", needs.as_bytes())]);
     (0..5).for_each(|_| _ = host.ping());
     host.failure("a");

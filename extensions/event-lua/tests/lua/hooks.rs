@@ -2,7 +2,7 @@
 
 use guest_tests::{block_on, patient};
 
-use crate::{host, manifest, script};
+use crate::{host, manifest};
 
 fn version(label: &str, load: &str, save: &str) -> Vec<u8> {
     format!(
@@ -17,7 +17,9 @@ fn version(label: &str, load: &str, save: &str) -> Vec<u8> {
 #[test]
 fn save_runs_before_the_next_load_and_only_after_a_good_one_and_unload_learns_why() {
     let host = host(patient(), &[("a.lua", &version("1", "", ""))]);
-    let said = || -> Vec<String> { host.log.take().iter().filter_map(|line| Some(line.strip_prefix("[a] info: ")?.into())).collect() };
+    let said = || -> Vec<String> {
+        host.log.take().iter().filter_map(|line| Some(line.strip_prefix("[a] info: ")?.into())).collect()
+    };
     host.write("a.lua", &version("2", "error('no')", ""));
     block_on(host.plugins.reload("a")).unwrap_err();
     assert_eq!(said(), ["load 1", "save 1", "load 2", "unload 2 failed_load 2"]);
@@ -32,7 +34,10 @@ fn save_runs_before_the_next_load_and_only_after_a_good_one_and_unload_learns_wh
 
 #[test]
 fn a_version_that_cannot_save_is_not_replaced() {
-    let host = host(patient(), &[("a.lua", &version("1", "plugin:on('test:ping', function(e) e.n = 1 end)", "error('full')"))]);
+    let host = host(
+        patient(),
+        &[("a.lua", &version("1", "plugin:on('test:ping', function(e) e.n = 1 end)", "error('full')"))],
+    );
     host.write("a.lua", &version("2", "", ""));
     let error = block_on(host.plugins.reload("a")).unwrap_err().to_string();
     assert!(error.contains("full") && host.ping() == 1, "{error}");
@@ -40,7 +45,7 @@ fn a_version_that_cannot_save_is_not_replaced() {
 
 #[test]
 fn each_near_miss_is_logged_once() {
-    let (a, b) = (script("a", ""), manifest("b"));
+    let (a, b) = (version("1", "", ""), manifest("b"));
     for (path, content, expected) in [
         ("b/Plugin.toml", &b, "b/Plugin.toml: this is not loaded; it has to be TOML, and be named `plugin.toml`"),
         ("x.lua.txt", &a, "x.lua.txt: this is not loaded; if it should be, take the `.txt` off"),
@@ -53,7 +58,7 @@ fn each_near_miss_is_logged_once() {
     ] {
         let host = host(patient(), &[("a.lua", &a), ("README.md", b""), (path, content)]);
         block_on(host.plugins.load_all()).unwrap();
-        let log = host.log.take();
+        let log: Vec<String> = host.log.take().into_iter().filter(|line| line.contains("warning")).collect();
         assert!(log.len() == 1 && log[0].contains(expected), "{path}: {log:?}");
     }
 }

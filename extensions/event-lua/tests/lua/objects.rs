@@ -39,7 +39,10 @@ fn a_wrong_call_says_what_is_wrong() {
 
 #[test]
 fn a_granted_permission_opens_a_method() {
-    let code = format!("return {{ name = 'a', version = '1', permissions = {{ 'ban' }}, load = function(plugin) {} end }}", on_move("e.player:ban()"));
+    let code = format!(
+        "return {{ name = 'a', version = '1', permissions = {{ 'ban' }}, load = function(plugin) {} end }}",
+        on_move("e.player:ban()")
+    );
     let host = host(patient(), &[("a.lua", code.as_bytes())]);
     host.walk(&host.player("ann"), "");
     assert_eq!(host.chat.take(), ["ann is banned: None"]);
@@ -49,9 +52,11 @@ fn a_granted_permission_opens_a_method() {
 fn a_handle_is_a_key_and_does_not_keep_its_object() {
     let host = loaded(&format!(
         "local steps = {{}} {}",
-        on_move("steps[e.player] = (steps[e.player] or 0) + 1; e.to.x = steps[e.player]
+        on_move(
+            "steps[e.player] = (steps[e.player] or 0) + 1; e.to.x = steps[e.player]
             assert(e.player:pet(1) == e.player:pet(1) and e.player:pet(1) ~= e.player:pet(2))
-            if e.order == 'all' then for player in steps do player:name() end end")
+            if e.order == 'all' then for player in steps do player:name() end end"
+        )
     ));
     let (ann, bob) = (host.player("ann"), host.player("bob"));
     assert_eq!([&ann, &bob, &ann].map(|player| host.walk(player, "all").0.to.x), [1, 1, 2]);
@@ -63,7 +68,8 @@ fn a_handle_is_a_key_and_does_not_keep_its_object() {
 fn only_the_handles_that_a_script_keeps_count_towards_its_limit() {
     let mut limits = patient();
     limits.objects = 100;
-    let code = on_move("local kept = {} for i = 1, 1000 do kept[if e.order == 'keep' then i else 1] = e.player:pet(i) end");
+    let code =
+        on_move("local kept = {} for i = 1, 1000 do kept[if e.order == 'keep' then i else 1] = e.player:pet(i) end");
     let host = host(limits, &[("a.lua", &script("a", &code))]);
     let ann = host.player("ann");
     assert!(host.refused_move(&ann, "keep").contains("holds 100 objects"));
@@ -89,7 +95,9 @@ fn a_script_listens_to_one_target() {
 
 #[test]
 fn timers_and_commands_reach_the_state_that_the_host_lends_them() {
-    let host = loaded("plugin:after(1, function() server:mark() end) plugin:command('mark', '', function() server:mark() end)");
+    let host = loaded(
+        "plugin:after(1, function() server:mark() end) plugin:command('mark', '', function() server:mark() end)",
+    );
     assert!(host.tick().0.contains_key("mark"));
     let mut world = World::default();
     host.plugins.call_with(&mut world, "mark", &json!(null)).unwrap();

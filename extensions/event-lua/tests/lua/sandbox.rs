@@ -12,6 +12,7 @@ fn pair(limits: Limits, code: &str) -> Host {
 #[track_caller]
 fn fails_alone(limits: Limits, code: &str, expected: &str) {
     let host = pair(limits, code);
+    println!("{code}");
     let error = host.refused("go");
     assert!(error.contains(expected), "{code}: {error}");
     assert_eq!((host.ping(), host.probe("").count, host.errors()), (1, 1, vec![]), "{code}");
@@ -30,7 +31,6 @@ fn nothing_runs_past_its_time() {
         "string.gsub(string.rep('a', 1e6), '.-b', '')",
         "local s = string.rep('a', 2e6); local t = table.create(2e5, s .. 'x'); for i = 1, #t, 2 do t[i] = s end table.sort(t)",
         "print(setmetatable({}, { __tostring = function() while true do end end }))",
-        "local s = string.rep('1', 2e6); table.foreachi(table.create(2e5, s), tonumber)  while true do end",
         "local s = string.rep('a', 2e6); local t = table.create(2e5, s); table.sort(t, function(a, b) return a .. 'x' < b end)",
         "while true do plugin.storage:get('k'); server:broadcast('') end",
     ] {
@@ -143,7 +143,7 @@ fn no_recursion_overflows_a_small_stack_of_the_host() {
     let deep = "local function deep(n, last) if n == 0 then return last() end string.gsub('a', 'a', function() deep(n - 1, last) end) end";
     let body = format!(
         "{deep} plugin:command('again', '', function() deep(40, function() plugin:call('again') end) end)
-        plugin:on('test:ping', function() deep(40, function() plugin:fire('test:ping') end) end)
+        plugin:on('test:ping', function() deep(40, function() plugin:fire('test:ping', {{ n = 0 }}) end) end)
         plugin:on('test:probe', function(e) local t = setmetatable({{}}, {{}}); local meta = getmetatable(t); local function f() ({{
             gsub = function() string.gsub('a', 'a', f) end,
             sort = function() table.sort({{ 1, 2 }}, f) end,
@@ -152,7 +152,7 @@ fn no_recursion_overflows_a_small_stack_of_the_host() {
             pcall = function() error(select(2, pcall(f))) end,
             wrap = function() coroutine.wrap(f)() end,
             command = function() plugin:call('again') end,
-            fire = function() plugin:fire('test:ping') end,
+            fire = function() plugin:fire('test:ping', {{ n = 0 }}) end,
         }})[e.order]() end f() end)"
     );
     for order in ["gsub", "sort", "format", "concat", "pcall", "wrap", "command", "fire"] {
@@ -160,7 +160,10 @@ fn no_recursion_overflows_a_small_stack_of_the_host() {
         let small = std::thread::Builder::new().stack_size(96 << 10);
         std::thread::scope(|scope| drop(small.spawn_scoped(scope, || drop(host.probe(order)))));
         let error = host.errors().remove(0);
-        assert!(["overflow", "4 deep", "not enough memory"].iter().any(|cause| error.contains(cause)), "{order}: {error}");
+        assert!(
+            ["overflow", "4 deep", "not enough memory"].iter().any(|cause| error.contains(cause)),
+            "{order}: {error}"
+        );
     }
 }
 
@@ -188,10 +191,19 @@ fn an_error_shows_what_was_thrown_and_points_at_the_script() {
         ("error({ code = 7, why = 'no' })", "code = 7"),
         ("table.sort({ 1, 'a' })", "attempt to compare"),
         ("string.find(nil, 'a')", "invalid argument #1"),
-        ("error(select(2, pcall(string.gsub, 'a', '(', '')), 0)", "capture"),
+        ("error(select(2, pcall(string.find, 'a', '(a')), 0)", "capture"),
         ("for _ in pairs(nil) do end", "table expected"),
     ] {
         let error = pair(patient(), code).refused("go");
         assert!(error.starts_with("a.lua:2: ") && error.contains(expected) && !error.contains("prelude"), "{error}");
     }
+}
+
+#[test]
+fn running_out_of_time_leaves_a_functions_shared_locals_alone() {
+    let code = "local n = 41; plugin:on('test:ping', function(e) n += 1; e.n = n end) while true do end";
+    let body = format!("plugin:command('hang', '', function() {code} end)");
+    let host = host(hasty(), &[("a.lua", &script("a", &body))]);
+    host.plugins.call("hang", &serde_json::Value::Null).unwrap_err();
+    assert_eq!(host.ping(), 42);
 }

@@ -10,7 +10,8 @@ use guest_tests::{Host, block_on, patient};
 use crate::{host, loaded, script};
 
 const FILE: &str = "data/a/storage.cbor";
-const EVERY_KIND: &str = "s:set('flag', true) s:set('home:é', { x = -1.5, tags = { 'a', 'b' }, [7] = 2^40 }) s:set('n', 3)";
+const EVERY_KIND: &str =
+    "s:set('flag', true) s:set('home:é', { x = -1.5, tags = { 'a', 'b' }, [7] = 2^40 }) s:set('n', 3)";
 const CHECK: &str = "local home = s:get('home:é')
     assert(s:get('flag') == true and s:get('n') == 3 and home.x == -1.5 and home.tags[2] == 'b' and home[7] == 2^40)
     assert(table.concat(s:keys(), ' ') == 'flag home:é n' and #s:keys('home:') == 1 and s:get('none') == nil)";
@@ -21,11 +22,19 @@ fn with_storage(name: &str, code: &str) -> Vec<u8> {
 
 #[test]
 fn what_is_stored_outlasts_the_host_and_is_private() {
-    let first = host(patient(), &[("a.lua", &with_storage("a", &format!("{EVERY_KIND} s:set('gone', 1) s:set('gone', nil)")))]);
+    let first =
+        host(patient(), &[("a.lua", &with_storage("a", &format!("{EVERY_KIND} s:set('gone', 1) s:set('gone', nil)")))]);
     block_on(first.plugins.shutdown());
     let stored = std::fs::read(first.path(FILE)).unwrap();
     for file in [&stored[..], include_bytes!("storage-1.cbor")] {
-        let host = host(patient(), &[("a.lua", &with_storage("a", CHECK)), ("b.lua", &with_storage("b", "assert(#s:keys() == 0)")), (FILE, file)]);
+        let host = host(
+            patient(),
+            &[
+                ("a.lua", &with_storage("a", CHECK)),
+                ("b.lua", &with_storage("b", "assert(#s:keys() == 0)")),
+                (FILE, file),
+            ],
+        );
         assert_eq!([host.state("a"), host.state("b")], ["loaded"; 2]);
     }
 }
@@ -67,11 +76,12 @@ fn a_file_that_cannot_be_read_fails_the_plugin_and_is_left_alone() {
 
 #[test]
 fn a_disk_that_refuses_is_logged_and_does_not_reach_the_handler() {
-    let host = loaded("plugin:on('test:ping', function(e) plugin.storage:set('n', 1); e.n = plugin.storage:get('n') end)");
+    let host =
+        loaded("plugin:on('test:ping', function(e) plugin.storage:set('n', 1); e.n = plugin.storage:get('n') end)");
     host.write("data/a/storage.cbor.next/in-the-way", b"");
     assert_eq!(host.ping(), 1);
     block_on(host.plugins.reload("a")).unwrap();
-    assert!(host.log.take()[0].contains("its storage is not saved"));
+    assert!(host.log.take().concat().contains("its storage is not saved"));
     std::fs::remove_dir_all(host.path("data/a/storage.cbor.next")).unwrap();
     block_on(host.plugins.shutdown());
     assert!(host.path(FILE).is_file());
@@ -81,7 +91,9 @@ fn a_disk_that_refuses_is_logged_and_does_not_reach_the_handler() {
 fn counter(data: &Path) -> Host {
     let code = "local n = (s:get('n') or { 0, '' }); assert(n[2] == string.rep(n[1], if n[1] > 0 then 1e5 else 0))
         plugin:on('test:ping', function(e) e.n = n[1] end) s:set('n', { n[1] + 1, string.rep(n[1] + 1, 1e5) })";
-    Host::with(&[("a.lua", &with_storage("a", code))], |builder| builder.loader(LuaLoader::new(patient()).unwrap()).data_folder(data))
+    Host::with(&[("a.lua", &with_storage("a", code))], |builder| {
+        builder.loader(LuaLoader::new(patient()).unwrap()).data_folder(data)
+    })
 }
 
 #[test]

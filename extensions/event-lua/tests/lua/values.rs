@@ -54,7 +54,7 @@ fn a_list_keeps_its_empty_places() {
 #[test]
 fn an_event_can_be_walked_with_pairs() {
     changes(
-        "local a, b = {}, {} for name, value in pairs(e) do a[name] = value end for name in e do table.insert(b, name) end
+        "local a, b = {}, {} for name, value in pairs(e) do a[name] = value end for name in pairs(e) do table.insert(b, name) end
         assert(a.mode == 'survival' and a.speed == 2 and a.cancelled == false and #b == 13, #b)",
         |_| {},
     );
@@ -96,8 +96,10 @@ fn a_config_keeps_its_dates_and_infinities_and_an_empty_table_is_a_list_too() {
     struct Arguments {
         items: Vec<u8>,
     }
-    let files: [(&str, &[u8]); 2] =
-        [("a.lua", &script("a", body)), ("data/a/config.toml", b"day = 2026-01-02\nat = 2026-01-02T03:04:05Z\nfar = inf\nodd = nan")];
+    let files: [(&str, &[u8]); 2] = [
+        ("a.lua", &script("a", body)),
+        ("data/a/config.toml", b"day = 2026-01-02\nat = 2026-01-02T03:04:05Z\nfar = inf\nodd = nan"),
+    ];
     let host = guest_tests::Host::with(&files, |builder| {
         let builder = builder.loader(event_lua::LuaLoader::new(patient()).unwrap());
         builder.command("again", "", |_, arguments: Arguments| Ok(arguments.items.len()))

@@ -76,7 +76,12 @@ impl Allocator {
             // SAFETY: see above.
             unsafe { A::default().dealloc(pointer, Layout::from_size_align_unchecked(size, align)) }
         }
-        Self { allocate: allocate::<A>, allocate_zeroed: allocate_zeroed::<A>, reallocate: reallocate::<A>, free: free::<A> }
+        Self {
+            allocate: allocate::<A>,
+            allocate_zeroed: allocate_zeroed::<A>,
+            reallocate: reallocate::<A>,
+            free: free::<A>,
+        }
     }
 }
 

@@ -16,11 +16,16 @@ const NESTING: &str = "private/copies/of/libraries";
 const MAX_LIBRARIES: usize = if cfg!(target_env = "gnu") { 500 } else { 100 };
 
 static MAPPED: AtomicUsize = AtomicUsize::new(0);
+static NAMED: AtomicUsize = AtomicUsize::new(0);
 
-/// Counts one more library, and gives its number.
+/// Counts one more library.
 fn count(mapped: &AtomicUsize) -> Result<usize, String> {
     let more = |count: usize| (count < MAX_LIBRARIES).then_some(count + 1);
-    let full = |_| format!("this process has loaded {MAX_LIBRARIES} versions of native plugins, and none can be unloaded; restart it");
+    let full = |_| {
+        format!(
+            "this process has loaded {MAX_LIBRARIES} versions of native plugins, and none can be unloaded; restart it"
+        )
+    };
     mapped.fetch_update(Relaxed, Relaxed, more).map_err(full)
 }
 
@@ -34,8 +39,12 @@ pub(super) struct Copies {
 /// Removes the folders of processes that were killed.
 fn remove_abandoned(scratch: &Path) {
     let entries = scratch.read_dir().into_iter().flatten().flatten();
-    let ours = entries.filter(|entry| entry.file_name().to_string_lossy().starts_with(PREFIX) && entry.file_type().is_ok_and(|kind| kind.is_dir()));
-    for folder in ours.map(|entry| entry.path()).filter(|folder| folder.join(NESTING).is_dir() && folder.join(LOCK).is_file()) {
+    let ours = entries.filter(|entry| {
+        entry.file_name().to_string_lossy().starts_with(PREFIX) && entry.file_type().is_ok_and(|kind| kind.is_dir())
+    });
+    for folder in
+        ours.map(|entry| entry.path()).filter(|folder| folder.join(NESTING).is_dir() && folder.join(LOCK).is_file())
+    {
         if File::open(folder.join(LOCK)).is_ok_and(|lock| lock.try_lock().is_ok()) {
             let _ = std::fs::remove_dir_all(folder);
         }
@@ -58,16 +67,26 @@ impl Copies {
 
     /// Whether a cleaner of the temporary folder has left it alone. Otherwise anyone could make it anew.
     pub fn is_intact(&self) -> bool {
-        let is_ours = |found: std::fs::Metadata| self.in_use.metadata().is_ok_and(|own| own.modified().ok() == found.modified().ok());
+        let is_ours = |found: std::fs::Metadata| {
+            self.in_use.metadata().is_ok_and(|own| own.modified().ok() == found.modified().ok())
+        };
         self.folder.path().join(LOCK).metadata().is_ok_and(is_ours) && self.folder.path().join(NESTING).is_dir()
     }
 
     /// The system keeps one library for each path, so every version needs a path of its own.
     pub fn add(&self, bytes: &[u8]) -> Result<PathBuf, String> {
-        let name: String = format!("plugin-{}.{}", count(&MAPPED)?, std::env::consts::DLL_EXTENSION);
+        count(&MAPPED)?;
+        let name: String = format!("plugin-{}.{}", NAMED.fetch_add(1, Relaxed), std::env::consts::DLL_EXTENSION);
         let copy: PathBuf = self.folder.path().join(NESTING).join(name);
-        std::fs::write(&copy, bytes).map_err(|error| format!("cannot copy it to {}: {error}", copy.display()))?;
+        let written: io::Result<()> = std::fs::write(&copy, bytes).inspect_err(|_| Self::discard(&copy));
+        written.map_err(|error| format!("cannot copy it to {}: {error}", copy.display()))?;
         Ok(copy)
+    }
+
+    /// Undoes [`add`](Self::add), for a copy that was not mapped.
+    pub fn discard(copy: &Path) {
+        MAPPED.fetch_sub(1, Relaxed);
+        let _ = std::fs::remove_file(copy);
     }
 }
 

@@ -14,7 +14,8 @@ use super::abi::{Allocator, EventVisitor, Text};
 ///
 /// The type and its metadata are as for [`link_plugin!`](crate::link_plugin). The crate's free handlers and `auto`
 /// listeners belong to the plugin. The macro sets the library's global allocator to the host's, so that either side
-/// can grow and free what the other allocated.
+/// can grow and free what the other allocated. Only what the library's constructors allocate, before the handshake,
+/// has to stay in the library.
 ///
 /// ```
 /// # use event_plugin::{Plugin, PluginContext, PluginResult};

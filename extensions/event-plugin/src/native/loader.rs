@@ -51,11 +51,18 @@ impl NativeLoader {
     /// name, version and fields, and by the old and the new version of one library during a reload. So a change
     /// inside the type of one of its fields needs a new `version` in `#[event(..)]`.
     ///
+    /// A plugin must not give the host memory that its library's constructors allocated, to grow or to free.
+    ///
     /// Panics in handlers, filters, hooks, tasks, schedules and commands are contained. A panic aborts the process if
     /// it is raised on one side of the library's boundary in other code that the other side calls directly: a
     /// hand-written `Cancellable` impl, or a closure, trait object or destructor that an event's field carries across.
     pub unsafe fn new() -> Self {
-        Self { scratch: std::env::temp_dir(), copies: Mutex::default(), keys: RandomState::new(), opened: Mutex::default() }
+        Self {
+            scratch: std::env::temp_dir(),
+            copies: Mutex::default(),
+            keys: RandomState::new(),
+            opened: Mutex::default(),
+        }
     }
 
     /// Where the private folder for the copies is made, for systems whose temporary folder does not allow code to run.
@@ -65,15 +72,19 @@ impl NativeLoader {
 
     fn copy(&self, bytes: &[u8]) -> Result<PathBuf, String> {
         let mut copies = lock(&self.copies);
-        let failed = |error: std::io::Error| format!("cannot make a folder for its copy in {}: {error}", self.scratch.display());
-        let intact: Copies = copies.take().filter(Copies::is_intact).map_or_else(|| Copies::new(&self.scratch), Ok).map_err(failed)?;
+        let failed =
+            |error: std::io::Error| format!("cannot make a folder for its copy in {}: {error}", self.scratch.display());
+        let intact: Copies =
+            copies.take().filter(Copies::is_intact).map_or_else(|| Copies::new(&self.scratch), Ok).map_err(failed)?;
         copies.insert(intact).add(bytes)
     }
 
     fn map(&self, bytes: &[u8]) -> Result<&'static Handshake, String> {
+        let copy: PathBuf = self.copy(bytes)?;
         // SAFETY: whoever made the loader trusts the library's constructors.
-        let library = unsafe { libloading::Library::new(self.copy(bytes)?) };
-        let library = Box::leak(Box::new(library.map_err(|error| format!("the system cannot load it: {}", describe(&error)))?));
+        let library = unsafe { libloading::Library::new(&copy) }.inspect_err(|_| Copies::discard(&copy));
+        let library =
+            Box::leak(Box::new(library.map_err(|error| format!("the system cannot load it: {}", describe(&error)))?));
         // SAFETY: the symbol's name stands for this signature.
         let handshake = unsafe { library.get::<extern "C" fn() -> &'static Handshake>(SYMBOL) };
         Ok(handshake.map_err(|error| describe(&error))?())
@@ -131,7 +142,9 @@ fn shake_hands(handshake: &'static Handshake) -> Result<Package, String> {
     if compiler != COMPILER {
         return Err(format!("it was built by {compiler}; rebuild it with the host's {COMPILER}"));
     } else if framework != FRAMEWORK || handshake.layout != LAYOUT {
-        return Err(format!("it was built with {framework}, from other sources than the host; rebuild it with the host's {FRAMEWORK}"));
+        return Err(format!(
+            "it was built with {framework}, from other sources than the host; rebuild it with the host's {FRAMEWORK}"
+        ));
     } else if !handshake.unwinds {
         return Err("it was built with `panic = \"abort\"`, so its panic would end the host; rebuild it without".into());
     } else if handshake.has_timer && !Host::HAS_TIMER {

@@ -121,12 +121,24 @@ fn many_sparse_memories_take_no_more_than_the_limit_and_no_descriptor() {
     event_tests::in_own_process(|| {
         let status = |key: &str| -> usize {
             let status = std::fs::read_to_string("/proc/self/status").unwrap();
-            status.lines().find_map(|line| line.strip_prefix(key)).unwrap().trim().trim_end_matches(" kB").parse().unwrap()
+            status
+                .lines()
+                .find_map(|line| line.strip_prefix(key))
+                .unwrap()
+                .trim()
+                .trim_end_matches(" kB")
+                .parse()
+                .unwrap()
         };
-        let usage = || (status("VmHWM:") >> 10, status("VmSize:") >> 10, std::fs::read_dir("/proc/self/fd").unwrap().count());
+        let usage =
+            || (status("VmHWM:") >> 10, status("VmSize:") >> 10, std::fs::read_dir("/proc/self/fd").unwrap().count());
         let host = host(patient(), &faulty("", "", ""));
         let before = usage();
-        let memory = |n| format!("(memory $m{n} 255) (data (memory $m{n}) (i32.const 0) \"a\") (data (memory $m{n}) (i32.const 16000000) \"z\")");
+        let memory = |n| {
+            format!(
+                "(memory $m{n} 255) (data (memory $m{n}) (i32.const 0) \"a\") (data (memory $m{n}) (i32.const 16000000) \"z\")"
+            )
+        };
         host.write("sparse/plugin.toml", &manifest("sparse"));
         host.write("sparse/main.wasm", &faulty("", "", &(0..64).map(memory).collect::<String>()));
         host.write("plain/plugin.toml", &manifest("plain"));
@@ -142,7 +154,9 @@ fn many_sparse_memories_take_no_more_than_the_limit_and_no_descriptor() {
 #[test]
 fn a_trap_does_not_depend_on_the_hosts_signal_handlers() {
     event_tests::in_own_process(|| {
-        for code in ["unreachable", "(drop (i32.load (i32.const -8)))", "(drop (i32.div_u (i32.const 1) (i32.const 0)))"] {
+        for code in
+            ["unreachable", "(drop (i32.load (i32.const -8)))", "(drop (i32.div_u (i32.const 1) (i32.const 0)))"]
+        {
             let host = host(patient(), &faulty("", code, ""));
             event_tests::die_of_faults();
             assert!(host.refused("").contains("wasm trap"));
@@ -161,7 +175,7 @@ impl Loader for Slow {
     fn open(&self, file: &std::path::Path, _: Option<Metadata>) -> Result<Package, PluginError> {
         let (began, go_on) = &*self.0.lock().unwrap();
         began.send(()).unwrap();
-        Err(PluginError::file(file, None, format_args!("{:?}", go_on.recv())))
+        Err(PluginError::file(file, None, format_args!("{:?}", go_on.recv_timeout(std::time::Duration::from_secs(60)))))
     }
 }
 
@@ -169,17 +183,14 @@ impl Loader for Slow {
 fn a_restart_does_not_wait_for_another_plugin_to_compile() {
     let ((began, has_begun), (go_on, may_go_on)) = (mpsc::channel(), mpsc::channel());
     let files = [("guest/plugin.toml", &manifest("guest")[..]), ("guest/main.wasm", REAL)];
-    let host = Host::with(&files, |builder| builder.loader(WasmLoader::new(patient()).unwrap()).loader(Slow(Mutex::new((began, may_go_on)))));
-    let (enabled, restarted) = mpsc::channel();
-    host.bus.on::<event_plugin::PluginEnabled>().observe(move |event| _ = enabled.send(event.name.clone())).unwrap();
-    host.write("x.slow", b"");
-    std::thread::scope(|scope| {
-        scope.spawn(|| block_on(host.plugins.load_all()));
-        has_begun.recv().unwrap();
-        host.probe("abort");
-        while host.ping() == 0 {
-            restarted.recv_timeout(std::time::Duration::from_secs(60)).unwrap();
-        }
-        go_on.send(()).unwrap();
+    let host = Host::with(&files, |builder| {
+        builder.loader(WasmLoader::new(patient()).unwrap()).loader(Slow(Mutex::new((began, may_go_on))))
     });
+    host.write("x.slow", b"");
+    let loading = host.plugins.load_all();
+    has_begun.recv().unwrap();
+    host.probe("abort");
+    block_on(host.plugins.wait_for("guest", |_| host.ping() == 1)).unwrap();
+    go_on.send(()).unwrap();
+    block_on(loading).unwrap();
 }
