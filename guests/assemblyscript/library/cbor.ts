@@ -12,22 +12,20 @@ export class Writer {
   private capacity: usize = 256;
 
   /** Where to put the next bytes. */
-  private claim(bytes: usize): usize {
-    this.length += bytes;
-    if (this.length > this.capacity) {
-      this.capacity = 2 * this.length;
-      this.start = heap.realloc(this.start, this.capacity);
-    }
-    return this.start + this.length - bytes;
+  @inline private claim(bytes: usize): usize {
+    const end = this.length + bytes;
+    if (end > this.capacity) this.start = heap.realloc(this.start, this.capacity = 2 * end);
+    this.length = end;
+    return this.start + end - bytes;
   }
 
-  private wide(first: u8, bits: u64): void {
+  @inline private wide(first: u8, bits: u64): void {
     const at = this.claim(9);
     store<u8>(at, first);
     store<u64>(at + 1, bswap<u64>(bits));
   }
 
-  private head(major: u8, argument: u64): void {
+  @inline private head(major: u8, argument: u64): void {
     if (argument < 24) store<u8>(this.claim(1), major << 5 | <u8>argument);
     else this.wide(major << 5 | 27, argument);
   }
@@ -39,7 +37,22 @@ export class Writer {
     this.text(name);
   }
 
+  /** Writes nothing unless the text is ASCII, as most names are. */
+  @inline private shortAscii(text: string): bool {
+    const length = <usize>text.length, at = this.claim(1 + length);
+    let all: u32 = 0;
+    for (let index: usize = 0; index < length; index++) {
+      const unit = load<u16>(changetype<usize>(text) + 2 * index);
+      all |= unit;
+      store<u8>(at + index, unit, 1);
+    }
+    store<u8>(at, TEXT << 5 | <u8>length);
+    if (all >= 0x80) this.length -= 1 + length;
+    return all < 0x80;
+  }
+
   text(text: string): void {
+    if (text.length < 24 && this.shortAscii(text)) return;
     const length = String.UTF8.byteLength(text);
     this.head(TEXT, length);
     String.UTF8.encodeUnsafe(changetype<usize>(text), text.length, this.claim(length), false, String.UTF8.ErrorMode.REPLACE);
@@ -67,7 +80,7 @@ export class Writer {
 /** The reader's place, and the first byte and the argument of the item that it has just entered. */
 let at: usize = 0, first: u8 = 0, argument: u64 = 0;
 
-function enter(): u8 {
+@inline function enter(): u8 {
   first = load<u8>(at++);
   const size = first & 31;
   argument = size < 24 ? size : size == 24 ? load<u8>(at) : size == 25 ? bswap<u16>(load<u16>(at))
@@ -102,14 +115,14 @@ export function read(start: usize): Value {
 }
 
 /** Whether an integer that fits `i64` is there. `lastInt` then gives it, without a `Value`. */
-export function isInt(start: usize): bool {
+@inline export function isInt(start: usize): bool {
   at = start;
   return enter() <= NEGATIVE && <i64>argument >= 0;
 }
 
 export function lastInt(): i64 { return first >> 5 == NEGATIVE ? ~argument : argument; }
 
-function isNamed(start: usize, length: usize, name: string): bool {
+@inline function isNamed(start: usize, length: usize, name: string): bool {
   for (let index: usize = 0; index < length; index++) {
     const byte = load<u8>(start + index);
     if (byte >= 0x80) return String.UTF8.decodeUnsafe(start, length) == name;
@@ -118,8 +131,8 @@ function isNamed(start: usize, length: usize, name: string): bool {
   return length == <usize>name.length;
 }
 
-/** Where the last value of this name is in a map, or 0. */
-export function find(map: usize, name: string): usize {
+/** Where the last value of this name is in a map, or 0. If no name comes twice, the search ends at the first. */
+export function find(map: usize, name: string, repeats: bool): usize {
   at = map;
   enter();
   let found: usize = 0;
@@ -127,7 +140,9 @@ export function find(map: usize, name: string): usize {
     enter();
     at += <usize>argument;
     if (isNamed(at - <usize>argument, <usize>argument, name)) found = at;
-    skip();
+    if (found && !repeats) break;
+    if (load<u8>(at) < 24) at++;
+    else skip();
   }
   return found;
 }

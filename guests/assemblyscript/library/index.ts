@@ -17,10 +17,10 @@ export class Event {
   handed: usize = 0;
   readonly changes: Writer = new Writer();
 
-  private locate(field: string): usize {
+  @inline private locate(field: string): usize {
     if (this.handed == 0) return 0;
-    const changed = this.changes.length > 0 ? find(this.changes.start, field) : 0;
-    return changed ? changed : find(this.handed, field);
+    const changed = this.changes.length > 0 ? find(this.changes.start, field, true) : 0;
+    return changed ? changed : find(this.handed, field, false);
   }
 
   private expect(field: string, tag: Tag, what: string): Value {
@@ -29,7 +29,7 @@ export class Event {
     return value;
   }
 
-  private change(field: string): Writer {
+  @inline private change(field: string): Writer {
     if (this.handed == 0) fail("no event is being handled");
     this.changes.key(field);
     return this.changes;
