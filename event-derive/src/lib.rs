@@ -60,6 +60,20 @@ pub fn event_handler(args: TokenStream, item: TokenStream) -> TokenStream {
     handler::event_handler(args.into(), item.into()).into()
 }
 
+/// event-guest's `#[listener]`.
+#[cfg(feature = "guest")]
+#[proc_macro_attribute]
+pub fn guest_listener(args: TokenStream, item: TokenStream) -> TokenStream {
+    handler::sandboxed::listener(args.into(), item.into()).into()
+}
+
+/// event-guest's `#[event_handler]`.
+#[cfg(feature = "guest")]
+#[proc_macro_attribute]
+pub fn guest_event_handler(args: TokenStream, item: TokenStream) -> TokenStream {
+    handler::sandboxed::free(args.into(), item.into()).into()
+}
+
 /// Expands to the argument of its item's `#[code(..)]`, in which uses of deprecated items raise no warning.
 #[doc(hidden)]
 #[proc_macro_derive(Quietly, attributes(code))]

@@ -7,6 +7,8 @@ mod function;
 mod items;
 mod listener;
 mod options;
+#[cfg(feature = "guest")]
+pub mod sandboxed;
 mod signature;
 
 pub use free::attribute as event_handler;

@@ -1,6 +1,7 @@
 //! `block_game` with its rules in five Lua plugins. The server is started twice, to show what the plugins keep.
 //!
-//! With the argument `reference` or `types`, it prints the event reference or the Luau definitions instead.
+//! With the argument `reference` or `types`, it prints the event reference or the Luau definitions instead. Any other
+//! argument is a folder in which to keep the plugins' configs and storage.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -9,7 +10,7 @@ use std::time::{Duration, SystemTime};
 use block_game_scripted::{Account, Block, Break, Chat, Command, Join, Player, Position, Server};
 use event_lua::LuaLoader;
 use event_plugin::guest::{Limits, markdown_reference};
-use event_plugin::{PluginManager, PluginResult};
+use event_plugin::{PluginManager, PluginResult, PluginState};
 use event_queue::{Budget, EventQueue, ManualClock};
 use event_registry::{EventBus, Outcome};
 use hecs::World;
@@ -23,11 +24,12 @@ struct Game {
     clock: ManualClock,
     queue: EventQueue,
     plugins: PluginManager,
+    last_message: String,
 }
 
 impl Game {
     fn start(data: &Path) -> PluginResult<Self> {
-        println!("the server starts");
+        println!("the server starts, with its plugins' data in {}", data.display());
         let (bus, clock): (EventBus, ManualClock) = (EventBus::new(), ManualClock::new(SystemTime::now()));
         let queue: EventQueue = EventQueue::with_clock(&bus, 64, clock.clone());
         let plugins: PluginManager = PluginManager::builder(&bus)
@@ -39,12 +41,19 @@ impl Game {
             .grant(|plugin, permission| (plugin.name.as_str(), permission) == ("homes", "teleport"))
             .build()?;
         pollster::block_on(plugins.load_all())?;
-        Ok(Self { bus, world: World::new(), clock, queue, plugins })
+        // Without its chat filter, the server would let everything through.
+        if let Some(plugin) = plugins.plugins().iter().find(|plugin| plugin.state != PluginState::Loaded) {
+            return Err(format!("`{}` has not loaded", plugin.name).into());
+        }
+        Ok(Self { bus, world: World::new(), clock, queue, plugins, last_message: String::new() })
     }
 
     fn send_messages(&mut self) {
         for account in self.world.query_mut::<&mut Account>() {
-            account.inbox.drain(..).for_each(|text| println!("    to {}: {text}", account.name));
+            for text in account.inbox.drain(..) {
+                println!("    to {}: {text}", account.name);
+                self.last_message = text;
+            }
         }
     }
 
@@ -95,7 +104,8 @@ fn main() -> PluginResult {
     match std::env::args().nth(1).as_deref() {
         Some("reference") => print!("{}", markdown_reference()?),
         Some("types") => print!("{}", event_lua::type_definitions()?),
-        _ => play(tempfile::tempdir()?.path())?,
+        Some(data) => play(Path::new(data))?,
+        None => play(tempfile::tempdir()?.path())?,
     }
     Ok(())
 }
@@ -108,11 +118,12 @@ fn play(data: &Path) -> PluginResult {
     assert!(!game.types(miner, "darn, no coal") && game.types(miner, "Buy gold here!"));
     assert!(game.breaks(miner, Block::Gold) && !game.breaks(miner, Block::Gold) && game.breaks(miner, Block::Coal));
     game.wait(60);
-    assert!(game.breaks(miner, Block::Gold));
+    assert!(game.last_message.contains("/home") && game.breaks(miner, Block::Gold));
     pollster::block_on(game.plugins.shutdown());
 
     let mut game: Game = Game::start(data)?;
     let miner: Player = game.join("the miner");
+    assert!(game.last_message.starts_with("Welcome"));
     game.types(miner, "/home");
     assert_eq!(miner.position(&game.world)?, HILL);
     pollster::block_on(game.plugins.shutdown());

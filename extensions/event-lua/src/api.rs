@@ -192,5 +192,8 @@ impl UserData for Storage {
             }),
         ];
         add(methods, "plugin.storage", METHODS, &[]);
+        methods.add_meta_function(MetaMethod::Call, |lua, _: LuaValue| {
+            Err::<(), _>(fail(lua, "this is a field; write `plugin.storage:get(key)`"))
+        });
     }
 }

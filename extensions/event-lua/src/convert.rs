@@ -66,7 +66,7 @@ fn invoke(lua: &Lua, method: &'static Method, mut arguments: MultiValue) -> Resu
     let has_it = |this: &Handle| this.object.class().methods().as_ptr_range().contains(&std::ptr::from_ref(method));
     let this = this
         .filter(|this| has_it(this))
-        .ok_or_else(|| format!("call this with a colon: `object:{}(...)`", method.name))?;
+        .ok_or_else(|| format!("call this with a colon: `:{0}(...)`, not `.{0}(...)`", method.name))?;
     let mut reader: Reader = Reader::default();
     let read = |(index, argument): (usize, &LuaValue)| {
         reader.value(argument, method.parameters.get(index).map_or("", |known| &known.name))

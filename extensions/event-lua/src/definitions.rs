@@ -6,8 +6,6 @@ use event_plugin::guest::{Class, Field, Kind, Method, NamedType, Schema};
 
 const KEYWORDS: &str =
     "and break do else elseif end false for function if in local nil not or repeat return then true until while";
-/// The types that the definitions themselves have.
-const OWN_TYPES: [&str; 4] = ["Options", "Plugin", "PluginStorage", "PluginTimer"];
 
 fn comment(text: &str, indent: &str) -> String {
     text.split(['\n', '\r']).filter(|line| !line.is_empty()).map(|line| format!("{indent}--- {line}\n")).collect()
@@ -21,38 +19,9 @@ fn key(name: &str) -> String {
     if is_plain(name) { name.to_owned() } else { format!("[\"{name}\"]") }
 }
 
-fn name_of(kind: &Kind) -> Option<&str> {
-    match kind {
-        Kind::Record(named) | Kind::Enum(named) => Some(&named.name),
-        Kind::Recursive(name) => Some(name),
-        Kind::Object(class) => Some(class.name()),
-        _ => None,
-    }
-}
-
-struct Writer {
-    types: Types,
-    /// Those of the named types, and then those of the events.
-    names: Vec<String>,
-}
+struct Writer(Types);
 
 impl Writer {
-    /// `game:block_place` gives `GameBlockPlace`, and a number follows if an earlier type has the same name.
-    fn new(types: Types) -> Self {
-        let capitalised = |word: &str| word.split_at_checked(1).map(|(first, rest)| first.to_uppercase() + rest);
-        let of_events =
-            types.events.iter().map(|event| event.name.split([':', '_', '-', '.']).filter_map(capitalised).collect());
-        let plain: Vec<String> = types.named.iter().filter_map(name_of).map(String::from).chain(of_events).collect();
-        let unique = |(index, name): (usize, &String)| {
-            if plain[..index].contains(name) || OWN_TYPES.contains(&&**name) {
-                format!("{name}_{index}")
-            } else {
-                name.clone()
-            }
-        };
-        Self { names: plain.iter().enumerate().map(unique).collect(), types }
-    }
-
     fn luau(&self, kind: &Kind) -> String {
         match kind {
             Kind::Bool => "boolean".into(),
@@ -67,14 +36,7 @@ impl Writer {
             }
             Kind::Tuple(_) => "{ any }".into(),
             Kind::Map(key, value) => format!("{{ [{}]: {} }}", self.luau(key), self.luau(value)),
-            _ => {
-                let named: &[Kind] = &self.types.named;
-                let index = named
-                    .iter()
-                    .position(|known| known == kind)
-                    .or_else(|| named.iter().position(|known| name_of(known) == name_of(kind)));
-                index.map_or_else(|| "any".into(), |index| self.names[index].clone())
-            }
+            _ => self.0.name(kind).unwrap_or("any").into(),
         }
     }
 
@@ -135,11 +97,11 @@ impl Writer {
 ///
 /// As for [`exposed_events`](event_plugin::guest::exposed_events).
 pub fn type_definitions() -> Result<String, PluginError> {
-    let writer: Writer = Writer::new(exposed_types()?);
-    let (named, of_events) = writer.names.split_at(writer.types.named.len());
-    let mut text: String = writer.types.named.iter().zip(named).map(|(kind, name)| writer.named(kind, name)).collect();
+    let writer: Writer = Writer(exposed_types()?);
+    let (named, of_events) = writer.0.names.split_at(writer.0.named.len());
+    let mut text: String = writer.0.named.iter().zip(named).map(|(kind, name)| writer.named(kind, name)).collect();
     let (mut on, mut fire): (String, String) = Default::default();
-    for (event, ty) in writer.types.events.iter().zip(of_events) {
+    for (event, ty) in writer.0.events.iter().zip(of_events) {
         let name: &str = &event.name;
         text += &writer.event(event, ty);
         on += &format!(

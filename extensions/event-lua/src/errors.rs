@@ -59,6 +59,8 @@ pub(crate) fn type_of(value: &LuaValue) -> &'static str {
     match value {
         LuaValue::Integer(_) => "number",
         LuaValue::LightUserData(_) => "an event",
+        LuaValue::UserData(_) => "an object",
+        LuaValue::Function(_) => "a function (a method is called as `object:name()`)",
         other => other.type_name(),
     }
 }

@@ -111,6 +111,11 @@ impl Script {
             match (HOOKS.iter().position(|hook| *hook == key), value) {
                 (Some(hook), LuaValue::Function(function)) => returned.hooks[hook] = Some(function),
                 (Some(_), _) => return Err(format!("`{key}` has to be a function").into()),
+                _ if let Some(hook) =
+                    HOOKS.iter().find(|hook| key.to_lowercase().replace('_', "") == format!("on{hook}")) =>
+                {
+                    return Err(format!("unknown key `{key}`; did you mean `{hook}`?").into());
+                }
                 _ if !METADATA.contains(&key.as_str()) => {
                     return Err(unknown("key", &key, HOOKS.into_iter().chain(METADATA)).into());
                 }

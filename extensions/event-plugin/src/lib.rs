@@ -27,7 +27,8 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! The `native` feature adds `NativeLoader`, `cron` adds `PluginContext::run_cron`, and `uuid` lets guests see a `Uuid`.
+//! The `native` feature adds `NativeLoader`, `package` loads zip archives, `cron` adds `PluginContext::run_cron`, and
+//! `uuid` lets guests see a `Uuid`.
 
 extern crate self as event_plugin;
 
@@ -145,10 +146,19 @@ pub use event_derive::ExposeValue;
 ///     }
 /// }
 ///
-/// assert!(event_plugin::guest::markdown_reference()?.contains("| `send_message` | `text`: text | nil |"));
+/// assert!(event_plugin::guest::markdown_reference()?.contains("| `send_message()` | `text`: text | nil |"));
 /// # Ok::<(), event_plugin::PluginError>(())
 /// ```
 pub use event_derive::object;
+
+/// What eventctl shares with a host. Not covered by semantic versioning.
+#[doc(hidden)]
+#[cfg(feature = "package")]
+pub mod __files {
+    pub use crate::base::files::files_under;
+    pub use crate::host::archive::{MAX_PACKAGE_BYTES, with_unpacked};
+    pub use crate::host::manifest::{inside, read_manifest};
+}
 
 /// What the macros' expansions name. Not covered by semantic versioning.
 #[doc(hidden)]

@@ -1,20 +1,24 @@
 //! One running component, and the limits on each call into it.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Weak};
+use std::sync::{Arc, Mutex, PoisonError, Weak};
 use std::time::Duration;
 
-use event_plugin::Task;
 use event_plugin::guest::runtime::{Crashes, Culprit, Draft, Guest, Ticker, enter, is_out_of_time, overrun};
 use event_plugin::guest::{GuestError, Limits};
+use event_plugin::{Level, Task};
 use event_registry::{Exclusive, FailureKind};
+use wasmtime::component::{ComponentNamedList, Lift, Lower, TypedFunc};
 use wasmtime::{Engine, Store, UpdateDeadline};
+use wasmtime_wasi::{WasiCtxView, WasiView};
 
 use crate::bindings::{v0_1, v0_2};
 use crate::memory::Memory;
+use crate::wasi::{Wasi, finish};
 
 /// How much a guest may hand over in one call. A small list can point at one large text any number of times.
 const MAX_TRANSFER_BYTES: usize = 16 << 20;
+const MAX_CAUSE: usize = 1 << 10;
 
 /// One of something for each version of the interface.
 pub(crate) enum Version<A, B> {
@@ -31,6 +35,7 @@ pub(crate) struct Compiled {
     pub component: Version<v0_1::PluginPre<State>, v0_2::PluginPre<State>>,
     /// As errors and diagnostics show it.
     pub file: String,
+    pub has_wasi: bool,
     pub limits: Limits,
     pub crashes: Crashes,
     pub engine: Engine,
@@ -43,6 +48,10 @@ pub(crate) struct State {
     pub file: String,
     instance: Weak<Instance>,
     memory: Memory,
+    /// The lock is never taken. It makes the state `Sync`.
+    wasi: Option<Box<Mutex<Wasi>>>,
+    /// What the running export has last logged as an error, which is how a guest says why it is about to trap.
+    last_error: Option<String>,
     /// Whether the running export is `handle`.
     is_handling: bool,
     /// The indices of the small fields that the running handler has asked for.
@@ -64,7 +73,32 @@ pub(crate) fn text(error: impl ToString) -> String {
     error.to_string()
 }
 
+impl WasiView for State {
+    fn ctx(&mut self) -> WasiCtxView<'_> {
+        self.wasi.as_mut().expect("a component that imports WASI has it").get_mut().unwrap_or_else(PoisonError::into_inner).view()
+    }
+}
+
+/// Calls an export.
+#[inline]
+pub(crate) fn run<P, R>(export: TypedFunc<P, (R,)>, store: &mut Store<State>, arguments: P) -> wasmtime::Result<R>
+where
+    P: ComponentNamedList + Lower + Send + Sync,
+    R: Lift + Send + Sync + 'static,
+{
+    let has_wasi: bool = store.data().wasi.is_some();
+    Ok(if has_wasi { finish(export.call_async(store, arguments)) } else { export.call(store, arguments) }?.0)
+}
+
 impl State {
+    pub fn log(&mut self, level: Level, mut message: String) {
+        self.guest.log(level, &message);
+        if level == Level::Error {
+            message.truncate(message.floor_char_boundary(MAX_CAUSE));
+            self.last_error = Some(message);
+        }
+    }
+
     pub fn instance(&self) -> Result<Arc<Instance>, String> {
         self.instance.upgrade().ok_or_else(|| text("the plugin is not running"))
     }
@@ -108,11 +142,14 @@ fn describe(file: &str, trap: &wasmtime::Error) -> String {
 
 impl Instance {
     pub fn start(compiled: &Arc<Compiled>, guest: &Arc<Guest>) -> Result<Arc<Self>, GuestError> {
+        let wasi = compiled.has_wasi.then(|| Wasi::new(guest).map(Mutex::new).map(Box::new)).transpose();
         let state: State = State {
             guest: Arc::clone(guest),
             file: compiled.file.clone(),
             instance: Weak::new(),
-            memory: Memory { limit: compiled.limits.memory, used: 0 },
+            memory: Memory { limit: compiled.limits.memory, used: 0, parts: compiled.limits.instances },
+            wasi: wasi.map_err(|error| describe(&compiled.file, &error))?,
+            last_error: None,
             is_handling: false,
             fetched: Vec::new(),
             borrowed: Vec::new(),
@@ -127,6 +164,12 @@ impl Instance {
         });
         let exports: Exports = enter(compiled.limits.hook_time, || {
             let exports = match &compiled.component {
+                Version::V0_1(component) if compiled.has_wasi => {
+                    finish(component.instantiate_async(&mut store)).map(Version::V0_1)
+                }
+                Version::V0_2(component) if compiled.has_wasi => {
+                    finish(component.instantiate_async(&mut store)).map(Version::V0_2)
+                }
                 Version::V0_1(component) => component.instantiate(&mut store).map(Version::V0_1),
                 Version::V0_2(component) => component.instantiate(&mut store).map(Version::V0_2),
             };
@@ -151,12 +194,13 @@ impl Instance {
     ) -> Result<R, GuestError> {
         let Compiled { file, limits, crashes, .. } = &*self.compiled;
         let limit: Duration = if matches!(culprit, Culprit::Hook) { limits.hook_time } else { limits.call_time };
-        let run = |live: &mut Option<(Store<State>, Exports)>| {
+        let turn = |live: &mut Option<(Store<State>, Exports)>| {
             let (store, exports) = live
                 .as_mut()
                 .ok_or_else(|| GuestError::blameless(format_args!("{file}: not run, as the plugin has crashed")))?;
             let returned: Returned<R> = call(exports, store);
             store.data_mut().borrowed.drain(..).for_each(|object| self.guest.release(object));
+            let cause: Option<String> = store.data_mut().last_error.take();
             match returned {
                 Ok(result) => {
                     crashes.survived(culprit);
@@ -164,13 +208,14 @@ impl Instance {
                 }
                 Err(trap) => {
                     *live = None;
-                    let problem: String = describe(file, &trap);
+                    let problem: String =
+                        describe(file, &trap) + &cause.map_or_else(String::new, |cause| format!(", after: {cause}"));
                     crashes.crashed(&self.guest, culprit, &problem);
                     Err(GuestError::blameless(problem))
                 }
             }
         };
-        self.live.with(|live| enter(limit, || run(live))).unwrap_or_else(|kind| match kind {
+        self.live.with(|live| enter(limit, || turn(live))).unwrap_or_else(|kind| match kind {
             FailureKind::Reentered => Err(GuestError::blameless(format_args!(
                 "{file}: not run, as a component cannot be called from within its own call"
             ))),
@@ -200,8 +245,8 @@ impl Instance {
 
     pub fn load(&self) -> Result<(), GuestError> {
         self.call(Culprit::Hook, |exports, store| match exports {
-            Version::V0_1(plugin) => plugin.call_load(store),
-            Version::V0_2(plugin) => plugin.call_load(store),
+            Version::V0_1(plugin) => run(plugin.func_load(), store, ()),
+            Version::V0_2(plugin) => run(plugin.func_load(), store, ()),
         })
     }
 
@@ -212,7 +257,7 @@ impl Instance {
         }
         self.call(Culprit::Hook, |exports, store| match exports {
             Version::V0_1(_) => Ok(Ok(())),
-            Version::V0_2(plugin) => plugin.call_save(store),
+            Version::V0_2(plugin) => run(plugin.func_save(), store, ()),
         })
     }
 
@@ -222,15 +267,15 @@ impl Instance {
             return Ok(());
         }
         self.call(Culprit::Hook, |exports, store| match exports {
-            Version::V0_1(plugin) => plugin.call_unload(store),
-            Version::V0_2(plugin) => plugin.call_unload(store, self.guest.unload_reason()),
+            Version::V0_1(plugin) => run(plugin.func_unload(), store, ()),
+            Version::V0_2(plugin) => run(plugin.func_unload(), store, (self.guest.unload_reason(),)),
         })
     }
 
     fn command(&self, id: u32, arguments: &str) -> Result<String, GuestError> {
         self.call(Culprit::Command(id), |exports, store| match exports {
-            Version::V0_1(plugin) => plugin.call_command(store, id, arguments),
-            Version::V0_2(plugin) => plugin.call_command(store, id, arguments),
+            Version::V0_1(plugin) => run(plugin.func_command(), store, (id, arguments)),
+            Version::V0_2(plugin) => run(plugin.func_command(), store, (id, arguments)),
         })
     }
 }

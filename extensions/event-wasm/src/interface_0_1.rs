@@ -7,7 +7,7 @@ use event_plugin::guest::{Kind, Value};
 use event_registry::{Position, Priority};
 
 use crate::bindings::v0_1::host::{self, Item, Value as Wire};
-use crate::instance::{State, Version, text};
+use crate::instance::{State, Version, run, text};
 
 fn from_wire(value: Wire) -> Value {
     let item = |item| match item {
@@ -88,7 +88,7 @@ impl host::Host for State {
             Subscription { name, position: Position::new(self.file.clone(), 1, 1), options };
         let subscribed = self.guest.subscribe(&event, subscription, move |draft| {
             instance.handle(handler, draft, |exports, store| match exports {
-                Version::V0_1(plugin) => plugin.call_handle(store, handler),
+                Version::V0_1(plugin) => run(plugin.func_handle(), store, (handler,)),
                 Version::V0_2(_) => Ok(Err(text("it mixes two versions of the interface"))),
             })
         });
@@ -126,7 +126,7 @@ impl host::Host for State {
     }
 
     fn log(&mut self, level: host::Level, message: String) {
-        self.guest.log([Level::Debug, Level::Info, Level::Warn, Level::Error][level as usize], &message);
+        State::log(self, [Level::Debug, Level::Info, Level::Warn, Level::Error][level as usize], message);
     }
 
     fn config(&mut self) -> Result<String, String> {

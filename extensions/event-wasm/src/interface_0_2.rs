@@ -13,7 +13,7 @@ use event_registry::Position;
 use wasmtime::Store;
 
 use crate::bindings::v0_2::host;
-use crate::instance::{Exports, Instance, Returned, State, Version, text};
+use crate::instance::{Exports, Instance, Returned, State, Version, run, text};
 
 /// A field is handed over unasked only while it takes at most this many bytes.
 const SMALL: usize = 256;
@@ -80,7 +80,7 @@ fn handle(
 ) -> Returned<()> {
     let Version::V0_2(plugin) = exports else { return Ok(Err(text("it mixes two versions of the interface"))) };
     let fields: Bytes = store.data_mut().hand_over(draft, wanted);
-    let returned: Returned<Bytes> = plugin.call_handle(&mut *store, handler, &fields);
+    let returned: Returned<Bytes> = run(plugin.func_handle(), store, (handler, &fields));
     let state: &mut State = store.data_mut();
     state.buffer = fields;
     for index in state.fetched.drain(..) {
@@ -94,7 +94,7 @@ impl Instance {
         self.call(Culprit::Timer(id), |exports, store| {
             ended.inspect(|number| _ = store.data_mut().timers.1.remove(number));
             match exports {
-                Version::V0_2(plugin) => plugin.call_timer(store, id),
+                Version::V0_2(plugin) => run(plugin.func_timer(), store, (id,)),
                 Version::V0_1(_) => Ok(Err(text("it mixes two versions of the interface"))),
             }
         })
@@ -151,7 +151,7 @@ impl host::Host for State {
     }
 
     fn log(&mut self, level: host::Level, message: String) {
-        self.guest.log([Level::Debug, Level::Info, Level::Warn, Level::Error][level as usize], &message);
+        State::log(self, [Level::Debug, Level::Info, Level::Warn, Level::Error][level as usize], message);
     }
 
     fn config(&mut self) -> Result<Bytes, String> {

@@ -1,7 +1,7 @@
 //! Sandboxed WebAssembly plugins for `event-plugin`.
 //!
-//! A plugin is a folder with a `plugin.toml` and a component of the world in [`WIT_0_2`]. It gets no WASI, and so no
-//! files, network, clock or environment.
+//! A plugin is a folder with a `plugin.toml` and a component of the world in [`WIT_0_2`]. It may import WASI 0.2,
+//! which gives it clocks, randomness and the log, and no network or environment.
 //!
 //! ```
 //! use event_plugin::{PluginManager, guest::Limits};
@@ -20,7 +20,9 @@ mod interface_0_2;
 mod instance;
 
 mod bindings;
+mod cache;
 mod memory;
+mod wasi;
 
 pub use loader::WasmLoader;
 

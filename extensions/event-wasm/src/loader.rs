@@ -12,11 +12,12 @@ use wasmtime::component::{Component, HasSelf, Linker};
 use wasmtime::{Config, Engine};
 
 use crate::bindings::{v0_1, v0_2};
+use crate::cache;
 use crate::instance::{Compiled, Instance, State, Version};
 
-/// Compiling has no time limit, so this is what bounds it.
-const MAX_BYTES: u64 = 16 << 20;
 const STACK_BYTES: usize = 1 << 20;
+/// With WASI, the guest and all that it calls in the host run on a stack of wasmtime's.
+const FIBER_BYTES: usize = 8 << 20;
 const CORE_MODULE: &[u8] = b"\0asm\x01\0\0\0";
 
 /// Loads `.wasm` components, each into a sandbox of its own.
@@ -34,11 +35,28 @@ impl WasmLoader {
     ///
     /// If wasmtime does not run on this system, or the thread that watches the plugins' time cannot be started.
     pub fn new(limits: Limits) -> Result<Self, PluginError> {
+        Self::with_config(limits, &config(&limits))
+    }
+
+    /// Keeps compiled code in `folder`, so that the next start of the host need not compile it again. Whoever can write
+    /// there can run code in the host, so keep it out of the plugins' own folders. Beyond 512 MiB, old code is removed.
+    ///
+    /// # Errors
+    ///
+    /// If the folder cannot be made, or on Unix if other users can write to it.
+    pub fn cache_folder(self, folder: impl AsRef<Path>) -> Result<Self, PluginError> {
+        let cache = cache::open(folder.as_ref())
+            .map_err(|error| PluginError::file(folder.as_ref(), None, format_args!("{error:#}")))?;
+        Self::with_config(self.limits, config(&self.limits).cache(Some(cache)))
+    }
+
+    fn with_config(limits: Limits, config: &Config) -> Result<Self, PluginError> {
         let failed = |error: wasmtime::Error| PluginError::Host(format!("cannot run WebAssembly: {error:#}"));
-        let engine: Engine = Engine::new(&config(&limits)).map_err(failed)?;
+        let engine: Engine = Engine::new(config).map_err(failed)?;
         let mut linker: Linker<State> = Linker::new(&engine);
         v0_1::Plugin::add_to_linker::<_, HasSelf<_>>(&mut linker, |state| state).map_err(failed)?;
         v0_2::Plugin::add_to_linker::<_, HasSelf<_>>(&mut linker, |state| state).map_err(failed)?;
+        wasmtime_wasi::p2::add_to_linker_async(&mut linker).map_err(failed)?;
         let ticked: Engine = engine.clone();
         Ok(Self { limits, engine, linker, ticker: Ticker::start(move || ticked.increment_epoch())? })
     }
@@ -46,7 +64,11 @@ impl WasmLoader {
 
 fn config(limits: &Limits) -> Config {
     let mut config: Config = Config::new();
-    config.epoch_interruption(true).max_wasm_stack(STACK_BYTES).wasm_backtrace_max_frames(None);
+    config
+        .epoch_interruption(true)
+        .max_wasm_stack(STACK_BYTES)
+        .async_stack_size(FIBER_BYTES)
+        .wasm_backtrace_max_frames(None);
     // A host's own signal handler would get the traps. Without signals, each access is checked, so a memory needs no
     // more address space than it may use.
     config.signals_based_traps(false).memory_guard_size(64 << 10).memory_may_move(false);
@@ -73,12 +95,13 @@ impl Loader for WasmLoader {
         let wrong = |problem: &dyn fmt::Display| PluginError::file(file, None, problem);
         let metadata =
             manifest.ok_or_else(|| wrong(&"put this file in a folder with a plugin.toml that names it as `main`"))?;
-        let mut bytes = Vec::new();
+        let (mut bytes, limit): (Vec<u8>, usize) = (Vec::new(), self.limits.component);
         std::fs::File::open(file)
-            .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
+            .and_then(|file| file.take((limit as u64).saturating_add(1)).read_to_end(&mut bytes))
             .map_err(|error| wrong(&error))?;
-        if bytes.len() as u64 > MAX_BYTES {
-            return Err(wrong(&"the file is larger than 16 MiB"));
+        if bytes.len() > limit {
+            let limit: f64 = limit as f64 / f64::from(1 << 20);
+            return Err(wrong(&format_args!("the file is larger than {limit} MiB, the host's `Limits::component`")));
         } else if bytes.starts_with(CORE_MODULE) {
             return Err(wrong(&"this is a core module; make it a component, as `wasm-tools component new` does"));
         }
@@ -87,6 +110,8 @@ impl Loader for WasmLoader {
         let component: Component =
             component.map_err(|error| wrong(&format_args!("this is no valid component: {error:#}")))?;
         let is_old: bool = component.get_export_index(None, "timer").is_none();
+        let has_wasi: bool =
+            component.component_type().imports(&self.engine).any(|(name, _)| name.starts_with("wasi:"));
         let linked = self.linker.instantiate_pre(&component).and_then(|linked| match is_old {
             true => v0_1::PluginPre::new(linked).map(Version::V0_1),
             false => v0_2::PluginPre::new(linked).map(Version::V0_2),
@@ -94,12 +119,21 @@ impl Loader for WasmLoader {
         let world: &str =
             if is_old { "event-registry:plugin/plugin@0.1.0" } else { "event-registry:plugin/plugin@0.2.0" };
         let component = linked.map_err(|error| {
-            wrong(&format_args!("it does not fit the world `{world}`, which has no WASI: {error:#}"))
+            wrong(&format_args!(
+                "it does not fit the world `{world}`, which has no WASI but the `cli` world of 0.2: {error:#}"
+            ))
         })?;
         let (file, engine, _ticker) =
             (metadata.main.clone().unwrap_or_default(), self.engine.clone(), self.ticker.clone());
-        let compiled =
-            Arc::new(Compiled { component, file, limits: self.limits, crashes: Crashes::default(), engine, _ticker });
+        let compiled = Arc::new(Compiled {
+            component,
+            file,
+            has_wasi,
+            limits: self.limits,
+            crashes: Crashes::default(),
+            engine,
+            _ticker,
+        });
         Ok(Package::new(metadata, move || WasmPlugin { compiled: Arc::clone(&compiled), guest: None, instance: None }))
     }
 }

@@ -6,6 +6,8 @@ use wasmtime::ResourceLimiter;
 pub(crate) struct Memory {
     pub limit: usize,
     pub used: usize,
+    /// For instances, tables and memories, each of which takes address space or memory of the host's.
+    pub parts: usize,
 }
 
 impl Memory {
@@ -18,9 +20,6 @@ impl Memory {
     }
 }
 
-/// For instances, tables and memories, each of which takes address space or memory of the host's.
-const MAX_PARTS: usize = 16;
-
 impl ResourceLimiter for Memory {
     fn memory_growing(&mut self, current: usize, desired: usize, maximum: Option<usize>) -> wasmtime::Result<bool> {
         Ok(maximum.is_none_or(|maximum| desired <= maximum) && self.grow(desired.saturating_sub(current))?)
@@ -32,14 +31,14 @@ impl ResourceLimiter for Memory {
     }
 
     fn instances(&self) -> usize {
-        MAX_PARTS
+        self.parts
     }
 
     fn tables(&self) -> usize {
-        MAX_PARTS
+        self.parts
     }
 
     fn memories(&self) -> usize {
-        MAX_PARTS
+        self.parts
     }
 }

@@ -32,6 +32,7 @@ pub enum Cause {
     Fall { height: u8 },
     Pushed(Box<Cause>),
     Portal(Position, Position),
+    Thrown(Option<String>),
 }
 
 #[derive(ExposeValue, Clone, Copy, Debug, PartialEq, Eq, Hash)]

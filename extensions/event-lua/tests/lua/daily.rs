@@ -64,6 +64,7 @@ fn require_stays_inside_the_folder_and_names_its_cause() {
         ("./utli", "did you mean `util`?"),
         ("./util", "util.lua:2: broken"),
         ("./loop", "loop.lua"),
+        ("./empty", "empty.lua returns nothing"),
         ("./link", "unknown module `link`"),
     ] {
         let host = host(
@@ -71,6 +72,7 @@ fn require_stays_inside_the_folder_and_names_its_cause() {
             &[
                 ("b/secret.lua", b"return 1"),
                 ("a/util.lua", b"\nerror('broken')"),
+                ("a/empty.lua", b""),
                 ("a/loop.lua", b"return require('./loop')"),
             ],
         );

@@ -197,7 +197,7 @@ fn the_type_definitions_are_valid_luau_and_the_reference_lists_the_fields() {
     }
     let page = markdown_reference().unwrap();
     assert!(page.contains("| `order` | text | read | What the guest is to do. |") && page.contains("`fire:test:ping`"));
-    for named in ["`Position`", "`Cause`", "`send_message`", "`ban`", "`server`"] {
+    for named in ["`Position`", "`Cause`", "`send_message()`", "`\"creative\"`", "`ban`", "`server`"] {
         assert!(page.contains(named), "{named}\n{page}");
     }
     assert!(!types.contains("secret") && !page.contains("secret"));

@@ -34,7 +34,7 @@ fn a_wrong_file_fails_with_its_cause() {
         (b"", "a.lua: the script has to end with `return { load"),
         (b"return 1", "has to be a table, not number"),
         (b"return { load = 1 }", "`load` has to be a function"),
-        (b"return { load = print, on_load = print }", "unknown key `on_load`; did you mean"),
+        (b"return { load = print, on_load = print }", "unknown key `on_load`; did you mean `load`"),
         (b"return { load = print, name = 'a' }", "the key `version` is missing"),
         (b"return { load = print, name = 'a', version = 1 }", "expected a string"),
         (&bytecode, "precompiled bytecode cannot be sandboxed"),

@@ -6,7 +6,6 @@ use std::path::{Component, Path};
 use semver::{Version, VersionReq};
 use serde::Deserialize;
 
-use super::config::DEFAULT_CONFIG;
 use super::error::PluginError;
 use super::text::{explain, parse_table, parse_toml};
 
@@ -40,6 +39,8 @@ pub struct Metadata {
     pub load_before: Vec<String>,
     /// The file in the plugin's folder that holds its code.
     pub main: Option<String>,
+    /// In place of `main`: a native library for each platform, which is named as `x86_64-linux` or `aarch64-macos`.
+    pub native: BTreeMap<String, String>,
     /// The text that its `config.toml` starts with. It also gives the keys' types, and the values of missing keys.
     pub default_config: Option<String>,
 }
@@ -126,6 +127,7 @@ struct Manifest {
     soft_dependencies: BTreeMap<Name, VersionReq>,
     load_before: Vec<Name>,
     main: Option<Main>,
+    native: BTreeMap<String, Main>,
     default_config: Option<String>,
 }
 
@@ -133,7 +135,8 @@ impl Manifest {
     fn finish(self, path: &Path) -> Result<Metadata, PluginError> {
         let missing = |key: &str| PluginError::file(path, None, format_args!("the key `{key}` is missing"));
         let plain = |map: BTreeMap<Name, VersionReq>| map.into_iter().map(|(name, range)| (name.0, range)).collect();
-        if let Some(Err(error)) = self.default_config.as_ref().map(|text| parse_table(Path::new(DEFAULT_CONFIG), text))
+        if let Some(Err(error)) =
+            self.default_config.as_ref().map(|text| parse_table(Path::new("default-config"), text))
         {
             return Err(PluginError::file(path, None, format_args!("its default config is wrong: {error}")));
         }
@@ -150,6 +153,7 @@ impl Manifest {
             soft_dependencies: plain(self.soft_dependencies),
             load_before: self.load_before.into_iter().map(|name| name.0).collect(),
             main: self.main.map(|main| main.0),
+            native: self.native.into_iter().map(|(platform, file)| (platform, file.0)).collect(),
             default_config: self.default_config,
         })
     }

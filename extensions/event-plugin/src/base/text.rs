@@ -82,7 +82,8 @@ fn line_of(text: &str, error: &toml::de::Error) -> Option<usize> {
 
 /// serde's message, with the key that it is about.
 pub(crate) fn explain(message: &str, key: &serde_path_to_error::Path) -> String {
-    let (message, key): (String, String) = (with_suggestion(message), key.to_string());
+    let message: String = with_suggestion(message).replace("expected a sequence", "expected a list");
+    let key: String = key.to_string();
     if key == "." || message.contains(&format!("`{key}`")) { message } else { format!("{message}, at `{key}`") }
 }
 

@@ -10,6 +10,7 @@ pub(crate) mod values;
 pub use events::catalog::exposed_events;
 pub use events::declared::GuestEvent;
 pub use events::reference::markdown_reference;
+pub use events::rust::rust_definitions;
 pub use events::schema::Schema;
 pub use sandbox::limits::Limits;
 pub use values::error::GuestError;
@@ -23,7 +24,7 @@ pub use values::value::Value;
 #[cfg(feature = "sandbox")]
 pub mod runtime {
     pub use super::events::draft::Draft;
-    pub use super::events::reference::{Types, exposed_types};
+    pub use super::events::types::{Types, exposed_types};
     pub use super::sandbox::clock::{Ticker, is_out_of_time, overrun, uncharged};
     pub use super::sandbox::crashes::{Crashes, Culprit};
     pub use super::sandbox::enter::{enter, on_large_stack};

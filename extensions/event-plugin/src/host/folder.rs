@@ -4,19 +4,22 @@ use std::collections::BTreeMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
 
+#[cfg(feature = "package")]
+use super::archive;
+use super::manifest::{inside, with_main};
 use super::near_miss;
 use crate::base::config::DEFAULT_CONFIG;
 use crate::base::error::PluginError;
 use crate::base::files::{MANIFEST, extension, files_under};
 use crate::base::metadata::{Metadata, check_name};
 use crate::base::shield::guarded;
-use crate::base::text::{parse_table, read_text};
 use crate::plugin::package::{Loader, Package};
 
 const MAX_PLUGINS: usize = 1_000;
 const MAX_NEAR_MISSES: usize = 100;
 /// Files that are surely meant as plugins, so that it is an error if no loader takes them.
-const PLUGIN_EXTENSIONS: [&str; 6] = ["lua", "luau", "wasm", "so", "dylib", "dll"];
+const PLUGIN_EXTENSIONS: [&str; 7] = ["lua", "luau", "wasm", "so", "dylib", "dll", PACKAGE];
+const PACKAGE: &str = "zip";
 
 /// A hash of the names, sizes and times of some files, which changes when one of them does.
 pub(crate) type Stamp = u64;
@@ -42,26 +45,8 @@ pub(crate) struct Folder {
     /// Where the plugins' data folders are.
     pub data: PathBuf,
     pub loaders: Vec<Box<dyn Loader>>,
-}
-
-/// A file of a plugin's folder. A link must not lead a stranger's manifest to the host's files, whose text an error
-/// might then show.
-fn inside(folder: &Path, name: &str) -> Result<PathBuf, PluginError> {
-    let file: PathBuf = folder.join(name);
-    let real = |path: &Path| path.canonicalize().map_err(|error| PluginError::file(&file, None, error));
-    if !real(&file)?.starts_with(real(folder)?) {
-        return Err(PluginError::file(&file, None, "this is a link to a file outside the plugin's folder"));
-    }
-    Ok(file)
-}
-
-/// A folder's metadata, and the name of its code's file.
-fn manifest(folder: &Path) -> Result<(Metadata, String), PluginError> {
-    let path: PathBuf = folder.join(MANIFEST);
-    let metadata: Metadata = Metadata::parse(&path, &read_text(&path)?)?;
-    let missing = || PluginError::file(&path, None, "the key `main`, which names the code's file, is missing");
-    let main: String = metadata.main.clone().ok_or_else(missing)?;
-    Ok((metadata, main))
+    /// If there are any, only packages that one of them has signed are opened.
+    pub keys: Vec<String>,
 }
 
 impl Folder {
@@ -78,7 +63,7 @@ impl Folder {
         if !source.is_dir() {
             return stamp_of_files([source.to_owned()]);
         }
-        let main: Option<PathBuf> = manifest(source).ok().map(|(_, main)| source.join(main));
+        let main: Option<PathBuf> = with_main(source).ok().map(|(_, main)| source.join(main));
         let extensions: &[&str] = main.as_ref().and_then(|main| self.loader(main)).map_or(&[], Loader::extensions);
         let files = [source.join(MANIFEST), source.join(DEFAULT_CONFIG)].into_iter().chain(main);
         stamp_of_files(files.chain(files_under(source, extensions)))
@@ -112,19 +97,20 @@ impl Folder {
     }
 
     pub fn open(&self, source: &Path) -> Result<Package, PluginError> {
-        if !source.is_dir() {
-            return self.open_file(source, None);
+        let is_package: bool = source.is_file() && extension(source) == PACKAGE && self.loader(source).is_none();
+        match source.is_dir() {
+            #[cfg(feature = "package")]
+            _ if is_package => archive::with_unpacked(source, &self.keys, |folder| self.open_folder(folder)),
+            _ if is_package => Err(PluginError::file(source, None, "this host lacks event-plugin's `package` feature")),
+            _ if !self.keys.is_empty() => Err(PluginError::file(source, None, "this host loads only signed packages")),
+            true => self.open_folder(source),
+            false => self.open_file(source, None),
         }
-        let (mut metadata, main) = manifest(source)?;
-        if source.join(DEFAULT_CONFIG).exists() {
-            let path: PathBuf = inside(source, DEFAULT_CONFIG)?;
-            let text: String = read_text(&path)?;
-            parse_table(&path, &text)?;
-            if metadata.default_config.replace(text).is_some() {
-                return Err(PluginError::file(&path, None, "plugin.toml has a `default-config` too; remove one"));
-            }
-        }
-        self.open_file(&inside(source, &main)?, Some(metadata))
+    }
+
+    fn open_folder(&self, folder: &Path) -> Result<Package, PluginError> {
+        let (metadata, main): (Metadata, String) = with_main(folder)?;
+        self.open_file(&inside(folder, &main)?, Some(metadata))
     }
 
     fn open_file(&self, file: &Path, metadata: Option<Metadata>) -> Result<Package, PluginError> {

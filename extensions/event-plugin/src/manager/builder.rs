@@ -40,6 +40,7 @@ pub struct ManagerBuilder {
     folder: Option<PathBuf>,
     data_folder: PathBuf,
     loaders: Vec<Box<dyn Loader>>,
+    keys: Vec<String>,
     hook_timeout: Duration,
     logger: Logger,
     grants: Grants,
@@ -59,6 +60,7 @@ impl PluginManager {
             folder: None,
             data_folder: "plugin-data".into(),
             loaders: Vec::new(),
+            keys: Vec::new(),
             hook_timeout: Duration::from_secs(30),
             logger: Box::new(|record| {
                 if record.level > Level::Debug {
@@ -85,7 +87,8 @@ impl ManagerBuilder {
         self
     }
 
-    /// The folder that plugins are dropped into: single files, and folders with a `plugin.toml`.
+    /// The folder that plugins are dropped into: single files, folders with a `plugin.toml`, and with the `package`
+    /// feature zip archives of those.
     pub fn folder(self, folder: impl Into<PathBuf>) -> Self {
         Self { folder: Some(folder.into()), ..self }
     }
@@ -93,6 +96,14 @@ impl ManagerBuilder {
     /// Adds a way to load the folder's files. The first loader that takes a file gets it.
     pub fn loader(mut self, loader: impl Loader) -> Self {
         self.loaders.push(Box::new(loader));
+        self
+    }
+
+    /// Loads from the folder only packages that a trusted key has signed. `key` is a minisign public key, or the text
+    /// of its file. Call this once for each.
+    #[cfg(feature = "package")]
+    pub fn trusted_key(mut self, key: &str) -> Self {
+        self.keys.push(key.to_owned());
         self
     }
 
@@ -163,10 +174,16 @@ impl ManagerBuilder {
     ///
     /// # Errors
     ///
-    /// If two events have one stable name, a command's name is wrong or given twice, or a runtime cannot be started.
+    /// If two events have one stable name, a command's name is wrong or given twice, a trusted key is none, or a
+    /// runtime cannot be started.
     pub fn build(self) -> Result<PluginManager, PluginError> {
         let host = |problem: &dyn fmt::Display| PluginError::Host(problem.to_string());
         named_events().map_err(|error| host(&error))?;
+        #[cfg(feature = "package")]
+        self.keys
+            .iter()
+            .try_for_each(|key| crate::host::archive::public_key(key).map(drop))
+            .map_err(PluginError::Host)?;
         let mut commands: BTreeMap<String, (String, HostCommand)> = BTreeMap::new();
         for (name, description, command) in self.commands {
             check_command_name(&name).map_err(|problem| host(&format_args!("`{name}`: {problem}")))?;
@@ -175,7 +192,8 @@ impl ManagerBuilder {
             }
         }
         let Self { bus, entries, queue, services, api, hook_timeout, logger, grants, .. } = self;
-        let folder: Folder = Folder { path: self.folder, data: self.data_folder, loaders: self.loaders };
+        let folder: Folder =
+            Folder { path: self.folder, data: self.data_folder, loaders: self.loaders, keys: self.keys };
         let runner: Arc<Runner> = Arc::new((self.runner)(queue.as_ref().map_or(&bus, EventQueue::bus)));
         runner.ensure().map_err(|error| host(&error))?;
         let (runner, mut owned) = (Arc::downgrade(&runner), Owned { runtime: None, queue: None, _runner: runner });

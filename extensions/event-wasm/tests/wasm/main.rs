@@ -1,8 +1,10 @@
 //! WebAssembly plugins: real guests, built from `guests/assemblyscript/every-call.ts`, and faulty ones in WAT.
 
 mod both_versions;
+mod cache;
 mod faults;
 mod game;
+mod toolchains;
 
 use event_plugin::guest::Limits;
 use event_wasm::WasmLoader;

@@ -7,4 +7,6 @@ pub mod declared;
 pub mod draft;
 pub mod expose;
 pub mod reference;
+pub mod rust;
 pub mod schema;
+pub mod types;

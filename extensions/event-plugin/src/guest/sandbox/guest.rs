@@ -151,8 +151,8 @@ impl Guest {
         if self.cx.has_permission(permission) {
             return Ok(());
         }
-        Err(format!("this needs the permission `{permission}`, which the plugin has to ask for and the host to grant")
-            .into())
+        let mend: &str = "the plugin has to list under `permissions`, and the host to grant";
+        Err(format!("this needs the permission `{permission}`, which {mend}").into())
     }
 
     /// Calls a command, which needs the permission `command:` and the name as given.
@@ -248,7 +248,9 @@ impl Guest {
             .map_or(Ok(()), |permission| self.require(permission))
             .map_err(|error| refuse(error.message))?;
         if arguments.len() > method.parameters.len() {
-            return Err(refuse(format!("it takes {} arguments, not {}", method.parameters.len(), arguments.len())));
+            let wanted: Vec<String> =
+                method.parameters.iter().map(|field| format!("`{}`: {}", field.name, field.kind)).collect();
+            return Err(refuse(format!("it takes ({}), not {} arguments", wanted.join("; "), arguments.len())));
         }
         arguments.resize(method.parameters.len(), Value::Nil);
         let accept = |(parameter, value): (&Field, Value)| {

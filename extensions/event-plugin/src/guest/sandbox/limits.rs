@@ -20,6 +20,10 @@ pub struct Limits {
     pub storage: usize,
     /// How many of the host's objects it may hold handles to: 100,000.
     pub objects: usize,
+    /// For a WebAssembly component's file, in bytes: 16 MiB. Compiling has no time limit, so this is what bounds it.
+    pub component: usize,
+    /// For each of a component's instances, memories and tables: 16.
+    pub instances: usize,
 }
 
 impl Default for Limits {
@@ -31,6 +35,8 @@ impl Default for Limits {
             failures: 5,
             storage: 16 << 20,
             objects: 100_000,
+            component: 16 << 20,
+            instances: 16,
         }
     }
 }

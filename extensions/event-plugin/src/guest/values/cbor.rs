@@ -70,7 +70,7 @@ impl Reader<'_, '_> {
         let value = match self.decoder.datatype().map_err(malformed)? {
             Type::Null => self.decoder.null().map(|()| Value::Nil),
             Type::Bool => self.decoder.bool().map(Value::Bool),
-            Type::F32 | Type::F64 => self.decoder.f64().map(Value::Float),
+            Type::F16 | Type::F32 | Type::F64 => self.decoder.f64().map(Value::Float),
             Type::String => {
                 let text: &str = self.decoder.str().map_err(malformed)?;
                 self.budget.spend(text.len())?;

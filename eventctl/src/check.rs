@@ -1,0 +1,170 @@
+//! `check`, `test` and `verify`.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use anyhow::{Context, Result, bail, ensure};
+use event_lua::LuaLoader;
+use event_plugin::__files::{files_under, inside, read_manifest, with_unpacked};
+use event_plugin::guest::Limits;
+use event_plugin::{Loader, Metadata, PluginError, PluginManager, PluginState, read_text};
+use event_registry::EventBus;
+
+use crate::say;
+
+const LUA: [&str; 2] = ["lua", "luau"];
+
+#[derive(clap::Args)]
+pub struct Trust {
+    /// Requires the signature of this minisign public key, or of the key in this file. May be repeated
+    #[arg(long = "key", value_name = "KEY")]
+    keys: Vec<String>,
+}
+
+impl Trust {
+    pub fn keys(&self) -> Result<Vec<String>> {
+        let read = |key: &String| {
+            if key.starts_with("RW") && !Path::new(key).exists() { Ok(key.clone()) } else { read_text(key.as_ref()) }
+        };
+        Ok(self.keys.iter().map(read).collect::<Result<_, _>>()?)
+    }
+}
+
+pub fn has_extension(file: &Path, extensions: &[&str]) -> bool {
+    file.extension().is_some_and(|own| extensions.iter().any(|extension| own.eq_ignore_ascii_case(extension)))
+}
+
+fn is_test(file: &Path) -> bool {
+    has_extension(file.file_stem().unwrap_or_default().as_ref(), &["test"])
+}
+
+/// Whether its `main` is built by cargo.
+pub fn is_rust(folder: &Path, metadata: &Metadata) -> bool {
+    folder.join("Cargo.toml").is_file()
+        && metadata.main.as_ref().is_some_and(|main| has_extension(main.as_ref(), &["wasm"]))
+}
+
+pub fn cargo(folder: &Path, subcommand: &str) -> Command {
+    let mut command: Command = Command::new("cargo");
+    command.current_dir(folder).arg(subcommand);
+    command
+}
+
+fn run_cargo(folder: &Path, subcommand: &str) -> Result<()> {
+    ensure!(cargo(folder, subcommand).status().context("cannot run cargo")?.success(), "`cargo {subcommand}` failed");
+    Ok(())
+}
+
+/// A file's path inside its plugin's folder, with `/`.
+pub fn name_in(folder: &Path, file: &Path) -> String {
+    file.strip_prefix(folder).unwrap_or(file).iter().map(|step| step.to_string_lossy()).collect::<Vec<_>>().join("/")
+}
+
+pub fn check_component(file: &Path, bytes: &[u8]) -> Result<(), PluginError> {
+    match wasmparser::Validator::new().validate_all(bytes) {
+        Err(error) => Err(PluginError::file(file, None, format_args!("this is no valid component: {error}"))),
+        Ok(_) if wasmparser::Parser::is_component(bytes) => Ok(()),
+        Ok(_) => Err(PluginError::file(file, None, "this is a core module, and has to be a component")),
+    }
+}
+
+fn check_file(file: &Path) -> Result<(), PluginError> {
+    if has_extension(file, &["wasm"]) {
+        check_component(file, &std::fs::read(file).map_err(|error| PluginError::file(file, None, error))?)
+    } else if !has_extension(file, &LUA) {
+        Ok(())
+    } else if let Err(mlua::Error::SyntaxError { message, .. }) = mlua::chunk::Compiler::new().compile(read_text(file)?)
+    {
+        let (line, problem) = message.trim_start_matches(':').split_once(": ").unwrap_or(("", &message));
+        Err(PluginError::file(file, line.parse().ok(), problem))
+    } else {
+        Ok(())
+    }
+}
+
+/// The names of the files with a plugin's code, once they have been checked. What cargo builds is left out.
+pub fn code(folder: &Path, metadata: &Metadata) -> Result<Vec<String>, PluginError> {
+    let main = metadata.main.iter().filter(|_| !is_rust(folder, metadata));
+    let mut names: Vec<String> = main.chain(metadata.native.values()).cloned().collect();
+    if names.iter().any(|name| has_extension(name.as_ref(), &LUA)) {
+        names.extend(files_under(folder, &LUA).iter().filter(|file| !is_test(file)).map(|file| name_in(folder, file)));
+    }
+    names.iter().try_for_each(|name| check_file(&inside(folder, name)?))?;
+    Ok(names)
+}
+
+/// The metadata of a package whose signature, files and code are in order.
+pub fn package(file: &Path, keys: &[String]) -> Result<Metadata, PluginError> {
+    with_unpacked(file, keys, |folder| {
+        read_manifest(folder).and_then(|metadata| code(folder, &metadata).map(|_| metadata))
+    })
+}
+
+/// That of a package, a folder or a Lua file, whose top level is run in the sandbox.
+pub fn metadata(plugin: &Path) -> Result<Metadata, PluginError> {
+    match plugin {
+        _ if plugin.is_dir() => read_manifest(plugin),
+        _ if has_extension(plugin, &LUA) => {
+            Ok(LuaLoader::new(Limits::default())?.open(plugin, None)?.metadata().clone())
+        }
+        _ => package(plugin, &[]),
+    }
+}
+
+pub fn check(plugin: &Path) -> Result<()> {
+    let metadata: Metadata = metadata(plugin)?;
+    if plugin.is_dir() {
+        code(plugin, &metadata)?;
+        is_rust(plugin, &metadata).then(|| run_cargo(plugin, "check")).transpose()?;
+    }
+    say(format_args!("{} {} is in order", metadata.name, metadata.version));
+    Ok(())
+}
+
+pub fn verify(file: &Path, trust: &Trust) -> Result<()> {
+    let Metadata { name, version, permissions, .. } = package(file, &trust.keys()?)?;
+    let signed: &str =
+        if trust.keys.is_empty() { "; no signature was checked" } else { ", and signed by a trusted key" };
+    say(format_args!("{name} {version} is whole{signed}; permissions: {}", list(&permissions)));
+    Ok(())
+}
+
+pub fn list(permissions: &[String]) -> String {
+    if permissions.is_empty() { "none".into() } else { permissions.join(", ") }
+}
+
+/// Loads the file in the plugin's place, with a data folder of its own and no other plugin.
+fn run_test(folder: &Path, file: &Path, mut metadata: Metadata) -> Result<PluginState> {
+    (metadata.main, metadata.dependencies, metadata.api) =
+        (Some(name_in(folder, file)), Default::default(), Default::default());
+    let (name, data) = (metadata.name.clone(), tempfile::tempdir()?);
+    let package = LuaLoader::new(Limits::default())?.open(file, Some(metadata))?;
+    let plugins: PluginManager = PluginManager::builder(&EventBus::new())
+        .package(package)
+        .data_folder(data.path())
+        .grant(|_, _| true)
+        .build()?;
+    pollster::block_on(plugins.load_all())?;
+    let state: PluginState = plugins.state(&name)?;
+    pollster::block_on(plugins.shutdown());
+    Ok(state)
+}
+
+pub fn test(folder: &Path) -> Result<()> {
+    let metadata: Metadata = read_manifest(folder)?;
+    if is_rust(folder, &metadata) {
+        return run_cargo(folder, "test");
+    }
+    let tests: Vec<PathBuf> = files_under(folder, &LUA).into_iter().filter(|file| is_test(file)).collect();
+    let mut failed: usize = 0;
+    for file in &tests {
+        let passed: bool = run_test(folder, file, metadata.clone())? == PluginState::Loaded;
+        say(format_args!("{} {}", if passed { "ok" } else { "FAILED" }, name_in(folder, file)));
+        failed += usize::from(!passed);
+    }
+    match (tests.len(), failed) {
+        (0, _) => bail!("{} has no file named `*.test.lua`", folder.display()),
+        (_, 0) => Ok(()),
+        (all, _) => bail!("{failed} of {all} tests failed"),
+    }
+}

@@ -1,0 +1,94 @@
+//! The command-line tool for plugins' authors and servers' owners.
+
+mod check;
+mod index;
+mod install;
+mod new;
+mod pack;
+mod resolve;
+mod source;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{ArgGroup, Parser};
+use event_registry::Escaped;
+
+/// Makes, checks, packs, publishes and installs plugins.
+#[derive(Parser)]
+#[command(version)]
+enum Command {
+    /// Makes a folder with a small plugin and its test
+    #[command(group = ArgGroup::new("language").required(true))]
+    New {
+        /// In Lua
+        #[arg(long, group = "language")]
+        lua: bool,
+        /// In Rust, for WebAssembly
+        #[arg(long, group = "language")]
+        rust: bool,
+        /// The folder, whose name is the plugin's
+        folder: PathBuf,
+    },
+    /// Checks a plugin's manifest and syntax, without a host
+    Check {
+        /// A plugin's folder, a package or a Lua file
+        #[arg(default_value = ".")]
+        plugin: PathBuf,
+    },
+    /// Runs a plugin's `*.test.lua` files, or `cargo test`
+    Test {
+        #[arg(default_value = ".")]
+        folder: PathBuf,
+    },
+    /// Makes a package of a plugin's folder, and first builds one in Rust
+    Pack {
+        #[arg(default_value = ".")]
+        folder: PathBuf,
+        /// The package [default: NAME-VERSION.zip]
+        #[arg(short, long, value_name = "FILE")]
+        output: Option<PathBuf>,
+        /// Signs it with this minisign secret key. Its password is EVENTCTL_PASSWORD, or is asked for
+        #[arg(long, value_name = "FILE")]
+        sign: Option<PathBuf>,
+    },
+    /// Checks that a package is whole and, given keys, that one of them has signed it
+    Verify {
+        package: PathBuf,
+        #[command(flatten)]
+        trust: check::Trust,
+    },
+    /// Writes index.json into a folder of packages
+    Index { folder: PathBuf },
+    /// Installs plugins from an index, with those that they need
+    #[command(mut_arg("plugins", |plugins| plugins.required(true)))]
+    Install(install::Options),
+    /// Updates the named plugins, or all, to their newest compatible versions or to a given range
+    Update(install::Options),
+}
+
+/// Prints a line that holds strangers' text.
+fn say(line: impl std::fmt::Display) {
+    use std::io::Write;
+    let _ = writeln!(std::io::stdout(), "{}", Escaped(&line.to_string()));
+}
+
+fn run(command: Command) -> Result<()> {
+    match command {
+        Command::New { rust, folder, .. } => new::create(&folder, rust),
+        Command::Check { plugin } => check::check(&plugin),
+        Command::Test { folder } => check::test(&folder),
+        Command::Pack { folder, output, sign } => pack::pack(&folder, output, sign.as_deref()),
+        Command::Verify { package, trust } => check::verify(&package, &trust),
+        Command::Index { folder } => index::write(&folder),
+        Command::Install(options) => install::run(&options, false),
+        Command::Update(options) => install::run(&options, true),
+    }
+}
+
+fn main() -> ExitCode {
+    let Err(error) = run(Command::parse()) else { return ExitCode::SUCCESS };
+    eprintln!("error: {}", Escaped(&format!("{error:#}")));
+    ExitCode::FAILURE
+}

@@ -1,0 +1,112 @@
+//! `pack`.
+
+use std::collections::BTreeMap;
+use std::io::{Cursor, Write};
+use std::path::{Path, PathBuf};
+use std::process::{Output, Stdio};
+
+use anyhow::{Context, Result, ensure};
+use event_plugin::__files::{inside, read_manifest};
+use event_plugin::{Metadata, read_text};
+use minisign::SecretKey;
+use zip::write::SimpleFileOptions;
+use zip::{DateTime, System, ZipWriter};
+
+use crate::check::{self, cargo, check_component, code, is_rust, name_in};
+
+const TARGET: &str = "wasm32-wasip2";
+/// What the names of the other files that are packed start with.
+const PAPERS: [&str; 5] = ["readme", "license", "licence", "copying", "notice"];
+
+fn build(folder: &Path) -> Result<Vec<u8>> {
+    let mut command = cargo(folder, "build");
+    command.args(["--release", "--lib", "--target", TARGET, "--message-format=json-render-diagnostics"]);
+    let Output { status, stdout, .. } = command.stderr(Stdio::inherit()).output().context("cannot run cargo")?;
+    ensure!(status.success(), "`cargo build` failed; if it lacks the target, run `rustup target add {TARGET}`");
+    let messages = serde_json::Deserializer::from_slice(&stdout).into_iter::<serde_json::Value>().map_while(Result::ok);
+    let files = messages.filter_map(|message| message["filenames"].as_array().cloned()).flatten();
+    let file: Option<PathBuf> =
+        files.filter_map(|file| file.as_str().filter(|file| file.ends_with(".wasm")).map(PathBuf::from)).last();
+    let file: PathBuf =
+        file.context("cargo built no component; Cargo.toml needs `crate-type = [\"cdylib\"]` under `[lib]`")?;
+    let bytes: Vec<u8> = std::fs::read(&file)?;
+    check_component(&file, &bytes)?;
+    Ok(bytes)
+}
+
+fn files(folder: &Path, metadata: &Metadata) -> Result<BTreeMap<String, Vec<u8>>> {
+    let mut names: Vec<String> = code(folder, metadata)?;
+    for entry in folder.read_dir()? {
+        let name: String = name_in(folder, &entry?.path());
+        let is_paper: bool = PAPERS.iter().any(|paper| name.to_lowercase().starts_with(paper));
+        names.extend(
+            (folder.join(&name).is_file() && (is_paper || ["plugin.toml", "default-config.toml"].contains(&&*name)))
+                .then_some(name),
+        );
+    }
+    let plain = |name: &str| name.split('/').filter(|step| !matches!(*step, "" | ".")).collect::<Vec<_>>().join("/");
+    let read = |name: &String| {
+        Ok((plain(name), std::fs::read(inside(folder, name)?).with_context(|| format!("cannot read {name}"))?))
+    };
+    let mut files: BTreeMap<String, Vec<u8>> = names.iter().map(read).collect::<Result<_>>()?;
+    if let Some(main) = metadata.main.as_ref().filter(|_| is_rust(folder, metadata)) {
+        files.insert(plain(main), build(folder)?);
+    }
+    Ok(files)
+}
+
+/// Nothing but the files' names and contents goes in.
+fn archive(files: &BTreeMap<String, Vec<u8>>) -> Result<Vec<u8>> {
+    let options =
+        SimpleFileOptions::default().last_modified_time(DateTime::DEFAULT).system(System::Unix).unix_permissions(0o644);
+    let mut writer: ZipWriter<Cursor<Vec<u8>>> = ZipWriter::new(Cursor::default());
+    for (name, bytes) in files {
+        writer.start_file(name, options)?;
+        writer.write_all(bytes)?;
+    }
+    Ok(writer.finish()?.into_inner())
+}
+
+/// Makes the signature the archive's comment, whose length is in its last two bytes.
+fn sign(archive: &mut Vec<u8>, key_file: &Path, metadata: &Metadata) -> Result<()> {
+    let text: String = read_text(key_file)?;
+    let key = SecretKey::from_unencrypted_box(text.clone().into())
+        .or_else(|_| SecretKey::from_box(text.into(), std::env::var("EVENTCTL_PASSWORD").ok()));
+    let key: SecretKey = key.with_context(|| format!("cannot use the secret key in {}", key_file.display()))?;
+    let comment: String = format!("{} {}", metadata.name, metadata.version);
+    let signature: String = minisign::sign(None, &key, &archive[..], Some(&comment), None)?.into_string();
+    archive.truncate(archive.len() - 2);
+    archive.extend(u16::try_from(signature.len())?.to_le_bytes().into_iter().chain(signature.bytes()));
+    Ok(())
+}
+
+/// Replaces a file in one step, so that neither a host nor a web server sees half of it.
+pub fn replace(file: &Path, bytes: &[u8], check: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
+    let write = || -> Result<()> {
+        let folder: &Path = file.parent().filter(|folder| *folder != "").unwrap_or(".".as_ref());
+        std::fs::create_dir_all(folder)?;
+        let mut new = tempfile::Builder::new().make_in(folder, |path| std::fs::File::create_new(path))?;
+        new.write_all(bytes)?;
+        check(new.path())?;
+        Ok(new.persist(file).map(drop)?)
+    };
+    write().with_context(|| format!("cannot write {}", file.display()))
+}
+
+/// `:` cannot be in a file's name everywhere.
+pub fn file_stem(plugin: &str) -> String {
+    plugin.replace(':', "@")
+}
+
+pub fn pack(folder: &Path, output: Option<PathBuf>, key_file: Option<&Path>) -> Result<()> {
+    let metadata: Metadata = read_manifest(folder)?;
+    let files: BTreeMap<String, Vec<u8>> = files(folder, &metadata)?;
+    let mut bytes: Vec<u8> = archive(&files)?;
+    key_file.map(|key_file| sign(&mut bytes, key_file, &metadata)).transpose()?;
+    let name: String = format!("{}-{}.zip", file_stem(&metadata.name), metadata.version);
+    let output: PathBuf =
+        output.map_or_else(|| name.clone().into(), |path| if path.is_dir() { path.join(&name) } else { path });
+    replace(&output, &bytes, |written| Ok(check::package(written, &[]).map(drop)?))?;
+    crate::say(format_args!("packed {}: {}", output.display(), files.into_keys().collect::<Vec<_>>().join(", ")));
+    Ok(())
+}

@@ -1,0 +1,7 @@
+local greeting = {}
+
+function greeting.line(word, name)
+    return `{word}, {name}!`
+end
+
+return greeting

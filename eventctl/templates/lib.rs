@@ -1,0 +1,42 @@
+// Replace host.rs with the one that your server generates, to get its events.
+#[rustfmt::skip]
+mod host;
+
+use event_guest::prelude::*;
+
+/// It is read from the plugin's config.
+#[derive(Clone, serde::Deserialize)]
+struct Greeter {
+    greeting: String,
+}
+
+#[listener]
+impl Greeter {
+    fn line(&self, name: &str) -> String {
+        format!("{}, {name}!", self.greeting)
+    }
+
+    #[event_handler(priority = Monitor)]
+    fn welcome(&self, plugin: &host::PluginEnabled) {
+        println!("{}", self.line(&plugin.name));
+    }
+}
+
+#[derive(Default)]
+struct Main;
+
+impl Plugin for Main {
+    fn load(&mut self, cx: &PluginContext) -> PluginResult {
+        let greeter: Greeter = cx.config()?;
+        cx.register(greeter.clone())?;
+        cx.command("greet", "Greets someone", move |name: String| Ok(greeter.line(&name)))?;
+        Ok(())
+    }
+}
+
+export_plugin!(Main);
+
+#[test]
+fn it_greets_by_name() {
+    assert_eq!(Greeter { greeting: "Hello".into() }.line("world"), "Hello, world!");
+}

@@ -1,0 +1,67 @@
+use crate::Desk;
+
+#[test]
+fn a_new_lua_plugin_passes_its_check_and_its_test_until_it_is_broken() {
+    let desk = Desk::new();
+    desk.run("new --lua greeter").unwrap();
+    assert_eq!(desk.run("check greeter").unwrap(), "greeter 0.1.0 is in order\n");
+    assert_eq!(desk.run("test greeter").unwrap(), "ok greeting.test.lua\n");
+    desk.refuses("new --lua greeter", "exists already");
+    desk.refuses("new --rust a.b", "is no plugin name");
+    desk.refuses("new other", "--lua");
+
+    desk.write("greeter/default-config.toml", "greeting = 'Hi'");
+    desk.refuses("test greeter", "greeting.test.lua:6: assertion failed");
+    desk.write("greeter/greeting.lua", "\nlocal = 1");
+    desk.refuses("check greeter", "greeting.lua:2: Expected identifier");
+    desk.refuses("pack greeter", "greeting.lua:2:");
+    desk.write("greeter/plugin.toml", "name = 'a'\nversoin = '1'");
+    desk.refuses("check greeter", "plugin.toml:2: unknown key `versoin`; did you mean `version`?");
+    desk.write("greeter/plugin.toml", "name = 'a'\nversion = '1'\nmain = 'main.wasm'");
+    desk.write("greeter/main.wasm", b"\0asm\x01\0\0\0");
+    desk.refuses("check greeter", "this is a core module");
+}
+
+#[test]
+fn packing_takes_only_the_plugins_files_and_gives_the_same_bytes_anywhere() {
+    let packed = [false, true].map(|is_untidy| {
+        let desk = Desk::new();
+        desk.run("new --lua greeter").unwrap();
+        desk.write("greeter/LICENSE", "MIT");
+        if is_untidy {
+            ["secret.key", ".git/x.lua", "notes.txt"]
+                .iter()
+                .for_each(|file| desk.write(&format!("greeter/{file}"), ""));
+            std::fs::File::options()
+                .write(true)
+                .open(desk.path("greeter/main.lua"))
+                .unwrap()
+                .set_modified(std::time::UNIX_EPOCH)
+                .unwrap();
+        }
+        let said = desk.run("pack greeter -o plugins/greeter.zip").unwrap();
+        assert!(
+            said.ends_with(": LICENSE, README.md, default-config.toml, greeting.lua, main.lua, plugin.toml\n"),
+            "{said}"
+        );
+        desk.read("plugins/greeter.zip")
+    });
+    assert!(packed[0] == packed[1]);
+}
+
+#[test]
+fn verify_tells_the_signer() {
+    let desk = Desk::new();
+    let (key, _) = (desk.key("author"), desk.key("stranger"));
+    desk.pack("a", "1", "permissions = ['files']", "-o a.zip --sign author.key");
+    for trusted in ["author.pub", key.lines().last().unwrap(), "stranger.pub --key author.pub"] {
+        assert_eq!(
+            desk.run(&format!("verify a.zip --key {trusted}")).unwrap(),
+            "a 1.0.0 is whole, and signed by a trusted key; permissions: files\n"
+        );
+    }
+    assert!(desk.run("verify a.zip").unwrap().contains("no signature was checked"));
+    desk.refuses("verify a.zip --key stranger.pub", "a key that is not trusted");
+    desk.refuses("verify a.zip --key author.key", "no minisign public key");
+    desk.refuses("pack source --sign author.pub", "cannot use the secret key in author.pub");
+}

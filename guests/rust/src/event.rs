@@ -1,0 +1,162 @@
+//! Events, as the host's definitions declare them.
+
+use ciborium::Value;
+use serde::de::DeserializeOwned;
+
+use crate::wire::{Error, ask, decode, from_value, host};
+
+/// An event of the host's. Its definitions implement this.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not one of the host's events",
+    note = "they are in the module that the host generates with `rust_definitions`"
+)]
+pub trait Event: Sized + 'static {
+    /// Its stable name.
+    const NAME: &'static str;
+    #[doc(hidden)]
+    const __CANCELLABLE: bool;
+    #[doc(hidden)]
+    fn __read(fields: &mut Fields) -> Result<Self, Error>;
+    /// The fields that can be changed, and the others if asked for.
+    #[doc(hidden)]
+    fn __values(&self, all: bool) -> Result<Vec<(&'static str, Value)>, Error>;
+}
+
+/// An event that handlers can cancel.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be cancelled",
+    note = "remove `ignore_cancelled` and `cancel_on_failure` from its handlers"
+)]
+pub trait Cancellable: Event {
+    /// Sets `cancelled`.
+    fn cancel(&mut self);
+    /// Reads it.
+    fn is_cancelled(&self) -> bool;
+}
+
+#[doc(hidden)]
+pub fn cancellable<E: Cancellable>() {}
+
+/// Those that the host has handed over.
+#[doc(hidden)]
+pub struct Fields(Vec<(Value, Value)>);
+
+#[doc(hidden)]
+impl Fields {
+    pub(crate) fn new(bytes: &[u8]) -> Result<Self, Error> {
+        Ok(Self(decode::<Value>(bytes)?.into_map().unwrap_or_default()))
+    }
+
+    pub fn get<T: DeserializeOwned>(&mut self, name: &str) -> Result<T, Error> {
+        let read = match self.0.iter().find(|(key, _)| key.as_text() == Some(name)) {
+            Some((_, value)) => from_value(value),
+            None => from_value(&decode(&ask(|| host::get(name))?)?),
+        };
+        read.map_err(|error| {
+            Error(format!("`{name}` is not as the plugin expects; generate the host's definitions again ({error})"))
+        })
+    }
+}
+
+/// A variant that holds nil arrives as its name alone.
+pub fn with_content(variant: Value, optional: &[&str]) -> Value {
+    if variant.as_text().is_some_and(|name| optional.contains(&name)) {
+        Value::Map(vec![(variant, Value::Null)])
+    } else {
+        variant
+    }
+}
+
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __optional_variants {
+    ($name:ident, $optional:expr) => {
+        impl Serialize for $name {
+            fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                Self::serialize(self, serializer)
+            }
+        }
+
+        impl<'de> Deserialize<'de> for $name {
+            fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                #[derive(Deserialize)]
+                #[serde(crate = "self::serde")]
+                struct Derived(#[serde(deserialize_with = "derived")] $name);
+                fn derived<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<$name, D::Error> {
+                    $name::deserialize(deserializer)
+                }
+                let variant = $crate::__private::with_content(Deserialize::deserialize(deserializer)?, &$optional);
+                variant.deserialized().map(|Derived(variant)| variant).map_err(serde::de::Error::custom)
+            }
+        }
+    };
+}
+
+/// The fields that cannot be changed are behind a `Deref`, so they read like the others.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __event {
+    (
+        $(#[$doc:meta])* $name:ident, $fixed:ident = $stable:literal;
+        read { $($(#[$read_doc:meta])* $read:ident: $read_ty:ty = $read_key:literal,)* }
+        write { $($(#[$write_doc:meta])* $write:ident: $write_ty:ty = $write_key:literal,)* }
+        $($cancellable:ident)?
+    ) => {
+        $(#[$doc])*
+        #[derive(Clone, Debug, PartialEq)]
+        pub struct $name {
+            __read: $fixed,
+            $($(#[$write_doc])* pub $write: $write_ty,)*
+        }
+
+        /// The fields that a plugin only reads.
+        #[derive(Clone, Debug, PartialEq)]
+        pub struct $fixed {
+            $($(#[$read_doc])* pub $read: $read_ty,)*
+        }
+
+        impl $name {
+            /// One to fire, or for a test.
+            pub fn new($($read: $read_ty,)* $($write: $write_ty,)*) -> Self {
+                Self { __read: $fixed { $($read,)* }, $($write,)* }
+            }
+        }
+
+        impl ::core::ops::Deref for $name {
+            type Target = $fixed;
+
+            fn deref(&self) -> &$fixed {
+                &self.__read
+            }
+        }
+
+        impl $crate::Event for $name {
+            const NAME: &'static str = $stable;
+            const __CANCELLABLE: bool = !::core::stringify!($($cancellable)?).is_empty();
+
+            fn __read(_fields: &mut $crate::__private::Fields) -> Result<Self, $crate::Error> {
+                Ok(Self::new($(_fields.get($read_key)?,)* $(_fields.get($write_key)?,)*))
+            }
+
+            fn __values(&self, all: bool) -> Result<Vec<(&'static str, $crate::Value)>, $crate::Error> {
+                let mut values = ::std::vec![$(($write_key, $crate::__private::to_value(&self.$write)?),)*];
+                values.extend(if all { ::std::vec![$(($read_key, $crate::__private::to_value(&self.$read)?),)*] } else { Vec::new() });
+                Ok(values)
+            }
+        }
+
+        $crate::__event!(@ $name $($cancellable)?);
+    };
+    (@ $name:ident) => {};
+    (@ $name:ident cancellable) => {
+        impl $crate::Cancellable for $name {
+            fn cancel(&mut self) {
+                self.cancelled = true;
+            }
+
+            fn is_cancelled(&self) -> bool {
+                self.cancelled
+            }
+        }
+    };
+}

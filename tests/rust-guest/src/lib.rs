@@ -1,0 +1,109 @@
+//! A plugin that uses all of event-guest, for event-wasm's tests.
+
+#[rustfmt::skip]
+mod host;
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+
+use event_guest::prelude::*;
+use host::{Cause, Mode, Player, Position, TestMove, TestPing, TestProbe};
+
+#[derive(serde::Deserialize)]
+struct Config {
+    speed: f64,
+}
+
+struct Moves {
+    config: Config,
+    steps: HashMap<Player, i32>,
+}
+
+#[listener]
+impl Moves {
+    #[event_handler(priority = High, ignore_cancelled)]
+    fn walk(&mut self, event: &mut TestMove, cx: &PluginContext) -> PluginResult {
+        match event.order.as_str() {
+            "edit" => {
+                (event.to.y, event.mode, event.speed) = (64, Mode::Creative, self.config.speed);
+                event.slots[1] = Some("axe".into());
+                event.scores.entry("deaths".into()).or_default().push(1);
+                event.cause = Cause::Pushed(Box::new(Cause::Thrown(None)));
+                event.player.send_message(&format!("hi {}", event.player.name()?))?;
+            }
+            "count" => {
+                event.to.x = *self.steps.entry(event.player.clone()).and_modify(|steps| *steps += 1).or_insert(1)
+            }
+            "forget" => self.steps.clear(),
+            "sethome" => cx.storage().set(&event.player.name()?, &event.to)?,
+            "home" => {
+                _ = event.player.teleport(&cx.storage().get::<Position>(&event.player.name()?)?.ok_or("no home")?)?
+            }
+            "follow" => _ = cx.register_for(&event.player, Follower)?,
+            "timers" => {
+                let (cx, often) = (*cx, cx.run_every(Duration::from_secs(1), || host::server()?.broadcast("often"))?);
+                cx.run_after(Duration::from_millis(1500), move || often.cancel())?;
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    #[event_handler(priority = Monitor, filter = was_thrown)]
+    fn watch(&self, event: &TestMove) {
+        println!("thrown: {:?}", event.cause);
+    }
+}
+
+fn was_thrown(event: &TestMove) -> bool {
+    matches!(event.cause, Cause::Pushed(_))
+}
+
+struct Follower;
+
+#[listener]
+impl Follower {
+    #[event_handler]
+    fn follow(&self, event: &mut TestMove) {
+        event.speed = 9.0;
+    }
+}
+
+#[event_handler(cancel_on_failure)]
+fn probe(probe: &mut TestProbe, cx: &PluginContext) -> PluginResult {
+    probe.text = match probe.order.as_str() {
+        "panic" => panic!("as ordered"),
+        "sleep" => format!("{:?}", std::thread::sleep(Duration::from_millis(probe.big))),
+        "clock" => format!("{}", Instant::now().elapsed() < Duration::from_secs(60)),
+        "write" => format!("{:?}", std::fs::write(&probe.text, "written").is_ok()),
+        "env" => std::env::vars().count().to_string(),
+        "call" => cx.call::<i64>("double", &21)?.to_string(),
+        "fire" => {
+            let mut ping: TestPing = TestPing::new(1);
+            cx.fire(&mut ping).map(|()| ping.n.to_string())?
+        }
+        _ => return Ok(()),
+    };
+    Ok(())
+}
+
+#[derive(Default)]
+struct Everything;
+
+impl Plugin for Everything {
+    fn load(&mut self, cx: &PluginContext) -> PluginResult {
+        let moves: Rc<RefCell<Moves>> = Rc::new(RefCell::new(Moves { config: cx.config()?, steps: HashMap::new() }));
+        cx.register_shared(Rc::clone(&moves))?;
+        Ok(cx
+            .command("players", "Adds the players that it knows", move |n: usize| Ok(n + moves.borrow().steps.len()))?)
+    }
+
+    fn unload(&mut self, cx: &PluginContext) -> PluginResult {
+        cx.log(Level::Info, format_args!("{:?}", cx.unload_reason()));
+        Ok(())
+    }
+}
+
+export_plugin!(Everything);
