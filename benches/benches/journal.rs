@@ -84,7 +84,10 @@ fn main() {
             .map(rate)
         });
         let verdict: String = at_least(appended / raw, 0.7);
-        println!("| {batch} | {appended:.0} | {raw:.0} | {verdict} | {recorded:.0} | {:.2} |", recorded / raw);
+        println!(
+            "| {batch} | {appended:.0} | {raw:.0} | {verdict} | {recorded:.0} | {} |",
+            at_least(recorded / raw, 0.7)
+        );
     }
     for count in [100_000, 1_000_000] {
         let (path, events) = (folder.path().join(format!("{count}.journal")), moves(10_000));

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Output, Stdio};
 
 use anyhow::{Context, Result, ensure};
+use base64::prelude::{BASE64_STANDARD, Engine};
 use event_plugin::__files::{inside, read_manifest};
 use event_plugin::{Metadata, read_text};
 use minisign::SecretKey;
@@ -67,12 +68,21 @@ fn archive(files: &BTreeMap<String, Vec<u8>>) -> Result<Vec<u8>> {
     Ok(writer.finish()?.into_inner())
 }
 
+/// minisign gives a key without a password no checksum, which the library's own reader insists on.
+fn secret_key(text: String) -> Result<SecretKey> {
+    let key: SecretKey =
+        SecretKey::from_bytes(&BASE64_STANDARD.decode(text.lines().nth(1).unwrap_or_default().trim())?)?;
+    Ok(if key.is_encrypted() {
+        SecretKey::from_box(text.into(), std::env::var("EVENTCTL_PASSWORD").ok())?
+    } else {
+        key
+    })
+}
+
 /// Makes the signature the archive's comment, whose length is in its last two bytes.
 fn sign(archive: &mut Vec<u8>, key_file: &Path, metadata: &Metadata) -> Result<()> {
-    let text: String = read_text(key_file)?;
-    let key = SecretKey::from_unencrypted_box(text.clone().into())
-        .or_else(|_| SecretKey::from_box(text.into(), std::env::var("EVENTCTL_PASSWORD").ok()));
-    let key: SecretKey = key.with_context(|| format!("cannot use the secret key in {}", key_file.display()))?;
+    let key: SecretKey = secret_key(read_text(key_file)?)
+        .with_context(|| format!("cannot use the secret key in {}", key_file.display()))?;
     let comment: String = format!("{} {}", metadata.name, metadata.version);
     let signature: String = minisign::sign(None, &key, &archive[..], Some(&comment), None)?.into_string();
     archive.truncate(archive.len() - 2);

@@ -35,7 +35,10 @@ impl Source {
             None => (".", place),
         };
         let web: Option<Agent> = is_web.then(|| {
-            #[allow(deprecated, reason = "it lacks post-quantum algorithms, and is much quicker to build than the other")]
+            #[allow(
+                deprecated,
+                reason = "it lacks post-quantum algorithms, and is much quicker to build than the other"
+            )]
             let _ = rustls::crypto::ring::default_provider().install_default();
             let config = Agent::config_builder().https_only(!place.to_lowercase().starts_with("http://"));
             config

@@ -16,10 +16,15 @@ pub fn check(name: &LitStr, input: &DeriveInput, errors: &mut Errors) -> bool {
         word.starts_with(|c: char| c.is_ascii_lowercase())
             && word.chars().all(|c| matches!(c, 'a'..='z' | '0'..='9' | '_' | '-'))
     };
-    if text.len() > MAX_LENGTH || !text.split_once(':').is_some_and(|(space, word)| is_word(space) && is_word(word)) {
+    let is_label =
+        |label: &str| !label.is_empty() && label.chars().all(|c| c.is_ascii_alphanumeric() || matches!(c, '_' | '-'));
+    let is_dotted: bool = text.contains('.') && text.split('.').all(is_label);
+    if text.len() > MAX_LENGTH
+        || !(is_dotted || text.split_once(':').is_some_and(|(space, word)| is_word(space) && is_word(word)))
+    {
         errors.at(
             name,
-            "write a stable name as \"namespace:name\", in up to 100 lower-case letters, digits, `_` and `-`",
+            "write a stable name as \"namespace:name\", in up to 100 lower-case letters, digits, `_` and `-`, or as \"com.example.name\"",
         );
     } else if input.generics.params.iter().any(|param| !matches!(param, GenericParam::Lifetime(_))) {
         errors.at(

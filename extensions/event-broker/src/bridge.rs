@@ -4,15 +4,17 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use event_envelope::{Capture, Delivery, Envelope};
+use event_envelope::{Capture, Delivery, Envelope, EnvelopeError, check_attributes};
 use event_registry::{EventBus, NamedEvent, Outcome, RegisterError};
 use futures_util::future::join_all;
 use serde::Serialize;
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 
-use crate::outbox::{Outbox, message};
-use crate::{BrokerError, Message, Options};
+use crate::link::Link;
+use crate::outbox::Outbox;
+use crate::route::ALSO_SENT_AS;
+use crate::{BrokerError, Message, Options, redrive};
 
 /// Joins one bus to its brokers. Delivery is at least once, and in order within a key.
 ///
@@ -22,6 +24,7 @@ pub struct Bridge {
     bus: EventBus,
     node: String,
     options: Arc<Options>,
+    pub(crate) links: Vec<Arc<Link>>,
     pub(crate) outboxes: Vec<Arc<Outbox>>,
     pub(crate) senders: JoinSet<()>,
     pub(crate) receivers: JoinSet<()>,
@@ -30,7 +33,8 @@ pub struct Bridge {
 }
 
 fn pack(envelope: &Envelope, options: &Options) -> Result<Message, BrokerError> {
-    let message = message(envelope);
+    check_attributes(envelope)?;
+    let message: Message = Message { key: envelope.key.clone(), ..Message::new(envelope.to_json()) };
     if message.body.len() > options.message_bytes {
         Err(BrokerError::TooLarge(message.body.len(), options.message_bytes))
     } else {
@@ -46,6 +50,7 @@ impl Bridge {
             bus: bus.clone(),
             node: node.to_owned(),
             options,
+            links: Vec::new(),
             outboxes: Vec::new(),
             senders,
             receivers,
@@ -65,7 +70,8 @@ impl Bridge {
     /// such as the player.
     ///
     /// The fire only packs the event and puts it in the outboxes; a full one is reported as a handler's failure. Events
-    /// that came from a broker or a replay are never sent on.
+    /// that came from a broker or a replay are never sent on. A descendant is sent as an `E`, and also as itself if that
+    /// is forwarded too; a node that receives both fires only the descendant.
     ///
     /// # Errors
     ///
@@ -91,12 +97,35 @@ impl Bridge {
     where
         for<'e> E::At<'e>: NamedEvent + Serialize,
     {
-        let (outboxes, options) = (self.outboxes.clone(), Arc::clone(&self.options));
+        self.forward_with::<E>(wanted, move |event, envelope| {
+            envelope.key = key(event);
+            Ok(())
+        })
+    }
+
+    /// Like [`forward_if`](Self::forward_if), where `finish` sets the envelope's key and any
+    /// [attributes](Envelope::set_attribute). Its error is reported, and the event is not sent.
+    #[track_caller]
+    pub fn forward_with<E: NamedEvent>(
+        &self,
+        wanted: impl Fn(&Outcome) -> bool + Send + Sync + 'static,
+        finish: impl for<'e> Fn(&E::At<'e>, &mut Envelope) -> Result<(), EnvelopeError> + Send + Sync + 'static,
+    ) -> Result<(), RegisterError>
+    where
+        for<'e> E::At<'e>: NamedEvent + Serialize,
+    {
+        let (outboxes, options, node) = (self.outboxes.clone(), Arc::clone(&self.options), self.node.clone());
         self.capture.add::<E>(
             move |outcome, cx| cx.tag::<Delivery>().is_none() && wanted(outcome),
-            move |event, packed, _| {
-                let mut envelope: Envelope = packed.map_err(|error| error.to_string())?;
-                envelope.key = key(event);
+            move |event, outcome, nearer, _| {
+                let packed = Envelope::new(&node, event).and_then(|mut envelope| {
+                    envelope.verdict = Some(outcome.into());
+                    if !nearer.is_empty() {
+                        envelope.set_attribute(ALSO_SENT_AS, nearer.join(" "))?;
+                    }
+                    finish(event, &mut envelope).map(|()| envelope)
+                });
+                let envelope: Envelope = packed.map_err(|error| error.to_string())?;
                 let message = pack(&envelope, &options).map_err(|error| error.to_string())?;
                 let problems: Vec<String> = outboxes
                     .iter()
@@ -118,7 +147,7 @@ impl Bridge {
         event: &E,
         key: Option<&str>,
     ) -> impl Future<Output = Result<(), BrokerError>> + Send + use<'_, E> {
-        self.send(Ok(&self.outboxes), event, key)
+        self.send(Ok(&self.outboxes), self.keyed(event, key))
     }
 
     /// Like [`publish`](Self::publish), to one broker.
@@ -133,25 +162,48 @@ impl Bridge {
             .iter()
             .find(|outbox| outbox.broker == broker)
             .ok_or_else(|| BrokerError::UnknownBroker(broker.to_owned()));
-        self.send(outbox.map(std::slice::from_ref), event, key)
+        self.send(outbox.map(std::slice::from_ref), self.keyed(event, key))
     }
 
-    fn send<'a, E: NamedEvent + Serialize>(
-        &'a self,
-        outboxes: Result<&'a [Arc<Outbox>], BrokerError>,
-        event: &E,
-        key: Option<&str>,
-    ) -> impl Future<Output = Result<(), BrokerError>> + Send + use<'a, E> {
-        let (envelope, key, options) = (Envelope::new(&self.node, event), key.map(String::from), &self.options);
-        async move {
-            let mut envelope = envelope?;
-            envelope.key = key;
-            let (envelope, message) = (&envelope, &pack(&envelope, options)?);
-            let sends = outboxes?
-                .iter()
-                .map(|outbox| async move { outbox.answered(outbox.push_waiting(envelope, message).await?).await });
-            join_all(sends).await.into_iter().collect()
+    /// Like [`publish`](Self::publish), for an envelope that you have given attributes, or read from a journal. Make it
+    /// with this node's name as its origin, or this node gets it too.
+    pub async fn publish_envelope(&self, envelope: Envelope) -> Result<(), BrokerError> {
+        self.send(Ok(&self.outboxes), Ok(envelope)).await
+    }
+
+    fn keyed<E: NamedEvent + Serialize>(&self, event: &E, key: Option<&str>) -> Result<Envelope, EnvelopeError> {
+        let mut envelope: Envelope = Envelope::new(&self.node, event)?;
+        envelope.key = key.map(String::from);
+        Ok(envelope)
+    }
+
+    /// Sends the dead letters of every broker again, each to the node or group that set it aside, and says how many.
+    /// One that fails again is a dead letter again. It ends when a broker has had none for three seconds.
+    ///
+    /// # Errors
+    ///
+    /// If a broker's dead letters cannot be read. Those that were not sent stay.
+    pub async fn redrive(&self) -> Result<u64, BrokerError> {
+        let mut sent: u64 = 0;
+        for link in &self.links {
+            sent += redrive::run(link)
+                .await
+                .map_err(|error| BrokerError::Unavailable(link.name.clone(), error.to_string()))?;
         }
+        Ok(sent)
+    }
+
+    async fn send(
+        &self,
+        outboxes: Result<&[Arc<Outbox>], BrokerError>,
+        envelope: Result<Envelope, EnvelopeError>,
+    ) -> Result<(), BrokerError> {
+        let (envelope, options): (Envelope, &Options) = (envelope?, &self.options);
+        let (envelope, message) = (&envelope, &pack(&envelope, options)?);
+        let sends = outboxes?
+            .iter()
+            .map(|outbox| async move { outbox.answered(outbox.push_waiting(envelope, message).await?).await });
+        join_all(sends).await.into_iter().collect()
     }
 
     /// Waits until the brokers have answered for every event that was forwarded before this call. One that a broker

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use event_envelope::{Capture, EventTypes, check_name};
+use event_envelope::{Capture, EventTypes, check_name, check_topic};
 use event_registry::EventBus;
 use tokio::sync::watch;
 
@@ -98,11 +98,8 @@ impl BridgeBuilder {
             self.brokers.iter().map(|(name, ..)| name).collect(),
             self.routes.iter().map(|route| route.group.as_ref()).collect(),
         );
-        [&self.node, &self.options.topic]
-            .iter()
-            .chain(&brokers)
-            .chain(groups.iter().flatten())
-            .try_for_each(|name| check_name(name))?;
+        check_topic(&self.options.topic)?;
+        [&self.node].iter().chain(&brokers).chain(groups.iter().flatten()).try_for_each(|name| check_name(name))?;
         let problems = [
             (brokers.is_empty(), "a bridge needs a broker"),
             (has_duplicates(&brokers), "two brokers have one name"),
@@ -114,6 +111,7 @@ impl BridgeBuilder {
                 self.options.attempts == 0 || self.options.outbox_events == 0,
                 "`attempts` and `outbox_events` have to be above zero",
             ),
+            (self.options.crashes < 2, "`crashes` has to be at least 2, since the first may be another event's"),
             (tokio::runtime::Handle::try_current().is_err(), "a bridge has to be started inside a tokio runtime"),
         ];
         problems
@@ -134,12 +132,8 @@ impl BridgeBuilder {
         self.check_state()?;
         let (options, routes): (_, Vec<Arc<Route>>) =
             (Arc::new(self.options), self.routes.into_iter().map(Arc::new).collect());
-        let mut bridge = Bridge::idle(
-            Capture::new(&self.bus, "event-broker", &self.node),
-            &self.bus,
-            &self.node,
-            Arc::clone(&options),
-        );
+        let mut bridge =
+            Bridge::idle(Capture::new(&self.bus, "event-broker"), &self.bus, &self.node, Arc::clone(&options));
         let mut brokers = Vec::new();
         for (name, transport, store) in self.brokers {
             let outbox = Arc::new(Outbox::new(name.clone(), store, Arc::clone(&options))?);
@@ -168,6 +162,7 @@ impl BridgeBuilder {
                 bridge.receivers.spawn(receiver.run());
                 bridge.subscribed.push(watcher);
             }
+            bridge.links.push(Arc::clone(&link));
             bridge.senders.spawn(sender::run(link, Arc::clone(&outbox)));
             bridge.outboxes.push(outbox);
         }

@@ -23,6 +23,8 @@ pub enum BrokerError {
     Outbox(String, String),
     /// This broker refuses the message, for this reason.
     Rejected(String, String),
+    /// This broker cannot be used now, for this reason.
+    Unavailable(String, String),
     /// The bridge has been closed.
     Closed,
 }
@@ -37,6 +39,7 @@ impl fmt::Display for BrokerError {
             Self::Full(broker) => write!(f, "the outbox of broker `{broker}` is full, so the event was not sent there"),
             Self::Outbox(broker, problem) => write!(f, "the outbox of broker `{broker}` failed: {}", Escaped(problem)),
             Self::Rejected(broker, reason) => write!(f, "broker `{broker}` refuses the message: {}", Escaped(reason)),
+            Self::Unavailable(broker, problem) => write!(f, "broker `{broker}` cannot be used: {problem}"),
             Self::Closed => f.write_str("the bridge has been closed"),
         }
     }

@@ -66,6 +66,21 @@ impl Kafka {
         own.iter().copied().chain(given).map(|(property, value)| (property.to_owned(), value.to_owned())).collect()
     }
 
+    fn member_config(&self, topic: &str, group: &str) -> ClientConfig {
+        // The client commits in the background, but only the offsets that `acknowledge` has stored.
+        self.config(&[
+            ("group.id", &*format!("{topic}.{group}")),
+            ("enable.auto.offset.store", "false"),
+            ("auto.commit.interval.ms", "1000"),
+            ("auto.offset.reset", "earliest"),
+        ])
+    }
+
+    async fn join(&self, topic: &str, config: ClientConfig) -> Result<Box<dyn Subscription>, TransportError> {
+        self.ensure_topic(topic).await?;
+        Ok(Box::new(Member::join(config, topic).await?))
+    }
+
     async fn ensure_topic(&self, topic: &str) -> Result<(), TransportError> {
         // Unlike the admin client, a producer is told why a connection fails.
         if !Producer::new(&self.config(&[]))?.finds(topic).await? {
@@ -117,16 +132,12 @@ impl Transport for Kafka {
         topic: &'a str,
         group: &'a str,
     ) -> BoxFuture<'a, Result<Box<dyn Subscription>, TransportError>> {
-        Box::pin(async move {
-            self.ensure_topic(topic).await?;
-            // The client commits in the background, but only the offsets that `acknowledge` has stored.
-            let own = [
-                ("group.id", &*format!("{topic}.{group}")),
-                ("enable.auto.offset.store", "false"),
-                ("auto.commit.interval.ms", "1000"),
-                ("auto.offset.reset", "earliest"),
-            ];
-            Ok(Box::new(Member::join(&self.config(&own), topic)?) as _)
-        })
+        Box::pin(self.join(topic, self.member_config(topic, group)))
+    }
+
+    fn dead_letters<'a>(&'a self, topic: &'a str) -> BoxFuture<'a, Result<Box<dyn Subscription>, TransportError>> {
+        let mut config: ClientConfig = self.member_config(topic, "redrive");
+        config.set("auto.offset.reset", "earliest").set("group.id", format!("{topic}.redrive"));
+        Box::pin(self.join(topic, config))
     }
 }

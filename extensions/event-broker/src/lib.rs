@@ -35,11 +35,13 @@ mod error;
 mod kafka;
 mod link;
 mod memory;
+mod message;
 mod options;
 mod outbox;
 #[cfg(feature = "rabbitmq")]
 mod rabbitmq;
 mod receiver;
+mod redrive;
 #[cfg(feature = "queue")]
 mod relay;
 mod route;
@@ -53,10 +55,11 @@ pub use event_envelope::{Delivery, Envelope, EnvelopeError, EventTypes};
 #[cfg(feature = "kafka")]
 pub use kafka::Kafka;
 pub use memory::MemoryBroker;
+pub use message::Message;
 pub use options::Options;
 #[cfg(feature = "rabbitmq")]
 pub use rabbitmq::RabbitMq;
-pub use transport::{Message, Subscription, Transport, TransportError};
+pub use transport::{Subscription, Transport, TransportError};
 
 fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)

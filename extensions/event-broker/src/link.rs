@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use event_registry::EventBus;
 
+use crate::message::OWNER;
 use crate::{Message, Options, Transport, TransportError};
 
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
@@ -13,6 +14,7 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(10);
 const PATIENCE: Duration = Duration::from_secs(30);
 /// What is kept of a dead letter that the broker refuses whole.
 const EXCERPT_BYTES: usize = 16 << 10;
+const EXCERPT_HEADERS: usize = 32;
 
 pub(crate) struct Link {
     pub name: String,
@@ -23,14 +25,24 @@ pub(crate) struct Link {
 }
 
 /// Pauses that double up to a limit. They vary by chance, so that nodes do not all come back at once.
-#[derive(Default)]
-pub(crate) struct Backoff(u32);
+pub(crate) struct Backoff {
+    next: Duration,
+    longest: Duration,
+}
 
 impl Backoff {
+    pub fn for_broker() -> Self {
+        Self { next: FIRST_PAUSE, longest: LONGEST_PAUSE }
+    }
+
+    pub fn for_handlers(options: &Options) -> Self {
+        Self { next: options.first_pause, longest: options.longest_pause }
+    }
+
     pub async fn pause(&mut self) {
-        let pause = FIRST_PAUSE.saturating_mul(1 << self.0.min(16)).min(LONGEST_PAUSE);
-        self.0 = self.0.saturating_add(1);
-        tokio::time::sleep(pause.mul_f64(0.5 + fastrand::f64() / 2.0)).await;
+        let pause: Duration = self.next.min(self.longest);
+        self.next = pause.saturating_mul(2);
+        tokio::time::sleep(pause - pause.mul_f64(fastrand::f64() / 2.0)).await;
     }
 }
 
@@ -51,7 +63,7 @@ impl Link {
 
     /// Publishes until the broker confirms, or refuses for good.
     pub async fn publish(&self, topic: &str, messages: &[Message]) -> Result<(), String> {
-        let mut backoff = Backoff::default();
+        let mut backoff = Backoff::for_broker();
         loop {
             match self.watched(self.transport.publish(topic, messages)).await {
                 Ok(()) => return Ok(()),
@@ -62,17 +74,24 @@ impl Link {
         }
     }
 
-    /// Puts a message aside, with the reason.
-    pub async fn dead_letter(&self, body: Vec<u8>, reason: &str) {
+    pub fn dead_topic(&self) -> String {
+        format!("{}.dead", self.options.topic)
+    }
+
+    /// Puts a message aside, with the reason. `owner` is the subscription that could not deal with it, if any.
+    pub async fn dead_letter(&self, mut message: Message, owner: Option<&str>, reason: &str) {
         let reason = format!("{}: {}", self.node, &reason[..reason.floor_char_boundary(2_000)]);
-        let topic = format!("{}.dead", self.options.topic);
+        let topic: String = self.dead_topic();
+        message.set_header(OWNER, owner);
         self.report(format_args!("a message goes to `{topic}`: {reason}"));
-        let mut letter = [Message { reason: Some(reason), ..Message::new(body) }];
+        let mut letter = [Message { reason: Some(reason), redeliveries: 0, ..message }];
         if self.publish(&topic, &letter).await.is_ok() {
             return;
         }
         let length = letter[0].body.len();
         letter[0].body.truncate(EXCERPT_BYTES);
+        letter[0].headers.retain(|(name, value)| name.len() + value.len() <= EXCERPT_BYTES / EXCERPT_HEADERS);
+        letter[0].headers.truncate(EXCERPT_HEADERS);
         letter[0]
             .reason
             .iter_mut()

@@ -6,14 +6,17 @@ use std::sync::{Arc, Mutex};
 use futures_util::future::BoxFuture;
 use tokio::sync::watch;
 
+use crate::transport::bodies;
 use crate::{Message, Subscription, Transport, TransportError, lock};
 
 const MAX_MESSAGES: usize = 100_000;
 const MAX_MESSAGE_BYTES: usize = 1 << 20;
+/// The group that keeps a topic's dead letters.
+const KEEPER: &str = "redrive";
 
 #[derive(Debug, Default)]
 struct Group {
-    waiting: VecDeque<Vec<u8>>,
+    waiting: VecDeque<Message>,
     /// Whether a member has the first messages. The others then wait, which keeps the order.
     lent: bool,
 }
@@ -21,7 +24,6 @@ struct Group {
 #[derive(Debug, Default)]
 struct State {
     groups: BTreeMap<(String, String), Group>,
-    dead_letters: Vec<Message>,
     offline: bool,
 }
 
@@ -54,7 +56,13 @@ impl MemoryBroker {
 
     /// Takes the dead letters out.
     pub fn take_dead_letters(&self) -> Vec<Message> {
-        std::mem::take(&mut lock(&self.state).dead_letters)
+        let mut state = lock(&self.state);
+        state
+            .groups
+            .iter_mut()
+            .filter(|((_, name), _)| name == KEEPER)
+            .flat_map(|(_, group)| group.waiting.drain(..))
+            .collect()
     }
 
     fn change<R>(&self, change: impl FnOnce(&mut State) -> R) -> R {
@@ -67,21 +75,18 @@ impl MemoryBroker {
 impl Transport for MemoryBroker {
     fn publish<'a>(&'a self, topic: &'a str, messages: &'a [Message]) -> BoxFuture<'a, Result<(), TransportError>> {
         let publish = move |state: &mut State| {
-            let State { groups, dead_letters, .. } = state.online()?;
+            let State { groups, .. } = state.online()?;
+            if messages.iter().any(|message| message.reason.is_some()) {
+                groups.entry((topic.to_owned(), KEEPER.to_owned())).or_default();
+            }
             let mut groups: Vec<&mut Group> =
                 groups.iter_mut().filter(|((name, _), _)| name == topic).map(|(_, group)| group).collect();
-            let letters = messages.iter().filter(|message| message.reason.is_some());
             if messages.iter().any(|message| message.body.len() > MAX_MESSAGE_BYTES) {
                 return Err(TransportError::Rejected("the message is larger than 1 MiB".into()));
-            } else if groups.iter().any(|group| group.waiting.len() + messages.len() > MAX_MESSAGES)
-                || dead_letters.len() + letters.clone().count() > MAX_MESSAGES
-            {
+            } else if groups.iter().any(|group| group.waiting.len() + messages.len() > MAX_MESSAGES) {
                 return Err(TransportError::Unavailable("the broker is full".into()));
             }
-            groups
-                .iter_mut()
-                .for_each(|group| group.waiting.extend(messages.iter().map(|message| message.body.clone())));
-            dead_letters.extend(letters.cloned());
+            groups.iter_mut().for_each(|group| group.waiting.extend(messages.iter().cloned()));
             Ok(())
         };
         Box::pin(async move { self.change(publish) })
@@ -107,21 +112,21 @@ struct Member {
 }
 
 impl Member {
-    fn try_receive(&mut self, limit: usize) -> Result<Vec<Vec<u8>>, TransportError> {
+    fn try_receive(&mut self, limit: usize) -> Result<Vec<Message>, TransportError> {
         let mut state = lock(&self.broker.state);
         let group = state.online()?.groups.entry(self.group.clone()).or_default();
         let limit = if group.lent && self.borrowed == 0 { 0 } else { limit };
-        let bodies: Vec<Vec<u8>> = group.waiting.iter().skip(self.borrowed).take(limit).cloned().collect();
-        self.borrowed += bodies.len();
+        let messages: Vec<Message> = group.waiting.iter().skip(self.borrowed).take(limit).cloned().collect();
+        self.borrowed += messages.len();
         group.lent |= self.borrowed > 0;
-        Ok(bodies)
+        Ok(messages)
     }
 
     fn give_back(&mut self, done: bool) {
         let borrowed = std::mem::take(&mut self.borrowed);
         self.broker.change(|state| {
             let group = state.groups.entry(self.group.clone()).or_default();
-            group.waiting.drain(..if done { borrowed } else { 0 });
+            group.waiting.drain(..if done { borrowed.min(group.waiting.len()) } else { 0 });
             group.lent &= borrowed == 0;
         });
     }
@@ -129,12 +134,16 @@ impl Member {
 
 impl Subscription for Member {
     fn receive(&mut self, limit: usize) -> BoxFuture<'_, Result<Vec<Vec<u8>>, TransportError>> {
+        bodies(self, limit)
+    }
+
+    fn receive_messages(&mut self, limit: usize) -> BoxFuture<'_, Result<Vec<Message>, TransportError>> {
         Box::pin(async move {
             let mut changes = self.broker.changed.subscribe();
             loop {
                 match self.try_receive(limit)? {
                     none if none.is_empty() => changes.changed().await.expect("this member holds a sender"),
-                    bodies => return Ok(bodies),
+                    messages => return Ok(messages),
                 }
             }
         })

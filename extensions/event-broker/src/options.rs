@@ -1,5 +1,7 @@
 //! A bridge's settings.
 
+use std::time::Duration;
+
 /// A bridge's settings. Start from `Options::default()` and change the fields.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -17,6 +19,13 @@ pub struct Options {
     pub duplicate_window: usize,
     /// How often an event is fired while one of its handlers fails, before it is a dead letter: 3.
     pub attempts: u32,
+    /// The pause after its first attempt: 100 ms. Each further one is twice as long, and chance takes off up to half.
+    pub first_pause: Duration,
+    /// The longest that such a pause gets: 10 s.
+    pub longest_pause: Duration,
+    /// How often the process may end while it fires one event, before that is a dead letter: 5. Keep it below the
+    /// broker's delivery limit. Only RabbitMQ's quorum queues count this.
+    pub crashes: u32,
 }
 
 impl Default for Options {
@@ -28,6 +37,9 @@ impl Default for Options {
             outbox_bytes: 64 << 20,
             duplicate_window: 100_000,
             attempts: 3,
+            first_pause: Duration::from_millis(100),
+            longest_pause: Duration::from_secs(10),
+            crashes: 5,
         }
     }
 }

@@ -49,10 +49,6 @@ pub(crate) struct Outbox {
     progressed: watch::Sender<()>,
 }
 
-pub(crate) fn message(envelope: &Envelope) -> Message {
-    Message { key: envelope.key.clone(), ..Message::new(envelope.to_json()) }
-}
-
 impl Outbox {
     pub fn new(broker: String, store: Store, options: Arc<Options>) -> Result<Self, BrokerError> {
         let state = match &store {
@@ -103,7 +99,7 @@ impl Outbox {
             }
             #[cfg(feature = "journal")]
             Store::Journal(journal) => {
-                state.last = journal.push(envelope).map_err(|error| match error {
+                state.last = journal.push_written(envelope, &message.body).map_err(|error| match error {
                     JournalError::BufferFull => full(),
                     error => BrokerError::Outbox(self.broker.clone(), error.to_string()),
                 })?;
@@ -168,9 +164,12 @@ impl Outbox {
                     journal
                         .flush()
                         .or_else(|error| if let JournalError::LeftOut(_) = error { Ok(0) } else { Err(error) })?;
-                    let messages = journal
-                        .read(Query::all().sequences(first..))
-                        .map(|record| record.map(|record| message(&record.envelope)));
+                    let mut records = journal.read(Query::all().sequences(first..));
+                    let message = |(_, json): (u64, Vec<u8>)| Message {
+                        key: event_envelope::peek_key(&json),
+                        ..Message::new(json)
+                    };
+                    let messages = std::iter::from_fn(|| Some(records.next_json()?.map(message)));
                     messages.take(BATCH).take_while(|message| message.as_ref().map_or(true, &mut fits)).collect()
                 };
                 blocking(journal, read).await?

@@ -11,7 +11,7 @@ use tokio::time::Instant;
 
 use crate::link::{Backoff, Link};
 use crate::route::{Route, always_failed};
-use crate::{Subscription, TransportError};
+use crate::{Message, Subscription, TransportError};
 
 /// How many messages, at most, are fired before they are acknowledged together.
 pub(crate) const BATCH: usize = 256;
@@ -30,9 +30,7 @@ pub(crate) struct Receiver {
 impl Receiver {
     pub async fn run(mut self) {
         let link = Arc::clone(&self.link);
-        let group =
-            self.route.group.as_ref().map_or_else(|| format!("node.{}", link.node), |group| format!("group.{group}"));
-        let mut backoff = Backoff::default();
+        let (group, mut backoff): (String, Backoff) = (self.route.name(&link), Backoff::for_broker());
         loop {
             let subscribe = link.watched(link.transport.subscribe(&link.options.topic, &group));
             let result = match self.unless_stopping(subscribe).await {
@@ -62,49 +60,49 @@ impl Receiver {
     ) -> Result<(), TransportError> {
         self.subscribed.send_replace(true);
         let mut limit: usize = 1;
-        while let Some(bodies) = self.unless_stopping(subscription.receive(limit)).await {
-            let (bodies, started): (Vec<Vec<u8>>, Instant) = (bodies?, Instant::now());
-            let count: usize = bodies.len();
-            if !self.deliver_all(bodies).await {
+        while let Some(messages) = self.unless_stopping(subscription.receive_messages(limit)).await {
+            let (messages, started): (Vec<Message>, Instant) = (messages?, Instant::now());
+            let count: usize = messages.len();
+            if !self.deliver_all(messages).await {
                 break;
             }
             let in_time: f64 = count as f64 * BATCH_TIME.div_duration_f64(started.elapsed());
             limit = (in_time as usize).clamp(1, BATCH.min(2 * limit));
             self.link.watched(subscription.acknowledge()).await?;
-            *backoff = Backoff::default();
+            *backoff = Backoff::for_broker();
         }
         Ok(())
     }
 
     /// `false` if they are not to be acknowledged, and no more are to be received.
-    async fn deliver_all(&mut self, bodies: Vec<Vec<u8>>) -> bool {
+    async fn deliver_all(&mut self, messages: Vec<Message>) -> bool {
         #[cfg(feature = "queue")]
         if let Some(queue) = self.queue.clone() {
             let (link, route) = (Arc::clone(&self.link), Arc::clone(&self.route));
-            let result = self.unless_stopping(crate::relay::deliver(&link, &route, &queue, bodies)).await;
+            let result = self.unless_stopping(crate::relay::deliver(&link, &route, &queue, messages)).await;
             if let Some(Err(_)) = result {
                 link.report(format_args!("its queue has ended, so it receives no more; the broker keeps the events"));
             }
             return matches!(result, Some(Ok(())));
         }
-        for body in bodies {
-            if let Err(reason) = self.deliver(&body).await {
-                self.link.dead_letter(body, &reason).await;
+        for message in messages {
+            if let Err(reason) = self.deliver(&message).await {
+                self.route.dead_letter(&self.link, message, &reason).await;
             }
         }
         true
     }
 
     /// Fails with the reason why the message is a dead letter.
-    async fn deliver(&self, body: &[u8]) -> Result<(), String> {
+    async fn deliver(&self, message: &Message) -> Result<(), String> {
         let (link, route, options) = (&*self.link, &*self.route, &*self.link.options);
-        let Some(envelope) = route.open(link, body)? else { return Ok(()) };
+        let Some(envelope) = route.open(link, message)? else { return Ok(()) };
         let mut window = route.window.lock().await;
         let key = window.key(&envelope);
         if window.has(key) {
             return Ok(());
         }
-        let (delivery, mut backoff) = (Delivery::Remote(envelope), Backoff::default());
+        let (delivery, mut backoff) = (Delivery::Remote(envelope), Backoff::for_handlers(options));
         for attempt in 1..=options.attempts {
             if attempt > 1 {
                 backoff.pause().await;

@@ -5,12 +5,13 @@ use std::sync::Arc;
 use event_envelope::Delivery;
 use event_queue::{EventQueue, Receipt, Relayed};
 
+use crate::Message;
 use crate::link::{Backoff, Link};
 use crate::route::{Route, always_failed};
 
 /// A message that has not been dealt with.
 struct Pending {
-    body: Vec<u8>,
+    message: Message,
     key: [u64; 2],
     delivery: Arc<Delivery>,
 }
@@ -23,23 +24,23 @@ pub(crate) async fn deliver(
     link: &Link,
     route: &Route,
     queue: &EventQueue,
-    bodies: Vec<Vec<u8>>,
+    messages: Vec<Message>,
 ) -> Result<(), QueueEnded> {
     let mut window = route.window.lock().await;
     let mut pending: Vec<Pending> = Vec::new();
-    for body in bodies {
-        match route.open(link, &body) {
+    for message in messages {
+        match route.open(link, &message) {
             Ok(None) => {}
             Ok(Some(envelope)) => {
                 let key: [u64; 2] = window.key(&envelope);
                 if !window.has(key) && pending.iter().all(|earlier| earlier.key != key) {
-                    pending.push(Pending { body, key, delivery: Arc::new(Delivery::Remote(envelope)) });
+                    pending.push(Pending { message, key, delivery: Arc::new(Delivery::Remote(envelope)) });
                 }
             }
-            Err(reason) => link.dead_letter(body, &reason).await,
+            Err(reason) => route.dead_letter(link, message, &reason).await,
         }
     }
-    let mut backoff = Backoff::default();
+    let mut backoff = Backoff::for_handlers(&link.options);
     for attempt in 1..=link.options.attempts {
         if pending.is_empty() {
             break;
@@ -47,24 +48,24 @@ pub(crate) async fn deliver(
             backoff.pause().await;
         }
         let mut posted: Vec<(Pending, Receipt<()>)> = Vec::new();
-        for message in std::mem::take(&mut pending) {
-            match route.types.unpack(message.delivery.envelope()) {
+        for item in std::mem::take(&mut pending) {
+            match route.types.unpack(item.delivery.envelope()) {
                 Ok(event) => {
-                    let relayed = Relayed(event, Arc::<Delivery>::clone(&message.delivery));
-                    posted.push((message, queue.post(relayed).await.map_err(|_| QueueEnded)?));
+                    let relayed = Relayed(event, Arc::<Delivery>::clone(&item.delivery));
+                    posted.push((item, queue.post(relayed).await.map_err(|_| QueueEnded)?));
                 }
-                Err(error) => link.dead_letter(message.body, &error.to_string()).await,
+                Err(error) => route.dead_letter(link, item.message, &error.to_string()).await,
             }
         }
-        for (message, receipt) in posted {
+        for (item, receipt) in posted {
             match receipt.await.map_err(|_| QueueEnded)?.1.failures() {
-                0 => window.remember(message.key, link.options.duplicate_window),
-                _ => pending.push(message),
+                0 => window.remember(item.key, link.options.duplicate_window),
+                _ => pending.push(item),
             }
         }
     }
-    for message in pending {
-        link.dead_letter(message.body, &always_failed(&message.delivery, link.options.attempts)).await;
+    for item in pending {
+        route.dead_letter(link, item.message, &always_failed(&item.delivery, link.options.attempts)).await;
     }
     Ok(())
 }

@@ -6,8 +6,12 @@ use std::hash::{BuildHasher, RandomState};
 use event_envelope::{Delivery, Envelope, EventTypes};
 use tokio::sync::Mutex;
 
-use crate::BrokerError;
 use crate::link::Link;
+use crate::message::OWNER;
+use crate::{BrokerError, Message};
+
+/// On an event that is the parent part of another: the names under which that was sent too.
+pub(crate) const ALSO_SENT_AS: &str = "alsosentas";
 
 /// The latest events that were dealt with, as 128-bit hashes of their origins and ids.
 #[derive(Default)]
@@ -44,15 +48,45 @@ pub(crate) struct Route {
 }
 
 impl Route {
+    /// The name under which a broker knows its subscription.
+    pub fn name(&self, link: &Link) -> String {
+        self.group.as_ref().map_or_else(|| format!("node.{}", link.node), |group| format!("group.{group}"))
+    }
+
+    pub async fn dead_letter(&self, link: &Link, message: Message, reason: &str) {
+        link.dead_letter(message, Some(&self.name(link)), reason).await;
+    }
+
     /// The message's envelope, if it is for this route. Fails with the reason why the message is a dead letter.
-    pub fn open(&self, link: &Link, body: &[u8]) -> Result<Option<Envelope>, String> {
-        if body.len() > link.options.message_bytes {
-            return Err(BrokerError::TooLarge(body.len(), link.options.message_bytes).to_string());
+    pub fn open(&self, link: &Link, message: &Message) -> Result<Option<Envelope>, String> {
+        if message.header(OWNER).is_some_and(|owner| owner != self.name(link).as_bytes()) {
+            return Ok(None);
         }
-        let envelope = Envelope::from_json(body).map_err(|error| error.to_string())?;
+        let (size, limit): (usize, usize) = (message.body.len(), link.options.message_bytes);
+        let opened = if size > limit {
+            Err(BrokerError::TooLarge(size, limit))
+        } else {
+            message.envelope().map_err(BrokerError::from)
+        };
+        let envelope: Envelope = match opened {
+            Err(_) if message.event_name().is_some_and(|name| !self.types.contains(&name)) => return Ok(None),
+            opened => opened.map_err(|error| error.to_string())?,
+        };
         // A group's event that this node published without firing it is still nobody's, so this node has to take it.
         let is_echo: bool = envelope.origin == link.node && (self.group.is_none() || envelope.verdict.is_some());
-        Ok((!is_echo && self.types.contains(&envelope.name)).then_some(envelope))
+        let comes_whole: bool = envelope
+            .attribute(ALSO_SENT_AS)
+            .is_some_and(|names| names.split(' ').any(|name| self.types.contains(name)));
+        if is_echo || comes_whole || !self.types.contains(&envelope.name) {
+            return Ok(None);
+        } else if message.redeliveries >= link.options.crashes {
+            let count: u32 = message.redeliveries;
+            return Err(format!(
+                "`{}` was received {count} times and never acknowledged, so it may end the process",
+                envelope.name
+            ));
+        }
+        Ok(Some(envelope))
     }
 }
 

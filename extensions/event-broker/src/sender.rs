@@ -25,7 +25,7 @@ async fn send_batch(link: &Link, outbox: &Outbox) -> Result<(), String> {
     if link.publish(&link.options.topic, &batch).await.is_err() {
         for (number, message) in (first..).zip(&batch) {
             if let Err(reason) = link.publish(&link.options.topic, std::slice::from_ref(message)).await {
-                link.dead_letter(message.body.clone(), &format!("the broker refuses it: {reason}")).await;
+                link.dead_letter(message.clone(), None, &format!("the broker refuses it: {reason}")).await;
                 outbox.refuse(number, reason);
             }
         }

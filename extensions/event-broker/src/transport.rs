@@ -5,30 +5,7 @@ use std::fmt;
 use event_registry::Escaped;
 use futures_util::future::BoxFuture;
 
-/// The header that holds a dead letter's reason.
-#[cfg(any(feature = "kafka", feature = "rabbitmq"))]
-pub(crate) const REASON_HEADER: &str = "dead-letter-reason";
-#[cfg(any(feature = "kafka", feature = "rabbitmq"))]
-pub(crate) const CONTENT_TYPE: &str = "application/cloudevents+json";
-
-/// One message for a broker.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Message {
-    /// Messages of one key have to reach each group in the order they were published.
-    pub key: Option<String>,
-    /// A CloudEvent in JSON, or a dead letter's own bytes.
-    pub body: Vec<u8>,
-    /// Why it is a dead letter, if it is one. The broker has to keep it even if nobody has subscribed.
-    pub reason: Option<String>,
-}
-
-impl Message {
-    /// A message without a key.
-    pub fn new(body: impl Into<Vec<u8>>) -> Self {
-        Self { key: None, body: body.into(), reason: None }
-    }
-}
+use crate::Message;
 
 /// Why a transport failed. The text is logged, so it must hold no secret.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -61,6 +38,12 @@ pub trait Transport: Send + Sync + 'static {
         topic: &'a str,
         group: &'a str,
     ) -> BoxFuture<'a, Result<Box<dyn Subscription>, TransportError>>;
+
+    /// Subscribes to all that this topic of dead letters has kept, for a redrive. Unless overridden, it joins the group
+    /// `redrive`, which will do if a new group starts at the oldest message.
+    fn dead_letters<'a>(&'a self, topic: &'a str) -> BoxFuture<'a, Result<Box<dyn Subscription>, TransportError>> {
+        self.subscribe(topic, "redrive")
+    }
 }
 
 /// A member of a group. What it has not acknowledged when it is dropped is delivered again.
@@ -68,6 +51,21 @@ pub trait Subscription: Send {
     /// Waits for messages, and returns the bodies of at most `limit`. Dropping the future loses none.
     fn receive(&mut self, limit: usize) -> BoxFuture<'_, Result<Vec<Vec<u8>>, TransportError>>;
 
+    /// The same with their keys and headers, which is what a bridge calls. Unless overridden, they have none.
+    fn receive_messages(&mut self, limit: usize) -> BoxFuture<'_, Result<Vec<Message>, TransportError>> {
+        Box::pin(async move { Ok(self.receive(limit).await?.into_iter().map(Message::new).collect()) })
+    }
+
     /// Says that all that was received has been dealt with.
     fn acknowledge(&mut self) -> BoxFuture<'_, Result<(), TransportError>>;
+}
+
+/// `receive`, for a subscription that overrides `receive_messages`.
+pub(crate) fn bodies(
+    subscription: &mut impl Subscription,
+    limit: usize,
+) -> BoxFuture<'_, Result<Vec<Vec<u8>>, TransportError>> {
+    Box::pin(async move {
+        Ok(subscription.receive_messages(limit).await?.into_iter().map(|message| message.body).collect())
+    })
 }

@@ -1,5 +1,6 @@
 //! The envelope.
 
+use std::collections::BTreeMap;
 use std::time::SystemTime;
 
 use event_registry::{NamedEvent, Outcome};
@@ -7,6 +8,7 @@ use serde::Serialize;
 use uuid::fmt::Hyphenated;
 
 use crate::EnvelopeError;
+use crate::attributes::Attribute;
 use crate::payload::write_payload;
 
 /// The version of the envelope's format that this crate writes, and the newest that it reads.
@@ -32,7 +34,7 @@ pub(crate) fn new_id(buffer: &mut [u8; Hyphenated::LENGTH]) -> &str {
     uuid::Uuid::new_v4().hyphenated().encode_lower(buffer)
 }
 
-/// Checks the name of a node, topic, group or cursor, which goes into brokers' names and URIs as it is.
+/// Checks the name of a node, group or cursor, which goes into brokers' names and URIs as it is.
 ///
 /// # Errors
 ///
@@ -41,6 +43,16 @@ pub fn check_name(name: &str) -> Result<(), EnvelopeError> {
     let is_plain =
         (1..=64).contains(&name.len()) && name.chars().all(|c| c.is_ascii_alphanumeric() || matches!(c, '_' | '-'));
     if is_plain { Ok(()) } else { Err(EnvelopeError::BadName(name.to_owned())) }
+}
+
+/// Checks a topic's name, which may be several such names with dots between them.
+///
+/// # Errors
+///
+/// If it is not, or is longer than 128 bytes.
+pub fn check_topic(topic: &str) -> Result<(), EnvelopeError> {
+    let is_plain: bool = topic.len() <= 128 && topic.split('.').all(|name| check_name(name).is_ok());
+    if is_plain { Ok(()) } else { Err(EnvelopeError::BadName(topic.to_owned())) }
 }
 
 /// How an event's fire ended where it came from.
@@ -86,6 +98,8 @@ pub struct Envelope {
     pub key: Option<String>,
     /// How its fire ended, if it was fired before it was packed.
     pub verdict: Option<Verdict>,
+    /// Those that have no field above.
+    pub(crate) attributes: BTreeMap<String, Attribute>,
     /// JSON, on one line.
     pub(crate) payload: String,
 }
@@ -107,6 +121,7 @@ impl Envelope {
             origin: origin.into(),
             key: None,
             verdict: None,
+            attributes: BTreeMap::new(),
             payload: String::from_utf8(payload).expect("JSON is UTF-8"),
         })
     }

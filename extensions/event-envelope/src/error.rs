@@ -8,8 +8,11 @@ use event_registry::Escaped;
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum EnvelopeError {
-    /// This is not 1 to 64 ASCII letters, digits, `_` and `-`, as the name of a node, topic, group or cursor must be.
+    /// This is not 1 to 64 ASCII letters, digits, `_` and `-`, as the name of a node, group or cursor must be, and each
+    /// part of a topic's.
     BadName(String),
+    /// No attribute of this name can be set.
+    BadAttribute(String),
     /// The event of this name cannot be written as JSON, for this reason.
     Encode(String, String),
     /// The bytes are not a CloudEvent in JSON, for this reason.
@@ -30,6 +33,9 @@ impl fmt::Display for EnvelopeError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut text = match self {
             Self::BadName(name) => format!("`{name}` has to be 1 to 64 letters, digits, `_` and `-`"),
+            Self::BadAttribute(name) => format!(
+                "`{name}` cannot be set: an attribute's name is 1 to 64 lower-case letters and digits, and none that the envelope has a field for"
+            ),
             Self::Encode(name, problem) => format!("`{name}` cannot be written as JSON: {problem}"),
             Self::Malformed(problem) => format!("this is no CloudEvent in JSON: {problem}"),
             Self::NewerFormat(version) => format!(

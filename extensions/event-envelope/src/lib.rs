@@ -17,11 +17,13 @@
 
 #![forbid(unsafe_code)]
 
+mod attributes;
 mod capture;
 mod delivery;
 mod envelope;
 mod error;
 mod finite;
+mod numbers;
 mod payload;
 mod read;
 mod types;
@@ -36,6 +38,7 @@ pub use types::{EventTypes, Portable};
 #[doc(hidden)]
 pub use {
     capture::Capture,
-    envelope::{check_attributes, check_name},
-    write::Packer,
+    envelope::{check_attributes, check_name, check_topic},
+    read::{peek_key, peek_type},
+    write::{Packer, write_fired},
 };

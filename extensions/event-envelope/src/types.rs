@@ -8,6 +8,7 @@ use event_registry::{AnyEvent, EventBus, EventType, NamedEvent, Outcome, catch};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
+use crate::numbers::LargeNumbers;
 use crate::{Delivery, Envelope, EnvelopeError};
 
 /// An event that can be unpacked: it has a stable name, implements `Deserialize`, is `Send` and borrows nothing.
@@ -51,7 +52,8 @@ impl EventTypes {
     }
 
     /// Adds a type whose older payloads go through `upgrade`, one version at a time: it is given a version and a
-    /// payload of that version, and changes it into one of the next.
+    /// payload of that version, and changes it into one of the next. It sees a whole number beyond 64 bits as a float,
+    /// which keeps all its digits unless it is changed.
     ///
     /// ```
     /// # use event_registry::prelude::*;
@@ -74,6 +76,24 @@ impl EventTypes {
         upgrade: impl Fn(u32, &mut Value) -> Result<(), String> + Send + Sync + 'static,
     ) -> Self {
         self.add::<E>(Some(Arc::new(upgrade)))
+    }
+
+    /// Has the envelopes with this earlier name of `E` unpacked as an `E`. Their versions count as `E`'s.
+    ///
+    /// # Panics
+    ///
+    /// If `E` has not been added, or a type has this name.
+    #[must_use]
+    pub fn renamed<E: Portable>(mut self, earlier: &'static str) -> Self {
+        let entry: Entry = self.entry(E::NAME).unwrap_or_else(|error| panic!("{error}")).clone();
+        assert!(self.0.insert(earlier, entry).is_none(), "a type named `{earlier}` was added twice");
+        self
+    }
+
+    /// The present and earlier names of the type that has this one.
+    #[doc(hidden)]
+    pub fn names_of(&self, name: &str) -> impl Iterator<Item = &'static str> {
+        self.0.iter().filter(move |(_, entry)| entry.event.stable_name() == Some(name)).map(|(name, _)| *name)
     }
 
     fn add<E: Portable>(mut self, upgrade: Option<Upgrade>) -> Self {
@@ -104,7 +124,7 @@ impl EventTypes {
         let (name, version) = (&envelope.name, envelope.version);
         let unfit = |problem: String| EnvelopeError::Payload(E::NAME.into(), problem);
         let upgrade = self.entry(E::NAME)?.upgrade.as_ref().filter(|_| version < E::VERSION);
-        if name != E::NAME {
+        if !self.entry(name).is_ok_and(|entry| entry.event.stable_name() == Some(E::NAME)) {
             return Err(unfit(format!("the envelope holds a `{name}`")));
         } else if version != E::VERSION && upgrade.is_none() {
             return Err(EnvelopeError::Version(name.clone(), version, E::VERSION));
@@ -113,11 +133,12 @@ impl EventTypes {
             let Some(upgrade) = upgrade else {
                 return serde_json::from_str(envelope.payload()).map_err(|error| error.to_string());
             };
-            let mut payload: Value = serde_json::from_str(envelope.payload()).map_err(|error| error.to_string())?;
+            let (mut payload, large): (Value, LargeNumbers<'_>) =
+                LargeNumbers::parse(envelope.payload()).map_err(|error| error.to_string())?;
             (version..E::VERSION).try_for_each(|from| {
                 upgrade(from, &mut payload).map_err(|problem| format!("upgrading version {from}: {problem}"))
             })?;
-            serde_json::from_value(payload).map_err(|error| error.to_string())
+            large.write(&payload).and_then(|json| serde_json::from_slice(&json)).map_err(|error| error.to_string())
         };
         // An upgrade that indexes into a payload of the wrong shape panics.
         catch(decode).flatten().map_err(unfit)

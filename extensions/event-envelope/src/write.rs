@@ -2,15 +2,16 @@
 
 use std::time::SystemTime;
 
-use event_registry::NamedEvent;
+use event_registry::{NamedEvent, Outcome};
 use jiff::Timestamp;
 use jiff::fmt::StdIoWrite;
 use jiff::fmt::temporal::DateTimePrinter;
 use serde::Serialize;
 
+use crate::attributes::Attribute;
 use crate::envelope::{FORMAT_VERSION, new_id};
 use crate::payload::write_payload;
-use crate::{Envelope, EnvelopeError};
+use crate::{Envelope, EnvelopeError, Verdict};
 
 /// What comes before the id's value.
 const START: &[u8] = br#"{"specversion":"1.0","id":"#;
@@ -37,6 +38,44 @@ fn write_common(json: &mut Vec<u8>, origin: &str, name: &str, time: SystemTime, 
     attribute(json, br#","schemaversion":"#, &version);
 }
 
+fn write_verdict(json: &mut Vec<u8>, verdict: &Verdict) {
+    attribute(json, br#","cancelled":"#, &verdict.cancelled);
+    if let Some(handler) = &verdict.cancelled_by {
+        attribute(json, br#","cancelledby":"#, handler);
+    }
+    if let Some(reason) = &verdict.cancel_reason {
+        attribute(json, br#","cancelreason":"#, reason);
+    }
+    if verdict.failures > 0 {
+        attribute(json, br#","failures":"#, &u32::try_from(verdict.failures).unwrap_or(u32::MAX));
+    }
+}
+
+fn write_new_id(json: &mut Vec<u8>) {
+    for part in [START, b"\"", new_id(&mut [0; _]).as_bytes(), b"\""] {
+        json.extend_from_slice(part);
+    }
+}
+
+/// Appends an event that was fired, as [`Envelope::to_json`] would, without making its envelope.
+///
+/// # Errors
+///
+/// As for [`Envelope::new`]. Part of the event has then been appended.
+pub fn write_fired<E: NamedEvent + Serialize>(
+    json: &mut Vec<u8>,
+    origin: &str,
+    time: SystemTime,
+    event: &E,
+    outcome: &Outcome,
+) -> Result<(), EnvelopeError> {
+    write_new_id(json);
+    write_common(json, origin, E::NAME, time, E::VERSION);
+    write_verdict(json, &outcome.into());
+    json.extend_from_slice(DATA);
+    write_payload(json, event).map(|()| json.push(b'}'))
+}
+
 impl Envelope {
     /// The envelope as a CloudEvent, in JSON on one line.
     pub fn to_json(&self) -> String {
@@ -47,15 +86,13 @@ impl Envelope {
             attribute(&mut json, br#","partitionkey":"#, key);
         }
         if let Some(verdict) = &self.verdict {
-            attribute(&mut json, br#","cancelled":"#, &verdict.cancelled);
-            if let Some(handler) = &verdict.cancelled_by {
-                attribute(&mut json, br#","cancelledby":"#, handler);
-            }
-            if let Some(reason) = &verdict.cancel_reason {
-                attribute(&mut json, br#","cancelreason":"#, reason);
-            }
-            if verdict.failures > 0 {
-                attribute(&mut json, br#","failures":"#, &u32::try_from(verdict.failures).unwrap_or(u32::MAX));
+            write_verdict(&mut json, verdict);
+        }
+        for (name, value) in &self.attributes {
+            attribute(&mut json, b",", name);
+            match value {
+                Attribute::Text(text) => attribute(&mut json, b":", text),
+                Attribute::Json(raw) => json.extend([b':'].into_iter().chain(raw.bytes())),
             }
         }
         for part in [DATA, self.payload.as_bytes(), b"}"] {
@@ -88,9 +125,8 @@ impl<E: NamedEvent + Serialize> Packer<E> {
     ///
     /// As for [`Envelope::new`]. Part of the event has then been appended.
     pub fn pack(&self, event: &E, json: &mut Vec<u8>) -> Result<(), EnvelopeError> {
-        for part in [START, b"\"", new_id(&mut [0; _]).as_bytes(), b"\"", &self.middle] {
-            json.extend_from_slice(part);
-        }
+        write_new_id(json);
+        json.extend_from_slice(&self.middle);
         write_payload(json, event)?;
         json.push(b'}');
         Ok(())

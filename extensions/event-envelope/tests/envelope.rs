@@ -146,3 +146,71 @@ fn raw_json_in_an_event_stays_on_one_line() {
     let raw = Raw(serde_json::from_str("[1,\r\n\"\\n\"]").unwrap());
     assert_eq!(Envelope::new("lobby", &raw).unwrap().payload(), r#"[1,  "\n"]"#);
 }
+
+#[test]
+fn every_spelling_of_an_attribute_or_of_json_data_is_read() {
+    let data = |extra: Value| serde_json::from_str::<Value>(foreign(extra).unwrap().payload()).unwrap();
+    for media in
+        [json!(null), json!("Application/JSON; charset=utf-8"), json!("application/vnd.order+json"), json!("text/json")]
+    {
+        assert_eq!(
+            data(json!({ "datacontenttype": media, "data": null, "data_base64": "eyJpZCI6MX0=" })),
+            json!({ "id": 1 })
+        );
+    }
+    assert_eq!(data(json!({ "datacontenttype": "text/plain", "data_base64": "MTI=" })), "12");
+    assert_eq!(data(json!({ "data": [1], "data_base64": null, "time": null })), json!([1]));
+
+    let envelope =
+        foreign(json!({ "cancelled": "true", "failures": "2", "partitionkey": 7, "envelopeversion": "1" })).unwrap();
+    assert_eq!(
+        (envelope.key.as_deref(), envelope.verdict.map(|verdict| (verdict.cancelled, verdict.failures))),
+        (Some("7"), Some((true, 2)))
+    );
+    for (time, expected) in
+        [("2026-01-01t00:00:00.1234567891234z", "00:00:00.123456789Z"), ("2016-12-31T23:59:60-00:00", "23:59:59Z")]
+    {
+        assert!(foreign(json!({ "time": time })).unwrap().to_json().contains(expected), "{time}");
+    }
+}
+
+#[test]
+fn further_attributes_are_kept_with_their_types_and_can_be_set() {
+    let mut envelope = foreign(json!({ "subject": "a\"b", "rate": 5, "urgent": true, "none": null })).unwrap();
+    envelope.set_attribute("traceparent", "00-1").unwrap();
+    assert!(envelope.attributes().filter(|(name, _)| foreign(json!({})).unwrap().attribute(name).is_none()).eq([
+        ("rate", "5"),
+        ("subject", "a\"b"),
+        ("traceparent", "00-1"),
+        ("urgent", "true")
+    ]));
+    let written: Value = serde_json::from_str(&envelope.to_json()).unwrap();
+    assert_eq!([&written["rate"], &written["urgent"], &written["subject"]], [&json!(5), &json!(true), &json!("a\"b")]);
+    for name in ["", "id", "data", "data_base64", "Subject", "a\"b"] {
+        assert_eq!(envelope.set_attribute(name, ""), Err(EnvelopeError::BadAttribute(name.into())));
+    }
+}
+
+#[test]
+fn an_upgrade_keeps_every_digit_of_large_numbers_even_when_it_moves_them() {
+    #[derive(Event, Deserialize, Debug, PartialEq)]
+    #[event(name = "com.example.Large.v2", version = 2)]
+    struct Large {
+        ids: Vec<u128>,
+        low: i128,
+        float: f64,
+        text: String,
+    }
+    let (ids, text) =
+        (vec![u128::MAX, u128::MAX - 1, 1 << 64, 7, u128::MAX], "\"340282366920938463463374607431768211455");
+    let json = format!(
+        r#"{{"specversion":"1.0","id":"1","source":"s","type":"test:large","data":{{"old":{ids:?},"low":{},"float":3.402823669209385e38,"text":{text:?}}}}}"#,
+        i128::MIN + 1
+    );
+    let types = EventTypes::new().with_upgrade::<Large>(|_, large| {
+        large["ids"] = large["old"].take();
+        Ok(())
+    });
+    let decoded = types.renamed::<Large>("test:large").decode(&Envelope::from_json(json.as_bytes()).unwrap());
+    assert_eq!(decoded, Ok(Large { ids, low: i128::MIN + 1, float: 3.402823669209385e38, text: text.into() }));
+}

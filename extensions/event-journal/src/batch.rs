@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::time::SystemTime;
 
-use event_envelope::{Envelope, Packer};
+use event_envelope::Packer;
 use event_registry::NamedEvent;
 use serde::Serialize;
 
@@ -45,10 +45,9 @@ impl Batch {
         Ok(batch)
     }
 
-    /// Adds an envelope, given with its JSON.
-    pub fn push(&mut self, envelope: &Envelope, json: &str) {
-        self.rows.push(Row { time: nanos(envelope.time), name: envelope.name.clone().into(), length: json.len() });
-        self.json.extend_from_slice(json.as_bytes());
+    pub fn push(&mut self, time: SystemTime, name: Cow<'static, str>, json: &[u8]) {
+        self.rows.push(Row { time: nanos(time), name, length: json.len() });
+        self.json.extend_from_slice(json);
     }
 
     pub fn append(&mut self, mut later: Self) {

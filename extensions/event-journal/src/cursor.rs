@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use event_envelope::check_name;
-use redb::{ReadableDatabase, ReadableTable};
+use redb::ReadableTable;
 
 use crate::error::Stored;
 use crate::file::CURSORS;
@@ -16,7 +16,7 @@ impl Journal {
     ///
     /// If the file cannot be read.
     pub fn cursors(&self) -> Result<BTreeMap<String, u64>, JournalError> {
-        let table = self.writer().database.begin_read().stored()?.open_table(CURSORS).stored()?;
+        let table = self.writer().store.begin_read()?.open_table(CURSORS).stored()?;
         table
             .iter()
             .stored()?
@@ -36,7 +36,7 @@ impl Journal {
         }
         // After a crash, the numbers of events that were not yet durable are given out again.
         self.writer().commit(sequence)?;
-        let transaction = self.writer().database.begin_write().stored()?;
+        let transaction = self.writer().store.begin_write()?;
         transaction.open_table(CURSORS).stored()?.insert(name, sequence).stored()?;
         transaction.commit().stored()
     }
@@ -47,7 +47,7 @@ impl Journal {
     ///
     /// If writing fails.
     pub fn remove_cursor(&self, name: &str) -> Result<bool, JournalError> {
-        let transaction = self.writer().database.begin_write().stored()?;
+        let transaction = self.writer().store.begin_write()?;
         let found = transaction.open_table(CURSORS).stored()?.remove(name).stored()?.is_some();
         transaction.commit().stored().map(|()| found)
     }

@@ -32,6 +32,8 @@ pub enum JournalError {
     Envelope(EnvelopeError),
     /// A cursor was to be set to this sequence number, which no record has had yet.
     PastTheEnd(u64),
+    /// The journal was opened only for reading.
+    ReadOnly,
 }
 
 impl fmt::Display for JournalError {
@@ -52,6 +54,7 @@ impl fmt::Display for JournalError {
             }
             Self::Record(sequence, error) => write!(f, "record {sequence}: {error}"),
             Self::Envelope(error) => error.fmt(f),
+            Self::ReadOnly => f.write_str("the journal was opened only for reading"),
             Self::PastTheEnd(sequence) => write!(f, "the journal has not reached record {sequence}"),
         }
     }

@@ -1,10 +1,15 @@
 //! The file's format, and opening it without ever harming it.
 
-use std::path::Path;
+use std::fs::File;
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use event_registry::catch;
-use redb::{Database, DatabaseError, ReadableDatabase, ReadableTable, TableDefinition};
+use redb::{
+    Builder, ConcurrencyMode, Database, DatabaseError, ReadOnlyDatabase, ReadTransaction, ReadableDatabase,
+    ReadableTable, TableDefinition, WriteTransaction,
+};
 
 use crate::JournalError;
 use crate::error::Stored;
@@ -23,6 +28,7 @@ pub(crate) const CURSORS: TableDefinition<&str, u64> = TableDefinition::new("cur
 
 /// The store's default of 1 GiB would make a long replay look like a leak.
 const CACHE_BYTES: usize = 8 << 20;
+const MAX_LINKS: usize = 40;
 
 /// Nanoseconds since 1970, saturating in 1678 and 2262.
 pub(crate) fn nanos(time: SystemTime) -> i64 {
@@ -32,28 +38,66 @@ pub(crate) fn nanos(time: SystemTime) -> i64 {
     }
 }
 
-/// Opens or creates the file, and returns it with its last sequence number.
-pub(crate) fn open(path: &Path) -> Result<(Database, u64), JournalError> {
-    if !path.try_exists()? {
-        create(path)?;
+/// An open file.
+pub(crate) enum Store {
+    Writable(Database),
+    ReadOnly(ReadOnlyDatabase),
+}
+
+impl Store {
+    pub fn begin_read(&self) -> Result<ReadTransaction, JournalError> {
+        match self {
+            Self::Writable(database) => database.begin_read().stored(),
+            Self::ReadOnly(database) => database.begin_read().stored(),
+        }
     }
-    let mut builder = Database::builder();
-    builder.set_cache_size(CACHE_BYTES);
+
+    pub fn begin_write(&self) -> Result<WriteTransaction, JournalError> {
+        let Self::Writable(database) = self else { return Err(JournalError::ReadOnly) };
+        database.begin_write().stored()
+    }
+
+    /// It also checks the format.
+    pub fn last_sequence(&self) -> Result<u64, JournalError> {
+        last_sequence(&self.begin_read()?)
+    }
+}
+
+fn builder(is_shared: bool) -> Builder {
+    let mut builder: Builder = Database::builder();
+    let mode: ConcurrencyMode =
+        if is_shared { ConcurrencyMode::SingleWriter } else { ConcurrencyMode::ExclusiveWriter };
+    builder.set_cache_size(CACHE_BYTES).set_concurrency_mode(mode).set_check_integrity_on_open(true);
+    builder
+}
+
+pub(crate) fn open_read_only(path: &Path) -> Result<Store, JournalError> {
+    catch(|| builder(true).open_read_only(path).stored().map(Store::ReadOnly)).map_err(JournalError::Damaged)?
+}
+
+/// Opens or creates the file.
+pub(crate) fn open(path: &Path, is_shared: bool) -> Result<Store, JournalError> {
+    if !path.try_exists()? {
+        match create(path, |_| Ok(0)) {
+            Err(JournalError::Io(ErrorKind::AlreadyExists, _)) if path.exists() => {}
+            created => created?,
+        }
+    }
     let open = || {
         // A read-only look comes first, so that a file that is refused keeps every byte. It is not possible after a
-        // crash, and then the store's recovery checks the same sums.
-        match builder.set_check_integrity_on_open(true).open_read_only(path) {
-            Err(DatabaseError::RepairAborted) => {}
-            looked => _ = last_sequence(&looked.stored()?)?,
-        }
-        let database = builder.set_check_integrity_on_open(false).open(path).stored()?;
-        last_sequence(&database).map(|last| (database, last))
+        // crash, and then the store's recovery checks the same sums; nor while the readers of a shared file have it.
+        let is_checked: bool = match builder(false).open_read_only(path) {
+            Err(DatabaseError::RepairAborted) => true,
+            Err(DatabaseError::DatabaseAlreadyOpen) if is_shared => false,
+            looked => Store::ReadOnly(looked.stored()?).last_sequence().map(|_| true)?,
+        };
+        builder(is_shared).set_check_integrity_on_open(!is_checked).open(path).stored().map(Store::Writable)
     };
     catch(open).map_err(JournalError::Damaged)?
 }
 
-fn last_sequence(database: &impl ReadableDatabase) -> Result<u64, JournalError> {
-    let meta = database.begin_read().stored()?.open_table(META).stored()?;
+pub(crate) fn last_sequence(transaction: &ReadTransaction) -> Result<u64, JournalError> {
+    let meta = transaction.open_table(META).stored()?;
     let value = |key: &str| {
         meta.get(key)
             .stored()?
@@ -66,24 +110,29 @@ fn last_sequence(database: &impl ReadableDatabase) -> Result<u64, JournalError> 
     }
 }
 
-/// Makes the file under another name first, so that a crash leaves either a whole journal or none.
-fn create(path: &Path) -> Result<(), JournalError> {
+/// Makes the file under another name first, so that a crash leaves either a whole journal or none. `fill` gives its last
+/// sequence number.
+pub(crate) fn create(
+    path: &Path,
+    fill: impl FnOnce(&WriteTransaction) -> Result<u64, JournalError>,
+) -> Result<(), JournalError> {
+    // A link that leads nowhere yet says where the file is to be.
+    let links = std::iter::successors(Some(path.to_owned()), |path| Some(path.parent()?.join(path.read_link().ok()?)));
+    let path: PathBuf = links.take(MAX_LINKS).last().unwrap_or_default();
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     std::fs::create_dir_all(folder)?;
-    let draft = tempfile::NamedTempFile::new_in(folder)?.into_temp_path();
-    let database = Database::create(&draft).stored()?;
-    let transaction = database.begin_write().stored()?;
-    for (key, value) in [(FORMAT, FORMAT_VERSION), (LAST, 0)] {
+    // Unlike a temporary file, it gets the permissions that the user's files get.
+    let draft = tempfile::Builder::new().make_in(folder, |path| File::create_new(path))?.into_temp_path();
+    let database: Database = Database::builder().set_cache_size(CACHE_BYTES).create(&draft).stored()?;
+    let transaction: WriteTransaction = database.begin_write().stored()?;
+    for (key, value) in [(FORMAT, FORMAT_VERSION), (LAST, fill(&transaction)?)] {
         transaction.open_table(META).stored()?.insert(key, value).stored()?;
     }
     transaction.open_table(RECORDS).stored()?;
     transaction.open_table(CURSORS).stored()?;
     transaction.commit().stored()?;
     database.close().stored()?;
-    match draft.persist_noclobber(path) {
-        Err(lost) if lost.error.kind() != std::io::ErrorKind::AlreadyExists => Err(lost.error.into()),
-        // The new name is durable only once its folder is.
-        _ if cfg!(unix) => Ok(std::fs::File::open(folder)?.sync_all()?),
-        _ => Ok(()),
-    }
+    draft.persist_noclobber(&path).map_err(|lost| lost.error)?;
+    // The new name is durable only once its folder is.
+    if cfg!(unix) { Ok(File::open(folder)?.sync_all()?) } else { Ok(()) }
 }

@@ -11,6 +11,7 @@ use event_registry::NamedEvent;
 use serde::Serialize;
 
 use crate::batch::Batch;
+use crate::file::Store;
 use crate::writer::Writer;
 use crate::{JournalError, file};
 
@@ -22,11 +23,13 @@ pub struct Options {
     pub origin: String,
     /// How much may wait to be written, besides as much again that is being written: 16 MiB. No event may be larger.
     pub buffer_bytes: usize,
+    /// Whether other processes may [read](Journal::open_read_only) it meanwhile: no. Each commit then takes two `fsync`s.
+    pub shared: bool,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { origin: "local".into(), buffer_bytes: 16 << 20 }
+        Self { origin: "local".into(), buffer_bytes: 16 << 20, shared: false }
     }
 }
 
@@ -67,8 +70,22 @@ impl Journal {
     /// [`open`](Self::open), with other settings.
     pub fn open_with(path: impl AsRef<Path>, options: Options) -> Result<Self, JournalError> {
         check_name(&options.origin)?;
-        let (database, last) = file::open(path.as_ref())?;
-        let writer = Arc::new(Writer::new(database, last, options.buffer_bytes));
+        Self::start(file::open(path.as_ref(), options.shared)?, options)
+    }
+
+    /// Opens a journal that is closed, or that another process has open as [`shared`](Options::shared), and follows
+    /// that one's commits. Every call that would write fails, and so does a replay that resumes a cursor.
+    ///
+    /// # Errors
+    ///
+    /// As for [`open`](Self::open), and if there is no such file.
+    pub fn open_read_only(path: impl AsRef<Path>) -> Result<Self, JournalError> {
+        Self::start(file::open_read_only(path.as_ref())?, Options::default())
+    }
+
+    fn start(store: Store, options: Options) -> Result<Self, JournalError> {
+        let last: u64 = store.last_sequence()?;
+        let writer = Arc::new(Writer::new(store, last, options.buffer_bytes));
         let background = Arc::clone(&writer);
         let thread = std::thread::Builder::new().name("journal".into()).spawn(move || background.run())?;
         Ok(Self(Arc::new(Open { writer, thread: Some(thread), origin: options.origin })))
@@ -109,7 +126,13 @@ impl Journal {
     /// If its id, origin or name is empty or over 1,000 bytes, the buffer has no room for it, or an earlier write has
     /// failed.
     pub fn push(&self, envelope: &Envelope) -> Result<u64, JournalError> {
-        self.writer().push(envelope)
+        self.push_written(envelope, envelope.to_json().as_bytes())
+    }
+
+    /// The same, given with its JSON.
+    #[doc(hidden)]
+    pub fn push_written(&self, envelope: &Envelope, json: &[u8]) -> Result<u64, JournalError> {
+        self.writer().push_envelope(envelope, json)
     }
 
     /// Waits until all that was taken in is durable, and returns the last sequence number.

@@ -22,6 +22,7 @@
 
 #![forbid(unsafe_code)]
 
+mod backup;
 mod batch;
 mod cursor;
 mod error;

@@ -5,9 +5,9 @@ use std::io::Write;
 use std::ops::{Bound, RangeBounds};
 use std::time::SystemTime;
 
-use event_envelope::Envelope;
+use event_envelope::{Envelope, EventTypes};
 use event_registry::NamedEvent;
-use redb::{ReadableDatabase, ReadableTable};
+use redb::ReadableTable;
 
 use crate::error::Stored;
 use crate::file::{RECORDS, nanos};
@@ -16,6 +16,7 @@ use crate::{Journal, JournalError};
 /// One read transaction looks at this many records or bytes, so that a slow reader does not keep old pages alive.
 const BATCH_RECORDS: usize = 1_000;
 const BATCH_BYTES: usize = 1 << 20;
+const SEQUENCE: &[u8] = b"\"sequence\":";
 
 /// Which records to read. A sequence range is looked up; types and times are found by scanning it.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -26,15 +27,23 @@ pub struct Query {
     names: Vec<&'static str>,
     times: (Bound<i64>, Bound<i64>),
     cursor: Option<String>,
+    pub(crate) skips: bool,
 }
 
 impl Query {
     /// Every record.
     pub fn all() -> Self {
-        Self { first: 1, last: u64::MAX, names: Vec::new(), times: (Bound::Unbounded, Bound::Unbounded), cursor: None }
+        Self {
+            first: 1,
+            last: u64::MAX,
+            names: Vec::new(),
+            times: (Bound::Unbounded, Bound::Unbounded),
+            cursor: None,
+            skips: false,
+        }
     }
 
-    /// Only records of type `E`. Call it again for more types.
+    /// Only records of type `E`. Call it again for more types. A replay also takes those with its earlier names.
     pub fn of<E: NamedEvent>(mut self) -> Self {
         self.names.push(E::NAME);
         self
@@ -61,6 +70,17 @@ impl Query {
     /// events are fired again. After a plain read, move it with [`Journal::set_cursor`].
     pub fn resuming(self, cursor: &str) -> Self {
         Self { cursor: Some(cursor.to_owned()), ..self }
+    }
+
+    /// Has a replay go on past a record that is malformed or does not fit its type. Each goes to the bus's error
+    /// handler, and a cursor moves past it. A missing type, upgrade or state still ends the replay.
+    pub fn skipping_undecodable(self) -> Self {
+        Self { skips: true, ..self }
+    }
+
+    pub(crate) fn with_earlier_names(mut self, types: &EventTypes) -> Self {
+        self.names.extend(self.names.iter().flat_map(|name| types.names_of(name)).collect::<Vec<_>>());
+        self
     }
 
     pub(crate) fn cursor(&self) -> Option<&str> {
@@ -108,7 +128,7 @@ impl Records {
             query.first = query.first.max(self.journal.cursors()?.get(&cursor).map_or(0, |done| done + 1));
             return Ok(());
         }
-        let table = self.journal.writer().database.begin_read().stored()?.open_table(RECORDS).stored()?;
+        let table = self.journal.writer().store.begin_read()?.open_table(RECORDS).stored()?;
         let mut rows = table.range(query.first..=query.last).stored()?;
         for _ in 0..BATCH_RECORDS {
             let Some((sequence, row)) = rows.next().transpose().stored()? else {
@@ -128,7 +148,9 @@ impl Records {
         Ok(())
     }
 
-    fn next_json(&mut self) -> Option<Result<(u64, Vec<u8>), JournalError>> {
+    /// The next record as it is stored, with its number.
+    #[doc(hidden)]
+    pub fn next_json(&mut self) -> Option<Result<(u64, Vec<u8>), JournalError>> {
         while self.batch.is_empty() && self.query.first <= self.query.last {
             if let Err(error) = self.fetch() {
                 self.query.last = 0;
@@ -166,15 +188,21 @@ impl Journal {
     }
 
     /// Writes the query's records as JSON Lines, and says how many. Each line is a CloudEvent with the further
-    /// attribute `sequence`, the record's number as text.
+    /// attribute `sequence`, the record's number in 20 digits, so that it sorts as text. One that the event had itself
+    /// becomes `originsequence`.
     ///
     /// # Errors
     ///
     /// If reading or writing fails.
     pub fn export(&self, query: Query, output: impl Write) -> Result<u64, JournalError> {
         let (mut records, mut output, mut count) = (self.read(query), std::io::BufWriter::new(output), 0);
-        while let Some((sequence, json)) = records.next_json().transpose()? {
-            write!(output, "{{\"sequence\":\"{sequence}\",")?;
+        while let Some((sequence, mut json)) = records.next_json().transpose()? {
+            let may_have_one: bool = json.windows(SEQUENCE.len()).any(|bytes| bytes == SEQUENCE);
+            if let Some(mut envelope) = may_have_one.then(|| Envelope::from_json(&json).ok()).flatten() {
+                envelope.set_aside("sequence");
+                json = envelope.to_json().into_bytes();
+            }
+            write!(output, "{{\"sequence\":\"{sequence:020}\",")?;
             output.write_all(json.strip_prefix(b"{").unwrap_or(&json))?;
             output.write_all(b"\n")?;
             count += 1;

@@ -1,10 +1,12 @@
 //! Recording a bus.
 
-use event_envelope::{Capture, Delivery, Envelope};
-use event_registry::{EventBus, NamedEvent, RegisterError};
+use std::time::SystemTime;
+
+use event_envelope::{Capture, Delivery, Envelope, EnvelopeError, write_fired};
+use event_registry::{EventBus, NamedEvent, Outcome, RegisterError};
 use serde::Serialize;
 
-use crate::{Journal, lock};
+use crate::{Journal, JournalError, lock};
 
 /// Records chosen events of one bus with their outcomes, until it is dropped; see [`Journal::recording`].
 #[derive(Debug)]
@@ -22,7 +24,24 @@ impl Journal {
     /// [`flush`](Self::flush) fail.
     pub fn recording(&self, bus: &EventBus) -> Recording {
         *lock(&self.writer().witness) = Some(bus.downgrade());
-        Recording { journal: self.clone(), capture: Capture::new(bus, "event-journal", self.origin()) }
+        Recording { journal: self.clone(), capture: Capture::new(bus, "event-journal") }
+    }
+
+    fn record<E: NamedEvent + Serialize>(
+        &self,
+        event: &E,
+        outcome: &Outcome,
+        delivery: Option<&Delivery>,
+    ) -> Result<u64, JournalError> {
+        let left_out = |error: EnvelopeError| self.writer().leave_out(error);
+        if let Some(Delivery::Remote(arrived)) = delivery {
+            let mut envelope: Envelope = Envelope::new(self.origin(), event).map_err(left_out)?;
+            envelope.verdict = Some(outcome.into());
+            return self.push(&envelope.as_arrived(arrived));
+        }
+        let (mut json, time): (Vec<u8>, SystemTime) = (Vec::with_capacity(512), SystemTime::now());
+        write_fired(&mut json, self.origin(), time, event, outcome).map_err(left_out)?;
+        self.writer().push(time, E::NAME.into(), &json)
     }
 }
 
@@ -43,14 +62,9 @@ impl Recording {
         let journal = self.journal.clone();
         self.capture.add::<E>(
             |outcome, cx| outcome.failures() == 0 || !matches!(cx.tag(), Some(Delivery::Remote(_))),
-            move |_, packed, cx| {
-                let mut envelope: Envelope = packed.map_err(|error| journal.writer().leave_out(error).to_string())?;
-                // An event from another node keeps its identity.
-                if let Some(Delivery::Remote(remote)) = cx.tag() {
-                    (envelope.id, envelope.origin, envelope.key) =
-                        (remote.id.clone(), remote.origin.clone(), remote.key.clone());
-                }
-                journal.push(&envelope).map(drop).map_err(|error| error.to_string())
+            move |event, outcome, nearer, cx| match nearer {
+                [] => journal.record(event, outcome, cx.tag()).map(drop).map_err(|error| error.to_string()),
+                _ => Ok(()),
             },
         )?;
         Ok(self)

@@ -37,7 +37,7 @@ impl Journal {
         };
         let mut removed = 0;
         loop {
-            let transaction = self.writer().database.begin_write().stored()?;
+            let transaction = self.writer().store.begin_write()?;
             let cursors = transaction.open_table(CURSORS).stored()?;
             let last = cursors
                 .iter()

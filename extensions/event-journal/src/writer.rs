@@ -1,16 +1,17 @@
 //! The buffer, and the commits that empty it. Whoever commits takes along all that waits.
 
+use std::borrow::Cow;
 use std::ops::Bound;
 use std::sync::{Condvar, Mutex};
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use event_envelope::{Envelope, EnvelopeError, check_attributes};
 use event_registry::{Escaped, WeakBus};
-use redb::{CursorMut, Database};
+use redb::CursorMut;
 
 use crate::batch::Batch;
 use crate::error::Stored;
-use crate::file::{LAST, META, RECORDS};
+use crate::file::{LAST, META, RECORDS, Store};
 use crate::{JournalError, lock};
 
 /// How long the background thread lets events gather, so that a burst takes one commit and not two. A flush does not
@@ -32,7 +33,7 @@ struct Buffer {
 }
 
 pub(crate) struct Writer {
-    pub database: Database,
+    pub store: Store,
     /// Where a failure goes that no caller is waiting for.
     pub witness: Mutex<Option<WeakBus>>,
     pub capacity: usize,
@@ -43,20 +44,17 @@ pub(crate) struct Writer {
 }
 
 impl Writer {
-    pub fn new(database: Database, last: u64, capacity: usize) -> Self {
-        let buffer = Mutex::new(Buffer { last, ..Buffer::default() });
-        Self {
-            database,
-            witness: Mutex::default(),
-            capacity,
-            buffer,
-            has_work: Condvar::new(),
-            durable: Mutex::new(last),
-        }
+    pub fn new(store: Store, last: u64, capacity: usize) -> Self {
+        let failure: Option<JournalError> = matches!(store, Store::ReadOnly(_)).then_some(JournalError::ReadOnly);
+        let buffer = Mutex::new(Buffer { last, failure, ..Buffer::default() });
+        Self { store, witness: Mutex::default(), capacity, buffer, has_work: Condvar::new(), durable: Mutex::new(last) }
     }
 
     pub fn last(&self) -> u64 {
-        lock(&self.buffer).last
+        // Another process may be writing. If the file cannot be read, the next read says so.
+        let live: Option<u64> =
+            matches!(self.store, Store::ReadOnly(_)).then(|| self.store.last_sequence().ok()).flatten();
+        live.unwrap_or_else(|| lock(&self.buffer).last)
     }
 
     /// Notes an event that could not be packed, for the next flush.
@@ -65,10 +63,14 @@ impl Writer {
         error.into()
     }
 
-    /// Takes an event in for the background thread, if there is room.
-    pub fn push(&self, envelope: &Envelope) -> Result<u64, JournalError> {
+    /// Takes an envelope in, given with its JSON.
+    pub fn push_envelope(&self, envelope: &Envelope, json: &[u8]) -> Result<u64, JournalError> {
         check_attributes(envelope).map_err(|error| self.leave_out(error))?;
-        let json: String = envelope.to_json();
+        self.push(envelope.time, envelope.name.clone().into(), json)
+    }
+
+    /// Takes an event in for the background thread, if there is room.
+    pub fn push(&self, time: SystemTime, name: Cow<'static, str>, json: &[u8]) -> Result<u64, JournalError> {
         let (mut buffer, size) = (lock(&self.buffer), json.len());
         buffer.failure.clone().map_or(Ok(()), Err)?;
         if buffer.bytes + size > self.capacity {
@@ -78,7 +80,7 @@ impl Writer {
         if buffer.bytes == 0 {
             self.has_work.notify_one();
         }
-        buffer.waiting.push(envelope, &json);
+        buffer.waiting.push(time, name, json);
         buffer.bytes += size;
         buffer.last += 1;
         Ok(buffer.last)
@@ -132,7 +134,7 @@ impl Writer {
     }
 
     fn write(&self, first: u64, events: &Batch) -> Result<(), JournalError> {
-        let transaction = self.database.begin_write().stored()?;
+        let transaction = self.store.begin_write()?;
         let mut records = transaction.open_table(RECORDS).stored()?;
         let mut end: CursorMut<'_, _, _> = records.upper_bound_mut(Bound::<u64>::Unbounded).stored()?;
         for (sequence, record) in (first..).zip(events.records()) {

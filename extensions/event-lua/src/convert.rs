@@ -8,7 +8,7 @@ use event_plugin::guest::runtime::{Guest, MAX_DEPTH, SizeBudget, uncharged};
 use event_plugin::guest::{Field, Kind, Method, Object, Value};
 use mlua::{Function, LightUserData, Lua, MetaMethod, MultiValue, Table, UserData, UserDataMethods, Value as LuaValue};
 
-use crate::errors::{Problem, fail, type_of};
+use crate::errors::{Problem, fail, hint, type_of};
 
 /// What conversions need of the prelude.
 pub(crate) struct Tools {
@@ -161,7 +161,7 @@ pub(crate) struct Reader(pub SizeBudget);
 impl Reader {
     pub fn text(&mut self, value: &LuaValue, what: &str) -> Result<String, String> {
         let LuaValue::String(text) = value else {
-            return Err(format!("{what} has to be a string, not {}", type_of(value)));
+            return Err(format!("{what} has to be a string, not {}{}", type_of(value), hint(value)));
         };
         self.0.spend(text.as_bytes().len())?;
         text.to_str().map(|text| text.to_owned()).map_err(|_| format!("{what} is not valid UTF-8"))
@@ -179,7 +179,7 @@ impl Reader {
 
     pub fn read(&mut self, value: &LuaValue, depth: usize) -> Result<Value, Unreadable> {
         self.0.spend(1)?;
-        let refused = || format!("{} cannot be passed to the host", type_of(value));
+        let refused = || format!("{} cannot be passed to the host{}", type_of(value), hint(value));
         Ok(match value {
             LuaValue::Nil => Value::Nil,
             LuaValue::Boolean(value) => Value::Bool(*value),

@@ -60,9 +60,13 @@ pub(crate) fn type_of(value: &LuaValue) -> &'static str {
         LuaValue::Integer(_) => "number",
         LuaValue::LightUserData(_) => "an event",
         LuaValue::UserData(_) => "an object",
-        LuaValue::Function(_) => "a function (a method is called as `object:name()`)",
         other => other.type_name(),
     }
+}
+
+/// What to add to a refusal of this value.
+pub(crate) fn hint(value: &LuaValue) -> &'static str {
+    if value.is_function() { "; a method is called as `object:name()`" } else { "" }
 }
 
 /// The file and line that the script is at.

@@ -14,7 +14,7 @@ const MAX_LENGTH: usize = 1_000;
 /// A cron expression in a time zone.
 ///
 /// It has five fields (minute, hour, day of month, month, day of week), six with seconds first, or seven with the year
-/// last; or it is a nickname such as `@daily`.
+/// last; or it is a nickname such as `@daily`. Monday is 1, and Sunday 0 or 7.
 ///
 /// With daylight saving, an expression that has no `*` or `/` in its time fields runs once for each time it names:
 /// right after the gap if the clocks skip that time, and only the first time if they repeat it. Any other expression
@@ -58,7 +58,11 @@ impl fmt::Display for CronError {
             }
             Self::Expression(problem) => write!(f, "the cron expression is wrong: {}", Escaped(problem)),
             Self::TimeZone(name) => {
-                write!(f, "unknown time zone `{}`; use a name such as `UTC` or `Europe/Berlin`", Escaped(name))
+                write!(
+                    f,
+                    "unknown time zone `{}`; use `UTC`, or a name such as `Europe/Berlin` from the system's zone files",
+                    Escaped(name)
+                )
             }
         }
     }
@@ -72,6 +76,12 @@ fn parse(expression: &str) -> Result<croner::Cron, String> {
         .build()
         .parse(expression)
         .map_err(|error| error.to_string())
+}
+
+/// UTC needs none of the system's zone files.
+fn zone(name: &str) -> Option<TimeZone> {
+    let is_utc: bool = ["UTC", "Etc/UTC"].iter().any(|utc| name.eq_ignore_ascii_case(utc));
+    if is_utc { Some(TimeZone::UTC) } else { TimeZone::get(name).ok() }
 }
 
 /// The parser does not say where it failed, so each field is tried among wildcards.
@@ -106,7 +116,7 @@ impl Cron {
         }
         Ok(Self {
             pattern: parse(expression).map_err(|problem| diagnose(expression, problem))?,
-            zone: TimeZone::get(time_zone).map_err(|_| CronError::TimeZone(time_zone.to_owned()))?,
+            zone: zone(time_zone).ok_or_else(|| CronError::TimeZone(time_zone.to_owned()))?,
         })
     }
 

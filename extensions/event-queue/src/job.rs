@@ -23,6 +23,11 @@ pub(crate) trait Task: Send {
 
     /// Gives up on it, and returns the event if there is one.
     fn abandon(self: Box<Self>) -> Option<Leftover>;
+
+    /// If it is a cron schedule, makes its first time after `now` its next, and gives that.
+    fn aim_anew(&self, _now: std::time::SystemTime) -> Option<std::time::SystemTime> {
+        None
+    }
 }
 
 pub struct Job {

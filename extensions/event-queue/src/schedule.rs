@@ -14,6 +14,13 @@ use crate::{Clock, EventQueue, PostError, Refusal, lock};
 /// The most schedules that one queue holds.
 pub const MAX_SCHEDULES: usize = 100_000;
 
+/// A date that goes back by less is being adjusted, and no run is repeated. One that goes back further was wrong.
+const CORRECTION: Duration = Duration::from_secs(3 * 60 * 60);
+
+fn was_wrong(earlier: SystemTime, now: SystemTime) -> bool {
+    earlier.duration_since(now).is_ok_and(|back| back > CORRECTION)
+}
+
 /// When a schedule is due, by one clock or the other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Due {
@@ -48,7 +55,10 @@ impl Rule {
                 now.checked_add(*period - into_period).map(Due::Elapsed)
             }
             #[cfg(feature = "cron")]
-            (Self::Cron(cron), Due::Date(last)) => cron.next_after(last.max(clock.now())).map(Due::Date),
+            (Self::Cron(cron), Due::Date(last)) => {
+                let now: SystemTime = clock.now();
+                cron.next_after(if was_wrong(last, now) { now } else { last.max(now) }).map(Due::Date)
+            }
             _ => None,
         }
     }
@@ -60,6 +70,8 @@ pub(crate) struct Timers {
     live: BTreeMap<u64, Option<Due>>,
     waiting: BTreeMap<(Due, u64), Job>,
     last_id: u64,
+    /// The latest date that the clock has shown while a schedule waited for one.
+    latest: Option<SystemTime>,
 }
 
 impl Timers {
@@ -74,8 +86,27 @@ impl Timers {
         self.heads().map(|(due, _)| due.remaining(clock)).min()
     }
 
+    /// Finds the cron schedules' next times anew if the date has been corrected backwards.
+    fn follow_date(&mut self, clock: &dyn Clock) {
+        let now: SystemTime = clock.now();
+        let latest: &mut SystemTime = self.latest.get_or_insert(now);
+        if !was_wrong(*latest, now) {
+            *latest = now.max(*latest);
+            return;
+        }
+        *latest = now;
+        for ((old, id), job) in self.waiting.split_off(&(Due::Elapsed(Duration::MAX), u64::MAX)) {
+            let due: Due = job.task.aim_anew(now).map_or(old, Due::Date);
+            self.live.insert(id, Some(due));
+            self.waiting.insert((due, id), job);
+        }
+    }
+
     /// Makes `timer` wait until `due`.
-    fn arm<E: Event + Send + 'static>(&mut self, timer: Arc<Timer<E>>, due: Due) {
+    fn arm<E: Event + Send + 'static>(&mut self, timer: Arc<Timer<E>>, due: Due, clock: &dyn Clock) {
+        if matches!(due, Due::Date(_)) {
+            self.follow_date(clock);
+        }
         self.live.insert(timer.id, Some(due));
         self.waiting.insert((due, timer.id), Job { key: timer.key, task: Box::new(timer), counted: false });
     }
@@ -89,6 +120,9 @@ impl Timers {
 impl Shared {
     pub fn queue_due_schedules(&self) {
         let mut timers = lock(&self.timers);
+        if timers.latest.is_some() {
+            timers.follow_date(&*self.clock);
+        }
         loop {
             let Some((due, id)) = timers.heads().find(|(due, _)| due.remaining(&*self.clock).is_zero()) else { return };
             let mut inbox = lock(&self.inbox.0);
@@ -149,7 +183,7 @@ impl<E: Event + Send + 'static> Drop for Run<'_, E> {
             return;
         };
         *lock(&timer.state) = (self.2.take().map(Source::Maker), due);
-        timers.arm(Arc::clone(timer), due);
+        timers.arm(Arc::clone(timer), due, &*queue.clock);
         queue.timers_changed.notify(usize::MAX);
     }
 }
@@ -174,6 +208,12 @@ impl<E: Event + Send + 'static> Task for Arc<Timer<E>> {
                 crate::job::fire_to_the_end(&queue.bus, &mut event, None).await;
             }
         })
+    }
+
+    #[cfg(feature = "cron")]
+    fn aim_anew(&self, now: SystemTime) -> Option<SystemTime> {
+        let Rule::Cron(cron) = &self.rule else { return None };
+        cron.next_after(now).inspect(|due| lock(&self.state).1 = Due::Date(*due))
     }
 
     fn abandon(self: Box<Self>) -> Option<Leftover> {
@@ -296,7 +336,7 @@ impl EventQueue {
         let id = timers.last_id;
         let timer = Arc::new(Timer { id, key: self.key, rule, state: Mutex::new((Some(source(value)), due)) });
         let schedule = Schedule { queue: Arc::downgrade(&self.shared), timer: Arc::downgrade(&timer) as _, id };
-        timers.arm(timer, due);
+        timers.arm(timer, due, &*self.shared.clock);
         self.shared.timers_changed.notify(usize::MAX);
         Ok(schedule)
     }

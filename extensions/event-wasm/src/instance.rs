@@ -75,7 +75,12 @@ pub(crate) fn text(error: impl ToString) -> String {
 
 impl WasiView for State {
     fn ctx(&mut self) -> WasiCtxView<'_> {
-        self.wasi.as_mut().expect("a component that imports WASI has it").get_mut().unwrap_or_else(PoisonError::into_inner).view()
+        self.wasi
+            .as_mut()
+            .expect("a component that imports WASI has it")
+            .get_mut()
+            .unwrap_or_else(PoisonError::into_inner)
+            .view()
     }
 }
 

@@ -41,6 +41,10 @@ mod lua {}
 mod native_plugins {}
 
 #[cfg(doctest)]
+#[doc = include_str!("../../../docs/packages.md")]
+mod packages {}
+
+#[cfg(doctest)]
 #[doc = include_str!("../../../docs/plugins.md")]
 mod plugins {}
 

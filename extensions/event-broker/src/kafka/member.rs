@@ -1,46 +1,139 @@
 //! A member of a consumer group.
 
 use std::collections::BTreeMap;
+use std::pin::pin;
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::FutureExt;
-use futures_util::future::BoxFuture;
-use rdkafka::consumer::{Consumer, StreamConsumer};
-use rdkafka::error::{KafkaError, RDKafkaErrorCode};
-use rdkafka::{ClientConfig, Message, Offset, TopicPartitionList};
+use futures_util::future::{BoxFuture, Either, select};
+use rdkafka::consumer::{BaseConsumer, CommitMode, Consumer, ConsumerContext, Rebalance, StreamConsumer};
+use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode};
+use rdkafka::message::{BorrowedMessage, Headers, Message as _};
+use rdkafka::{ClientConfig, ClientContext, Offset, TopicPartitionList};
+use tokio::sync::Notify;
 
-use super::unavailable;
-use crate::{Subscription, TransportError};
+use super::{SETUP_TIME, unavailable};
+use crate::transport::bodies;
+use crate::{Message, Subscription, TransportError};
 
 const CLOSE_TIME: Duration = Duration::from_secs(10);
 
+/// Tells when the member has been given its partitions, which may be none.
+struct Assigned(Arc<Notify>);
+
+impl ClientContext for Assigned {}
+
+impl ConsumerContext for Assigned {
+    fn post_rebalance(&self, _: &BaseConsumer<Self>, rebalance: &Rebalance<'_>) {
+        if matches!(rebalance, Rebalance::Assign(_)) {
+            self.0.notify_one();
+        }
+    }
+}
+
+/// A message, with its partition and offset.
+type Placed = (Message, i32, i64);
+
+fn placed(record: BorrowedMessage<'_>) -> Placed {
+    let headers = record
+        .headers()
+        .into_iter()
+        .flat_map(|headers| (0..headers.count()).filter_map(|index| header(headers, index)));
+    let key: Option<String> = record.key().map(|key| String::from_utf8_lossy(key).into_owned());
+    let message: Message = Message { key, ..Message::new(record.payload().unwrap_or_default()) };
+    (message.with_headers(headers), record.partition(), record.offset())
+}
+
+/// The client panics at a name that is not UTF-8, which no message may make a bridge do.
+fn header(headers: &impl Headers, index: usize) -> Option<(String, Vec<u8>)> {
+    event_registry::catch(|| {
+        headers.try_get(index).and_then(|header| Some((header.key.to_owned(), header.value?.to_vec())))
+    })
+    .ok()?
+}
+
+/// Commits the present end of each partition in which the group has no place yet. The client would look for the end only
+/// some time after each assignment, and miss what is sent until then.
+fn pin_to_end(config: &ClientConfig, topic: &str) -> KafkaResult<()> {
+    let consumer: BaseConsumer = config.create()?;
+    let (mut all, mut ends): (TopicPartitionList, TopicPartitionList) = Default::default();
+    for partition in
+        consumer.fetch_metadata(Some(topic), SETUP_TIME)?.topics().iter().flat_map(|topic| topic.partitions())
+    {
+        all.add_partition(topic, partition.id());
+    }
+    for new in
+        consumer.committed_offsets(all, SETUP_TIME)?.elements().iter().filter(|place| place.offset() == Offset::Invalid)
+    {
+        let (_, end): (i64, i64) = consumer.fetch_watermarks(topic, new.partition(), SETUP_TIME)?;
+        ends.add_partition_offset(topic, new.partition(), Offset::Offset(end))?;
+    }
+    match if ends.count() > 0 { consumer.commit(&ends, CommitMode::Sync) } else { Ok(()) } {
+        // The group has members, and so has started.
+        Err(error) if error.rdkafka_error_code() == Some(RDKafkaErrorCode::UnknownMemberId) => Ok(()),
+        committed => committed,
+    }
+}
+
 pub(super) struct Member {
     /// `None` only during `drop`.
-    consumer: Option<StreamConsumer>,
+    consumer: Option<StreamConsumer<Assigned>>,
     topic: String,
+    /// One that came while it was joining.
+    first: Option<Placed>,
     next_offsets: BTreeMap<i32, i64>,
 }
 
 impl Member {
-    pub fn join(config: &ClientConfig, topic: &str) -> Result<Self, TransportError> {
-        let consumer: StreamConsumer = config.create().map_err(unavailable)?;
+    /// Returns once it has its partitions.
+    pub async fn join(config: ClientConfig, topic: &str) -> Result<Self, TransportError> {
+        if matches!(config.get("auto.offset.reset"), Some("latest" | "largest" | "end")) {
+            let (config, topic): (ClientConfig, String) = (config.clone(), topic.to_owned());
+            let pinned = tokio::task::spawn_blocking(move || pin_to_end(&config, &topic)).await;
+            pinned.unwrap_or(Err(KafkaError::Canceled)).map_err(unavailable)?;
+        }
+        let assigned: Arc<Notify> = Arc::default();
+        let consumer: StreamConsumer<Assigned> =
+            config.create_with_context(Assigned(Arc::clone(&assigned))).map_err(unavailable)?;
         consumer.subscribe(&[topic]).map_err(unavailable)?;
-        Ok(Self { consumer: Some(consumer), topic: topic.to_owned(), next_offsets: BTreeMap::new() })
+        let mut member: Self =
+            Self { consumer: Some(consumer), topic: topic.to_owned(), first: None, next_offsets: BTreeMap::new() };
+        let first = match select(pin!(assigned.notified()), pin!(member.next())).await {
+            Either::Left(_) => None,
+            Either::Right((first, _)) => Some(first?),
+        };
+        member.first = first;
+        Ok(member)
+    }
+
+    async fn next(&self) -> Result<Placed, TransportError> {
+        self.consumer
+            .as_ref()
+            .ok_or(KafkaError::Canceled)
+            .map_err(unavailable)?
+            .recv()
+            .await
+            .map(placed)
+            .map_err(unavailable)
     }
 }
 
 impl Subscription for Member {
     fn receive(&mut self, limit: usize) -> BoxFuture<'_, Result<Vec<Vec<u8>>, TransportError>> {
+        bodies(self, limit)
+    }
+
+    fn receive_messages(&mut self, limit: usize) -> BoxFuture<'_, Result<Vec<Message>, TransportError>> {
         Box::pin(async move {
-            let consumer = self.consumer.as_ref().ok_or(KafkaError::Canceled).map_err(unavailable)?;
-            let (mut next, mut bodies) = (Some(consumer.recv().await), Vec::new());
-            while let Some(message) = next {
-                let message = message.map_err(unavailable)?;
-                bodies.push(message.payload().unwrap_or_default().to_vec());
-                self.next_offsets.insert(message.partition(), message.offset() + 1);
-                next = if bodies.len() < limit { consumer.recv().now_or_never() } else { None };
+            let first: Placed = if let Some(first) = self.first.take() { first } else { self.next().await? };
+            let (mut next, mut messages): (Option<Placed>, Vec<Message>) = (Some(first), Vec::new());
+            while let Some((message, partition, offset)) = next {
+                messages.push(message);
+                self.next_offsets.insert(partition, offset + 1);
+                next = if messages.len() < limit { self.next().now_or_never().transpose()? } else { None };
             }
-            Ok(bodies)
+            Ok(messages)
         })
     }
 

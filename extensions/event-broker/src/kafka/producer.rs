@@ -9,7 +9,6 @@ use rdkafka::producer::{DeliveryFuture, FutureProducer, FutureRecord, Producer a
 use rdkafka::{ClientConfig, ClientContext};
 
 use super::{SETUP_TIME, unavailable};
-use crate::transport::{CONTENT_TYPE, REASON_HEADER};
 use crate::{Message, TransportError, lock};
 
 /// What a partition has of a batch must be an unbroken start of it, or sending it again would change the order. So no
@@ -73,11 +72,9 @@ impl Producer {
     }
 
     fn enqueue(&self, topic: &str, message: &Message) -> Result<DeliveryFuture, KafkaError> {
-        let mut headers: OwnedHeaders =
-            OwnedHeaders::new().insert(Header { key: "content-type", value: Some(CONTENT_TYPE) });
-        if let Some(reason) = &message.reason {
-            headers = headers.insert(Header { key: REASON_HEADER, value: Some(reason) });
-        }
+        let insert =
+            |headers: OwnedHeaders, (key, value): (&str, &[u8])| headers.insert(Header { key, value: Some(value) });
+        let headers: OwnedHeaders = message.outgoing_headers().fold(OwnedHeaders::new(), insert);
         let record: FutureRecord<'_, String, Vec<u8>> =
             FutureRecord { key: message.key.as_ref(), ..FutureRecord::to(topic) };
         self.client.send_result(record.payload(&message.body).headers(headers)).map_err(|(error, _)| error)

@@ -125,12 +125,49 @@ pub async fn an_event_whose_handlers_did_not_finish_is_delivered_again<T: Transp
     assert_eq!(Node::new("b", options, connect()).await.hear(1).await, [1]);
 }
 
+pub async fn a_redrive_reaches_only_the_node_that_failed<T: Transport>(connect: impl Fn() -> T) {
+    let mut options = options();
+    (options.topic, options.duplicate_window, options.attempts) = (format!("com.example.{}", options.topic), 0, 1);
+    let (mut sick, mut well) =
+        tokio::join!(Node::new("sick", &options, connect()), Node::new("well", &options, connect()));
+    let outage =
+        sick.bus.on::<Number>().observe(|number| if number.value < 10 { Err("no database") } else { Ok(()) }).unwrap();
+    let sender = Node::with("sender", &options, |bridge| bridge.broker("main", connect()));
+    sender.fire([1, 2, 666]);
+    for _ in 0..3 {
+        sick.report("goes to").await;
+    }
+    well.report("goes to").await;
+    assert_eq!((sick.hear(2).await.len(), well.hear(2).await.len()), (2, 2));
+    sick.bus.unregister(outage);
+    // The cursed one is a letter of each node's, and comes back.
+    assert_eq!(soon(sender.bridge.redrive()).await, Ok(4));
+    let mut again = sick.hear(2).await;
+    again.sort();
+    sender.fire([11, 12]);
+    assert!(again == [1, 2] && well.hear(2).await.iter().all(|value| *value > 10));
+    assert_eq!(soon(sender.bridge.redrive()).await, Ok(2));
+}
+
+pub async fn a_group_that_starts_at_the_end_misses_nothing_once_ready<T: Transport>(
+    options: &Options,
+    connect: impl Fn() -> T,
+) {
+    let sender = Node::with("sender", options, |bridge| bridge.broker("main", connect()));
+    soon(sender.bridge.publish(&number(1), Some("k"))).await.unwrap();
+    let mut node = Node::new("a", options, connect()).await;
+    soon(sender.bridge.publish(&number(2), Some("k"))).await.unwrap();
+    assert_eq!(node.hear(1).await, [2]);
+}
+
 #[tokio::test(start_paused = true)]
 async fn it_holds_in_memory() {
     let broker = MemoryBroker::new();
     every_node_gets_each_event_once_in_order_of_its_key_and_without_echo(|| broker.clone()).await;
     one_node_of_a_group_gets_each_event_and_a_node_catches_up_after_a_restart(|| broker.clone()).await;
     an_event_whose_handlers_did_not_finish_is_delivered_again(&options(), || broker.clone()).await;
+    a_redrive_reaches_only_the_node_that_failed(|| broker.clone()).await;
+    assert_eq!(broker.take_dead_letters().len(), 2);
     let (_, bodies) = bad_messages_are_put_aside_and_duplicates_dropped(|| broker.clone()).await;
     assert!(broker.take_dead_letters().into_iter().map(|letter| letter.body).eq(bodies));
     a_message_that_the_broker_refuses_does_not_block_the_rest(|| broker.clone()).await;

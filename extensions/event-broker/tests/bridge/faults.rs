@@ -123,3 +123,20 @@ async fn kafka_commits_an_offset_only_after_the_handlers() {
     let connect = || Kafka::new(&cluster.bootstrap_servers()).set("session.timeout.ms", "6000");
     contract::an_event_whose_handlers_did_not_finish_is_delivered_again(&options, connect).await;
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn kafka_reads_every_codec_and_misses_nothing_when_it_starts_at_the_end() {
+    let (cluster, options) = (MockCluster::new(1).unwrap(), options());
+    cluster.create_topic(&options.topic, 2, 1).unwrap();
+    let connect = || {
+        Kafka::new(&cluster.bootstrap_servers()).set("session.timeout.ms", "6000").set("auto.offset.reset", "latest")
+    };
+    contract::a_group_that_starts_at_the_end_misses_nothing_once_ready(&options, connect).await;
+    let mut node = Node::new("b", &options, connect()).await;
+    for codec in ["gzip", "snappy", "lz4", "zstd"] {
+        let sender =
+            Node::with(codec, &options, |bridge| bridge.broker("main", connect().set("compression.codec", codec)));
+        sender.bus.fire(&mut crate::Number { padding: "x".repeat(10_000), ..crate::number(7) });
+        assert_eq!(node.hear(1).await, [7], "{codec}");
+    }
+}

@@ -1,9 +1,12 @@
 //! The behaviour of `event-broker`. The ignored tests need the real brokers of `scripts/brokers`.
 
+mod cloudevents;
 mod contract;
 mod faults;
 mod memory;
+mod quorum;
 mod real;
+mod routing;
 mod state;
 
 use std::time::Duration;

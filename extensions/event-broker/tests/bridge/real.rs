@@ -17,15 +17,15 @@ const FOREIGN: &str =
     r#"{"specversion":"1.0","id":"1","source":"urn:outside","type":"test:number","data":{"value":42}}"#;
 
 /// The test that restarts RabbitMQ has it to itself.
-static RABBITMQ_UP: RwLock<()> = RwLock::const_new(());
+pub static RABBITMQ_UP: RwLock<()> = RwLock::const_new(());
 /// The same for Tansu.
-static TANSU_UP: RwLock<()> = RwLock::const_new(());
+pub static TANSU_UP: RwLock<()> = RwLock::const_new(());
 
-fn rabbitmq() -> RabbitMq {
+pub fn rabbitmq() -> RabbitMq {
     RabbitMq::new(RABBITMQ).unwrap()
 }
 
-fn kafka() -> Kafka {
+pub fn kafka() -> Kafka {
     kafka_at(KAFKA)
 }
 
@@ -52,7 +52,7 @@ fn python(input: &str) -> String {
     })
 }
 
-fn pika(code: &str) -> String {
+pub fn pika(code: &str) -> String {
     let connect = format!(
         "import pika, json\nchannel = pika.BlockingConnection(pika.URLParameters('{RABBITMQ}')).channel()\nchannel.confirm_delivery()\n"
     );
@@ -60,7 +60,7 @@ fn pika(code: &str) -> String {
 }
 
 /// `code` has a `consumer` of the whole topic, and a `producer`.
-fn kafka_python(topic: &str, code: &str) -> String {
+pub fn kafka_python(topic: &str, code: &str) -> String {
     python(&format!(
         "from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 producer = KafkaProducer(bootstrap_servers='{KAFKA}')
@@ -78,6 +78,7 @@ async fn the_contract_holds_on_rabbitmq() {
     contract::one_node_of_a_group_gets_each_event_and_a_node_catches_up_after_a_restart(rabbitmq).await;
     contract::a_message_that_the_broker_refuses_does_not_block_the_rest(rabbitmq).await;
     contract::an_event_whose_handlers_did_not_finish_is_delivered_again(&options(), rabbitmq).await;
+    contract::a_redrive_reaches_only_the_node_that_failed(rabbitmq).await;
     let (topic, _) = contract::bad_messages_are_put_aside_and_duplicates_dropped(rabbitmq).await;
     let letter = pika(&format!(
         "_, head, body = channel.basic_get('{topic}.dead')\nprint(body, head.headers['dead-letter-reason'])"
@@ -88,11 +89,14 @@ async fn the_contract_holds_on_rabbitmq() {
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs scripts/brokers"]
 async fn the_contract_holds_on_tansu() {
-    let _up = TANSU_UP.read().await;
+    let (_up, latest) = (TANSU_UP.read().await, options());
     let (.., (topic, _)) = tokio::join!(
         contract::every_node_gets_each_event_once_in_order_of_its_key_and_without_echo(kafka),
         contract::one_node_of_a_group_gets_each_event_and_a_node_catches_up_after_a_restart(kafka),
         contract::a_message_that_the_broker_refuses_does_not_block_the_rest(kafka),
+        contract::a_redrive_reaches_only_the_node_that_failed(kafka),
+        contract::a_group_that_starts_at_the_end_misses_nothing_once_ready(&latest, || kafka()
+            .set("auto.offset.reset", "latest")),
         contract::bad_messages_are_put_aside_and_duplicates_dropped(kafka),
     );
     let letters = kafka_python(

@@ -20,7 +20,7 @@ fn appended_events_are_stored_as_their_envelopes_with_ids_of_their_own() {
 
     journal.export(Query::all(), &mut output).unwrap();
     let line = |(sequence, envelope): (u64, &Envelope)| {
-        format!("{{\"sequence\":\"{sequence}\",{}\n", &envelope.to_json()[1..])
+        format!("{{\"sequence\":\"{sequence:020}\",{}\n", &envelope.to_json()[1..])
     };
     assert_eq!(String::from_utf8(output).unwrap(), (1..).zip(&envelopes).map(line).collect::<String>());
 }

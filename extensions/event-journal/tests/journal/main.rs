@@ -1,7 +1,9 @@
 //! The behaviour of `event-journal`.
 
 mod appending;
+mod copies;
 mod files;
+mod history;
 mod reading;
 mod recording;
 

@@ -41,7 +41,7 @@ fn an_export_has_one_cloud_event_on_each_line() {
         String::from_utf8(output).unwrap().lines().map(|line| serde_json::from_str(line).unwrap()).collect();
     assert_eq!(
         (&lines[1]["sequence"], &lines[1]["type"], &lines[1]["data"]),
-        (&"3".into(), &"test:word".into(), &"two\nlines".into())
+        (&"00000000000000000003".into(), &"test:word".into(), &"two\nlines".into())
     );
     assert!(matches!(journal.export(Query::all(), &mut [0_u8; 10][..]), Err(JournalError::Io(..))));
 }

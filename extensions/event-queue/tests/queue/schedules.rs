@@ -117,3 +117,25 @@ fn a_bad_expression_names_its_field() {
     }
     assert_eq!(Cron::new("@daily", "Mars/Olympus").unwrap_err(), CronError::TimeZone("Mars/Olympus".into()));
 }
+
+#[test]
+fn a_cron_schedule_follows_a_date_that_is_set_back_by_a_day() {
+    let (queue, clock, _) = queue(4);
+    clock.set(at("2026-01-02T12:00:30Z"));
+    queue.post_cron(&Cron::new("* * * * *", "UTC").unwrap(), || Number(1)).unwrap();
+    let runs = ["01T12:00:40", "01T12:01:00", "01T12:02:00", "01T09:01:50", "01T09:02:00", "01T09:03:00"].map(|time| {
+        clock.set(at(&format!("2026-01-{time}Z")));
+        queue.drain(Budget::all())
+    });
+    assert_eq!(runs, [0, 1, 1, 0, 1, 1]);
+}
+
+#[test]
+fn monday_is_1_and_sunday_is_0_or_7() {
+    let next =
+        |day: &str| Cron::new(&format!("0 0 * * {day}"), "utc").unwrap().next_after(at("2026-01-01T00:00Z")).unwrap();
+    assert_eq!(
+        ["0", "7", "SUN", "1"].map(next),
+        ["04", "04", "04", "05"].map(|day| at(&format!("2026-01-{day}T00:00Z")))
+    );
+}

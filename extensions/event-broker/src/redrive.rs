@@ -1,0 +1,57 @@
+//! Bringing dead letters back.
+
+use std::time::Duration;
+
+use crate::link::Link;
+use crate::message::OWNER;
+use crate::{Message, Subscription, TransportError};
+
+/// The header that tells a letter which has come back during this redrive.
+const RUN: &str = "redrive-run";
+const ROUND: usize = 256;
+/// No broker says that it has no more, so a silence of this length does.
+const QUIET: Duration = Duration::from_secs(3);
+
+async fn next_round(subscription: &mut dyn Subscription) -> Result<Vec<Message>, TransportError> {
+    let mut letters: Vec<Message> = Vec::new();
+    while letters.len() < ROUND {
+        let Ok(more) = tokio::time::timeout(QUIET, subscription.receive_messages(ROUND - letters.len())).await else {
+            break;
+        };
+        letters.extend(more?);
+    }
+    Ok(letters)
+}
+
+/// Returns how many were sent. A letter is acknowledged only once the broker has confirmed it elsewhere.
+pub(crate) async fn run(link: &Link) -> Result<u64, TransportError> {
+    let (dead, run, mut sent): (String, String, u64) = (link.dead_topic(), fastrand::u64(..).to_string(), 0);
+    let mut subscription: Box<dyn Subscription> = link.watched(link.transport.dead_letters(&dead)).await?;
+    loop {
+        let is_back = |letter: &Message| letter.header(RUN) == Some(run.as_bytes());
+        let (back, mut letters): (Vec<Message>, Vec<Message>) =
+            next_round(&mut *subscription).await?.into_iter().partition(is_back);
+        if letters.is_empty() {
+            return Ok(sent);
+        }
+        for letter in &mut letters {
+            (letter.reason, letter.redeliveries) = (None, 0);
+            letter.set_header(RUN, Some(&run));
+        }
+        sent += letters.len() as u64;
+        if link.publish(&link.options.topic, &letters).await.is_err() {
+            for letter in letters {
+                if let Err(reason) = link.publish(&link.options.topic, std::slice::from_ref(&letter)).await {
+                    let owner: Option<String> =
+                        letter.header(OWNER).map(|owner| String::from_utf8_lossy(owner).into_owned());
+                    link.dead_letter(letter, owner.as_deref(), &format!("the broker refuses it: {reason}")).await;
+                    sent -= 1;
+                }
+            }
+        }
+        if !back.is_empty() {
+            link.publish(&dead, &back).await.map_err(TransportError::Rejected)?;
+        }
+        link.watched(subscription.acknowledge()).await?;
+    }
+}
