@@ -67,7 +67,31 @@ mod imp {
     }
 }
 
-#[cfg(not(all(target_os = "linux", not(event_loom), not(miri))))]
+#[cfg(all(windows, not(event_loom), not(miri)))]
+mod imp {
+    use std::sync::atomic::{Ordering::SeqCst, compiler_fence};
+
+    // SAFETY: this is its signature on every Windows that Rust supports, and it has no preconditions.
+    #[link(name = "kernel32")]
+    unsafe extern "system" {
+        safe fn FlushProcessWriteBuffers();
+    }
+
+    pub fn prepare() -> bool {
+        true
+    }
+
+    #[inline(always)]
+    pub fn light() {
+        compiler_fence(SeqCst);
+    }
+
+    pub fn fence_other_threads() {
+        FlushProcessWriteBuffers();
+    }
+}
+
+#[cfg(not(all(any(target_os = "linux", windows), not(event_loom), not(miri))))]
 mod imp {
     pub fn prepare() -> bool {
         false

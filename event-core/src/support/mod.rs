@@ -1,6 +1,7 @@
 //! Helpers that know nothing of events.
 
 mod causes;
+pub(crate) mod clock;
 mod copy_id;
 mod panic;
 mod send;

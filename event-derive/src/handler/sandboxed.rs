@@ -67,7 +67,8 @@ fn handler(
     );
     let filter =
         options.filter.iter().map(|filter| quote!(if !#filter(&*__event) { return ::core::result::Result::Ok(()); }));
-    let (ident, line) = (&signature.ident, quote_spanned!(near(&signature.ident)=> ::core::line!()));
+    // `line!` would give that of the attribute on the `impl` block.
+    let (ident, line) = (&signature.ident, u32::try_from(signature.ident.span().unwrap().line()).unwrap_or(0));
     let call: TokenStream = quote_spanned!(near(&signature.output)=> ::event_guest::__private::HandlerResult::finish(#path #ident(#this __event, #cx)));
     let handler: TokenStream = quote! {
         #root::Handler::new::<#ty>(

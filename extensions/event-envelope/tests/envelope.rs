@@ -178,7 +178,8 @@ fn every_spelling_of_an_attribute_or_of_json_data_is_read() {
 fn further_attributes_are_kept_with_their_types_and_can_be_set() {
     let mut envelope = foreign(json!({ "subject": "a\"b", "rate": 5, "urgent": true, "none": null })).unwrap();
     envelope.set_attribute("traceparent", "00-1").unwrap();
-    assert!(envelope.attributes().filter(|(name, _)| foreign(json!({})).unwrap().attribute(name).is_none()).eq([
+    assert!(envelope.attributes().eq([
+        ("other", "true"),
         ("rate", "5"),
         ("subject", "a\"b"),
         ("traceparent", "00-1"),

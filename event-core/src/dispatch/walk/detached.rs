@@ -4,7 +4,6 @@
 
 use std::ptr::NonNull;
 use std::sync::Arc;
-use std::time::Instant;
 
 use super::span::Span;
 use super::turn::Turn;
@@ -13,6 +12,7 @@ use crate::dispatch::dispatcher::Dispatcher;
 use crate::dispatch::frame::{FireOptions, Frame};
 use crate::handler::{EventCopy, Handler};
 use crate::support::catch;
+use crate::support::clock::Instant;
 use crate::vocabulary::{EventType, FailureKind, Reply};
 
 /// Hands the spawner a call of the turn's handler.

@@ -1,11 +1,12 @@
 //! Timing and tracing a handler's turn.
 
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::rules::{Ending, Tally};
 use crate::dispatch::frame::Frame;
 use crate::handler::{Handler, nanos};
+use crate::support::clock::Instant;
 use crate::vocabulary::{FailureKind, Reply, Step, Trace};
 
 /// The record of a traced fire, or `None` for any other.
