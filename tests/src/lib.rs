@@ -85,7 +85,10 @@ const CHILD: &str = "EVENT_TESTS_CHILD";
 /// A command that runs the calling test again, alone in a process, where [`child_argument`] gives `argument`.
 pub fn child_command(argument: &str) -> Command {
     let test = std::thread::current().name().expect("tests run on named threads").to_owned();
-    let mut command = Command::new(std::env::current_exe().unwrap());
+    // Under an emulator, the system cannot start this program by itself.
+    let mut words = std::env::var_os("EVENT_TESTS_RUNNER").into_iter().chain([std::env::current_exe().unwrap().into()]);
+    let mut command = Command::new(words.next().unwrap());
+    command.args(words);
     command.args([&test, "--exact", "--nocapture", "--include-ignored"]).env(CHILD, argument);
     command
 }

@@ -73,7 +73,10 @@ impl Bodies {
         );
         let (prepare, write): (TokenStream, TokenStream) = match translation.with {
             Some(_) => (quote!(#private::prepared::<#ty>(#made)), quote!(#private::put::<#ty>(#place, __write))),
-            None => (quote!(#probe::prepare(__value)), quote_spanned!(near(ty)=> #probe::write(#place, __write))),
+            None => {
+                let place: TokenStream = shown_at(&place, near(ty));
+                (quote!(#probe::prepare(__value)), quote_spanned!(near(ty)=> #probe::write(#place, __write)))
+            }
         };
         if writable || self.fire {
             self.prepare.extend(quote!(#hit { return #prepare; }));

@@ -101,9 +101,17 @@ fn method(
     let permission: Option<LitStr> = value(&marks, "permission", "\"teleport\"", errors);
     let permission: TokenStream = permission.map_or_else(|| quote!(None), |permission| quote!(Some(#permission)));
     let (ident, doc, parameters) = (&signature.ident, doc(&function.attrs), parameters.into_iter().flatten());
-    let (name, lend, shown) =
-        (ident.unraw().to_string(), receiver.contains('&').then(|| quote!(&)), shown_at(root, near(&result)));
+    let (name, lend, shown) = (
+        ident.unraw().to_string(),
+        (receiver.contains('&') && !receiver.contains(':')).then(|| quote!(::core::borrow::Borrow::<Self>::borrow)),
+        shown_at(root, near(&result)),
+    );
     let result: TokenStream = quote_spanned!(near(&result)=> <#result as #shown::__private::MethodResult>);
+    let object: TokenStream = match lend {
+        Some(borrow) => quote!(#borrow(&__this)),
+        None if receiver.contains('&') => quote!(&__this),
+        None => quote!(__this),
+    };
     let conditions = function.attrs.iter().filter(|attribute| attribute.path().is_ident("cfg"));
     let statement: TokenStream = quote! {
         #(#conditions)*
@@ -115,7 +123,7 @@ fn method(
             ::core::option::Option::#permission,
             |__this, __arguments, __state| {
                 let (__this, __items) = (#this?, &mut #root::__private::Items::of(#root::guest::Value::List(__arguments)));
-                let __result = #result::finish(Self::#ident(#lend __this, #(#passed),*));
+                let __result = #result::finish(Self::#ident(#object, #(#passed),*));
                 __result
             },
         ));

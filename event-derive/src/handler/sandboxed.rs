@@ -1,13 +1,13 @@
 //! `#[listener]` and `#[event_handler]` in a WebAssembly plugin. They take the host's options, as far as a guest has them.
 
 use proc_macro2::TokenStream;
-use quote::{ToTokens, quote, quote_spanned};
+use quote::{quote, quote_spanned};
 use syn::{Attribute, FnArg, ImplItem, ItemFn, ItemImpl, Meta, Signature, Type};
 
 use super::options::HandlerOptions;
 use crate::arguments::Argument;
 use crate::errors::Errors;
-use crate::tokens::{bare, near};
+use crate::tokens::{bare, near, spell};
 
 const AVAILABLE: [&str; 5] = ["priority", "ignore_cancelled", "cancel_on_failure", "name", "filter"];
 
@@ -45,7 +45,7 @@ fn handler(
     if signature.asyncness.is_some() {
         errors.at(signature.asyncness, "a sandboxed handler cannot wait; use `cx.run_after` for later work");
     } else if options.is_monitor() && event.mutability.is_some() {
-        errors.at(event, format!("a monitor only reads its event; take `&{}`", event.elem.to_token_stream()));
+        errors.at(event, format!("a monitor only reads its event; take `&{}`", spell(&event.elem)));
     }
     let (root, ty, writes) = (quote!(::event_guest::__private), &event.elem, event.mutability.is_some());
     let priority: TokenStream = options.priority(&root).unwrap_or_else(|| quote!(#root::Priority::Normal));

@@ -36,6 +36,15 @@ pub static EVENT_REGISTRY_0_1_ENTRIES: [Entry];
 
 #[cfg(feature = "linkme")]
 fn unsorted() -> impl Iterator<Item = &'static Entry> {
+    /// Nothing refers to its one element, so a linker that drops entries drops that too.
+    #[linkme::distributed_slice]
+    static EVENT_REGISTRY_0_1_CANARIES: [u8];
+    #[linkme::distributed_slice(EVENT_REGISTRY_0_1_CANARIES)]
+    static CANARY: u8 = 0;
+    assert!(
+        !EVENT_REGISTRY_0_1_CANARIES.is_empty(),
+        "the linker has dropped the link-time handlers; turn off the `linkme` feature, or build with `-C link-arg=-Wl,--no-gc-sections`"
+    );
     EVENT_REGISTRY_0_1_ENTRIES.iter()
 }
 

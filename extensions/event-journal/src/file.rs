@@ -8,7 +8,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use event_registry::catch;
 use redb::{
     Builder, ConcurrencyMode, Database, DatabaseError, ReadOnlyDatabase, ReadTransaction, ReadableDatabase,
-    ReadableTable, TableDefinition, WriteTransaction,
+    ReadableTable, StorageError, TableDefinition, WriteTransaction,
 };
 
 use crate::JournalError;
@@ -71,8 +71,24 @@ fn builder(is_shared: bool) -> Builder {
     builder
 }
 
+/// Whether the file was left by a crash. Its last commit may then be half written, which a check takes for damage.
+fn needs_recovery(path: &Path) -> bool {
+    catch(|| {
+        matches!(
+            builder(false).set_check_integrity_on_open(false).open_read_only(path),
+            Err(DatabaseError::RepairAborted)
+        )
+    }) == Ok(true)
+}
+
 pub(crate) fn open_read_only(path: &Path) -> Result<Store, JournalError> {
-    catch(|| builder(true).open_read_only(path).stored().map(Store::ReadOnly)).map_err(JournalError::Damaged)?
+    match catch(|| builder(true).open_read_only(path).stored()).map_err(JournalError::Damaged)? {
+        Err(JournalError::Damaged(_)) if needs_recovery(path) => Err(JournalError::Io(
+            ErrorKind::Other,
+            "its writer crashed; open it for writing once, which recovers it".into(),
+        )),
+        opened => opened.map(Store::ReadOnly),
+    }
 }
 
 /// Opens or creates the file.
@@ -89,6 +105,7 @@ pub(crate) fn open(path: &Path, is_shared: bool) -> Result<Store, JournalError> 
         let is_checked: bool = match builder(false).open_read_only(path) {
             Err(DatabaseError::RepairAborted) => true,
             Err(DatabaseError::DatabaseAlreadyOpen) if is_shared => false,
+            Err(DatabaseError::Storage(StorageError::Corrupted(_))) if needs_recovery(path) => true,
             looked => Store::ReadOnly(looked.stored()?).last_sequence().map(|_| true)?,
         };
         builder(is_shared).set_check_integrity_on_open(!is_checked).open(path).stored().map(Store::Writable)

@@ -25,7 +25,6 @@ fn was_wrong(earlier: SystemTime, now: SystemTime) -> bool {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Due {
     Elapsed(Duration),
-    #[cfg_attr(not(feature = "cron"), expect(dead_code))]
     Date(SystemTime),
 }
 

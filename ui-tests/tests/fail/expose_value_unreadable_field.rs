@@ -1,4 +1,5 @@
 #[derive(event_plugin::ExposeValue)]
+#[expose(read)]
 struct Visit {
     at: std::time::Instant,
 }

@@ -87,6 +87,22 @@ fn a_file_in_use_damaged_foreign_or_newer_is_refused_and_left_as_it_is() {
 }
 
 #[test]
+fn a_crash_in_the_middle_of_a_commit_loses_only_that_commit() {
+    let (journal, folder) = fresh();
+    fill(&journal, 1..=3);
+    journal.append(&number(777_777)).unwrap();
+    // The file as a crash would leave it if the header had been written, and the last record's page not yet.
+    let mut bytes = std::fs::read(folder.path().join("journal")).unwrap();
+    let record = bytes.windows(6).position(|window| window == b"777777").unwrap();
+    bytes[record] = 0;
+    std::fs::write(folder.path().join("crashed"), bytes).unwrap();
+    assert!(
+        Journal::open_read_only(folder.path().join("crashed")).unwrap_err().to_string().contains("its writer crashed")
+    );
+    assert_eq!(sequences(&Journal::open(folder.path().join("crashed")).unwrap(), Query::all()), [1, 2, 3]);
+}
+
+#[test]
 fn a_record_that_cannot_be_unpacked_is_an_error_that_hides_no_other() {
     let (journal, folder) = fresh();
     fill(&journal, 1..=3);

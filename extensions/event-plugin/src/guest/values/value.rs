@@ -5,6 +5,7 @@ use super::object::Object;
 /// The largest whole number below which a 64-bit float holds every whole number.
 pub(super) const EXACT: i128 = 1 << 53;
 /// How deep a guest's lists and maps may nest.
+#[cfg(feature = "sandbox")]
 pub const MAX_DEPTH: usize = 32;
 /// How large a value a guest may hand over, since that memory is the host's.
 const MAX_SIZE: usize = 1 << 20;
@@ -99,6 +100,7 @@ impl Default for SizeBudget {
 
 impl SizeBudget {
     /// For a value that the host made of `original`, and which a guest may have added to.
+    #[cfg(feature = "sandbox")]
     pub fn beyond(original: &Value) -> Self {
         Self(MAX_SIZE.saturating_add(original.size()))
     }
