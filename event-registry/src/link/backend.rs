@@ -34,15 +34,21 @@ macro_rules! __submit {
 #[linkme::distributed_slice]
 pub static EVENT_REGISTRY_0_1_ENTRIES: [Entry];
 
+/// Nothing refers to this one element, so a linker that drops entries drops that too.
 #[cfg(feature = "linkme")]
-fn unsorted() -> impl Iterator<Item = &'static Entry> {
-    /// Nothing refers to its one element, so a linker that drops entries drops that too.
+#[allow(unsafe_code, reason = "linkme names a section")]
+mod canary {
     #[linkme::distributed_slice]
-    static EVENT_REGISTRY_0_1_CANARIES: [u8];
+    pub static EVENT_REGISTRY_0_1_CANARIES: [u8];
+
     #[linkme::distributed_slice(EVENT_REGISTRY_0_1_CANARIES)]
     static CANARY: u8 = 0;
+}
+
+#[cfg(feature = "linkme")]
+fn unsorted() -> impl Iterator<Item = &'static Entry> {
     assert!(
-        !EVENT_REGISTRY_0_1_CANARIES.is_empty(),
+        !canary::EVENT_REGISTRY_0_1_CANARIES.is_empty(),
         "the linker has dropped the link-time handlers; turn off the `linkme` feature, or build with `-C link-arg=-Wl,--no-gc-sections`"
     );
     EVENT_REGISTRY_0_1_ENTRIES.iter()

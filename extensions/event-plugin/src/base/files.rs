@@ -12,6 +12,10 @@ pub(crate) fn extension(file: &Path) -> String {
     file.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
 }
 
+pub(crate) fn is_package(file: &Path) -> bool {
+    extension(file) == "zip"
+}
+
 /// A folder's first entries that are not hidden, by name.
 pub(crate) fn entries(folder: &Path) -> Vec<PathBuf> {
     let all = folder.read_dir().into_iter().flatten().flatten().take(MAX_ENTRIES);

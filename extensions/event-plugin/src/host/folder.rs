@@ -10,7 +10,7 @@ use super::manifest::{inside, with_main};
 use super::near_miss;
 use crate::base::config::DEFAULT_CONFIG;
 use crate::base::error::PluginError;
-use crate::base::files::{MANIFEST, extension, files_under};
+use crate::base::files::{MANIFEST, extension, files_under, is_package};
 use crate::base::metadata::{Metadata, check_name};
 use crate::base::shield::guarded;
 use crate::plugin::package::{Loader, Package};
@@ -18,8 +18,7 @@ use crate::plugin::package::{Loader, Package};
 const MAX_PLUGINS: usize = 1_000;
 const MAX_NEAR_MISSES: usize = 100;
 /// Files that are surely meant as plugins, so that it is an error if no loader takes them.
-const PLUGIN_EXTENSIONS: [&str; 7] = ["lua", "luau", "wasm", "so", "dylib", "dll", PACKAGE];
-const PACKAGE: &str = "zip";
+const PLUGIN_EXTENSIONS: [&str; 6] = ["lua", "luau", "wasm", "so", "dylib", "dll"];
 
 /// A hash of the names, sizes and times of some files, which changes when one of them does.
 pub(crate) type Stamp = u64;
@@ -55,7 +54,9 @@ impl Folder {
     }
 
     fn is_code(&self, file: &Path) -> bool {
-        self.loader(file).is_some() || PLUGIN_EXTENSIONS.contains(&extension(file).as_str())
+        self.loader(file).is_some()
+            || PLUGIN_EXTENSIONS.contains(&extension(file).as_str())
+            || (cfg!(feature = "package") && is_package(file))
     }
 
     /// Of a folder, that covers its modules: the files that the loader of its `main` takes.
@@ -97,11 +98,11 @@ impl Folder {
     }
 
     pub fn open(&self, source: &Path) -> Result<Package, PluginError> {
-        let is_package: bool = source.is_file() && extension(source) == PACKAGE && self.loader(source).is_none();
         match source.is_dir() {
             #[cfg(feature = "package")]
-            _ if is_package => archive::with_unpacked(source, &self.keys, |folder| self.open_folder(folder)),
-            _ if is_package => Err(PluginError::file(source, None, "this host lacks event-plugin's `package` feature")),
+            false if is_package(source) && self.loader(source).is_none() => {
+                archive::with_unpacked(source, &self.keys, |folder| self.open_folder(folder))
+            }
             _ if !self.keys.is_empty() => Err(PluginError::file(source, None, "this host loads only signed packages")),
             true => self.open_folder(source),
             false => self.open_file(source, None),
