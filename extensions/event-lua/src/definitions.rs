@@ -105,7 +105,7 @@ pub fn type_definitions() -> Result<String, PluginError> {
         let name: &str = &event.name;
         text += &writer.event(event, ty);
         on += &format!(
-            "((self: Plugin, event: \"{name}\", handler: ({ty}) -> (), options: Options?) -> number)\n        & "
+            "((self: Plugin, event: \"{name}\", handler: ({ty}) -> (), options: (Options | {{ [string]: any }})?) -> number)\n        & "
         );
         if event.fireable {
             fire += &format!("((self: Plugin, event: \"{name}\", fields: {{ [string]: any }}?) -> {ty})\n        & ");

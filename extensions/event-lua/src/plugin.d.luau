@@ -3,7 +3,7 @@ export type Options = {
     ignore_cancelled: boolean?,
     cancel_on_failure: boolean?,
     name: string?,
-    target: any,
+    target: any?,
     target_field: string?,
 }
 
@@ -17,8 +17,9 @@ export type PluginStorage = {
     keys: (self: PluginStorage, prefix: string?) -> { string },
 }
 
+-- Among overloads, the analyser does not take a table literal for `Options` alone.
 export type Plugin = {
-    on: --[[on]]((self: Plugin, event: string, handler: (any) -> (), options: Options?) -> number),
+    on: --[[on]]((self: Plugin, event: string, handler: (any) -> (), options: (Options | { [string]: any })?) -> number),
     off: (self: Plugin, handler: number) -> boolean,
     declare: (self: Plugin, event: string, fields: { [string]: string }?) -> (),
     fire: --[[fire]]((self: Plugin, event: string, fields: { [string]: any }?) -> any),
