@@ -52,7 +52,7 @@ fn a_script_cannot_go_on_asking_for_free_time() {
 fn handlers_that_each_keep_their_limit_cannot_add_up_inside_one_call() {
     let fires = script("a", "plugin:on('test:probe', function(e) e.count = plugin:fire('test:ping', { n = 0 }).n end)");
     let busy = "for _ = 1, 20 do plugin:on('test:ping', function(e)
-        local start = os.clock() repeat until os.clock() - start > 0.08; e.n += 1 end) end";
+        local start = os.clock() repeat until os.clock() - start > 0.04; e.n += 1 end) end";
     let host = host(hasty(), &[("a.lua", &fires), ("b.lua", &script("b", busy))]);
     for _ in 0..6 {
         let (ran, errors) = (host.probe("").count, host.errors());
