@@ -5,7 +5,6 @@ use std::time::Duration;
 
 use event_registry::EventBus;
 
-use crate::message::OWNER;
 use crate::{Message, Options, Transport, TransportError};
 
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
@@ -78,11 +77,24 @@ impl Link {
         format!("{}.dead", self.options.topic)
     }
 
-    /// Puts a message aside, with the reason. `owner` is the subscription that could not deal with it, if any.
-    pub async fn dead_letter(&self, mut message: Message, owner: Option<&str>, reason: &str) {
+    /// Publishes events. Those that the broker refuses become dead letters, and are returned by index with the reason.
+    pub async fn send(&self, messages: &[Message]) -> Vec<(usize, String)> {
+        let mut refused: Vec<(usize, String)> = Vec::new();
+        if self.publish(&self.options.topic, messages).await.is_err() {
+            for (index, message) in messages.iter().enumerate() {
+                if let Err(reason) = self.publish(&self.options.topic, std::slice::from_ref(message)).await {
+                    self.dead_letter(message.clone(), &format!("the broker refuses it: {reason}")).await;
+                    refused.push((index, reason));
+                }
+            }
+        }
+        refused
+    }
+
+    /// Puts a message aside, with the reason.
+    pub async fn dead_letter(&self, message: Message, reason: &str) {
         let reason = format!("{}: {}", self.node, &reason[..reason.floor_char_boundary(2_000)]);
         let topic: String = self.dead_topic();
-        message.set_header(OWNER, owner);
         self.report(format_args!("a message goes to `{topic}`: {reason}"));
         let mut letter = [Message { reason: Some(reason), redeliveries: 0, ..message }];
         if self.publish(&topic, &letter).await.is_ok() {

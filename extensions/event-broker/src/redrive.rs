@@ -3,7 +3,6 @@
 use std::time::Duration;
 
 use crate::link::Link;
-use crate::message::OWNER;
 use crate::{Message, Subscription, TransportError};
 
 /// The header that tells a letter which has come back during this redrive.
@@ -38,17 +37,7 @@ pub(crate) async fn run(link: &Link) -> Result<u64, TransportError> {
             (letter.reason, letter.redeliveries) = (None, 0);
             letter.set_header(RUN, Some(&run));
         }
-        sent += letters.len() as u64;
-        if link.publish(&link.options.topic, &letters).await.is_err() {
-            for letter in letters {
-                if let Err(reason) = link.publish(&link.options.topic, std::slice::from_ref(&letter)).await {
-                    let owner: Option<String> =
-                        letter.header(OWNER).map(|owner| String::from_utf8_lossy(owner).into_owned());
-                    link.dead_letter(letter, owner.as_deref(), &format!("the broker refuses it: {reason}")).await;
-                    sent -= 1;
-                }
-            }
-        }
+        sent += (letters.len() - link.send(&letters).await.len()) as u64;
         if !back.is_empty() {
             link.publish(&dead, &back).await.map_err(TransportError::Rejected)?;
         }

@@ -53,8 +53,9 @@ impl Route {
         self.group.as_ref().map_or_else(|| format!("node.{}", link.node), |group| format!("group.{group}"))
     }
 
-    pub async fn dead_letter(&self, link: &Link, message: Message, reason: &str) {
-        link.dead_letter(message, Some(&self.name(link)), reason).await;
+    pub async fn dead_letter(&self, link: &Link, mut message: Message, reason: &str) {
+        message.set_header(OWNER, Some(&self.name(link)));
+        link.dead_letter(message, reason).await;
     }
 
     /// The message's envelope, if it is for this route. Fails with the reason why the message is a dead letter.

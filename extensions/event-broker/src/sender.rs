@@ -22,13 +22,8 @@ async fn send_batch(link: &Link, outbox: &Outbox) -> Result<(), String> {
     if batch.is_empty() {
         return Err(format!("event {first} is missing from it"));
     }
-    if link.publish(&link.options.topic, &batch).await.is_err() {
-        for (number, message) in (first..).zip(&batch) {
-            if let Err(reason) = link.publish(&link.options.topic, std::slice::from_ref(message)).await {
-                link.dead_letter(message.clone(), None, &format!("the broker refuses it: {reason}")).await;
-                outbox.refuse(number, reason);
-            }
-        }
+    for (index, reason) in link.send(&batch).await {
+        outbox.refuse(first + index as u64, reason);
     }
     outbox.confirm(first + batch.len() as u64 - 1).await
 }
