@@ -63,7 +63,7 @@ fn handler(
         .map(|_| quote_spanned!(near(ty)=> ::event_guest::__private::cancellable::<#ty>();));
     let (this, cx) = (
         signature.receiver().map(|_| quote!(__this,)),
-        types.get(1).map(|ty| quote_spanned!(near(ty)=> &::event_guest::PluginContext::__new())),
+        types.get(1).map(|ty| quote_spanned!(near(ty)=> &::event_guest::PluginContext::default())),
     );
     let filter =
         options.filter.iter().map(|filter| quote!(if !#filter(&*__event) { return ::core::result::Result::Ok(()); }));

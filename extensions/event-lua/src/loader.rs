@@ -196,7 +196,7 @@ impl Plugin for LuaPlugin {
         self.running.insert(Running { hooks, object, vm }).call("load", None)
     }
 
-    fn save(&mut self, _: &PluginContext) -> PluginResult {
+    fn save_hook(&mut self, _: &PluginContext) -> PluginResult {
         self.running.as_ref().map_or(Ok(()), |running| running.call("save", None))
     }
 

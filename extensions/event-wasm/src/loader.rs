@@ -150,7 +150,7 @@ impl Plugin for WasmPlugin {
         Ok(self.instance.insert(Instance::start(&self.compiled, guest)?).load()?)
     }
 
-    fn save(&mut self, _: &PluginContext) -> PluginResult {
+    fn save_hook(&mut self, _: &PluginContext) -> PluginResult {
         Ok(self.instance.as_ref().map_or(Ok(()), |instance| instance.save())?)
     }
 

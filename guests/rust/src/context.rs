@@ -69,11 +69,6 @@ fn from_json<T: DeserializeOwned>(json: serde_json::Result<serde_json::Value>) -
 }
 
 impl PluginContext {
-    #[doc(hidden)]
-    pub fn __new() -> Self {
-        Self
-    }
-
     /// Adds a listener's handlers: all of them, or none if the host refuses one.
     pub fn register(&self, listener: impl Listener) -> Result<ListenerId, Error> {
         self.register_shared(Rc::new(RefCell::new(listener)))

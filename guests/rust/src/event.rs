@@ -138,7 +138,7 @@ macro_rules! __event {
                 Ok(Self::new($(_fields.get($read_key)?,)* $(_fields.get($write_key)?,)*))
             }
 
-            fn __values(&self, all: bool) -> Result<Vec<(&'static str, $crate::Value)>, $crate::Error> {
+            fn __values(&self, all: bool) -> Result<Vec<(&'static str, $crate::__private::Value)>, $crate::Error> {
                 let mut values = ::std::vec![$(($write_key, $crate::__private::to_value(&self.$write)?),)*];
                 values.extend(if all { ::std::vec![$(($read_key, $crate::__private::to_value(&self.$read)?),)*] } else { Vec::new() });
                 Ok(values)

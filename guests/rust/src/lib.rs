@@ -58,8 +58,6 @@ mod bindings {
     wit_bindgen::generate!({ world: "plugin", path: "wit" });
 }
 
-/// A value whose type the host's definitions cannot spell.
-pub use ciborium::Value;
 pub use context::{Level, PluginContext, Storage, Task, UnloadReason};
 pub use event::{Cancellable, Event};
 /// Marks a method of a [`macro@listener`], or a free function, as a handler. A free one is registered when the plugin loads.
@@ -82,6 +80,7 @@ pub mod prelude {
 /// What the macros' expansions and the host's definitions name. Those are kept, since plugins hold copies of them.
 #[doc(hidden)]
 pub mod __private {
+    pub use ciborium::Value;
     pub use {inventory, serde};
 
     pub use crate::event::{Fields, cancellable, with_content};

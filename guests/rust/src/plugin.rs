@@ -12,7 +12,7 @@ pub trait Plugin: 'static {
     fn load(&mut self, cx: &PluginContext) -> PluginResult;
 
     /// Runs only if `load` succeeded: before a new version loads, or else before `unload`.
-    fn save(&mut self, _cx: &PluginContext) -> PluginResult {
+    fn save_hook(&mut self, _cx: &PluginContext) -> PluginResult {
         Ok(())
     }
 
@@ -96,7 +96,7 @@ impl bindings::Guest for Exports {
     }
 
     fn save() -> Result<(), String> {
-        finish(hook(Plugin::save))
+        finish(hook(Plugin::save_hook))
     }
 
     fn unload(reason: String) -> Result<(), String> {

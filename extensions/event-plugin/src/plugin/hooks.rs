@@ -13,7 +13,8 @@ pub trait Plugin: Send + 'static {
 
     /// Stores what the next `load` is to find. It runs only if `load` succeeded: before a new version loads, or else
     /// before `unload`. If it fails, a reload is refused.
-    fn save(&mut self, _cx: &PluginContext) -> PluginResult {
+    // A plain `save` would take the place of a plugin's own `fn save(&self)` wherever that calls `self.save(..)`.
+    fn save_hook(&mut self, _cx: &PluginContext) -> PluginResult {
         Ok(())
     }
 
@@ -36,8 +37,8 @@ pub trait AsyncPlugin: Send + 'static {
     /// As [`Plugin::load`].
     fn load(&mut self, cx: &PluginContext) -> impl Future<Output = PluginResult> + Send;
 
-    /// As [`Plugin::save`].
-    fn save(&mut self, _cx: &PluginContext) -> impl Future<Output = PluginResult> + Send {
+    /// As [`Plugin::save_hook`].
+    fn save_hook(&mut self, _cx: &PluginContext) -> impl Future<Output = PluginResult> + Send {
         async { Ok(()) }
     }
 
@@ -53,8 +54,8 @@ impl<P: Plugin> AsyncPlugin for P {
         Plugin::load(self, cx)
     }
 
-    async fn save(&mut self, cx: &PluginContext) -> PluginResult {
-        Plugin::save(self, cx)
+    async fn save_hook(&mut self, cx: &PluginContext) -> PluginResult {
+        Plugin::save_hook(self, cx)
     }
 
     async fn unload(&mut self, cx: &PluginContext) -> PluginResult {
@@ -84,7 +85,7 @@ impl<P: AsyncPlugin> Hooks for Instance<P> {
     }
 
     fn save<'a>(&'a mut self, cx: &'a PluginContext) -> BoxFuture<'a, Result<(), String>> {
-        shielded(async { self.plugin.get_mut().save(cx).await.map_err(|error| WithCauses(&*error).to_string()) })
+        shielded(async { self.plugin.get_mut().save_hook(cx).await.map_err(|error| WithCauses(&*error).to_string()) })
     }
 
     fn unload<'a>(&'a mut self, cx: &'a PluginContext) -> BoxFuture<'a, Result<(), String>> {

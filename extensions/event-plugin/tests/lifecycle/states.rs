@@ -206,3 +206,31 @@ async fn the_errors_of_hooks_and_commands_keep_their_causes() {
     host.plugins.disable("saver").await.unwrap();
     assert_eq!(host.log.take().pop().unwrap(), "its unload failed: cannot save: disk full");
 }
+
+#[tokio::test]
+async fn a_plugins_own_method_named_save_is_the_one_that_it_calls() {
+    struct Saver;
+    impl Saver {
+        fn save(&self, cx: &PluginContext) -> PluginResult {
+            cx.log(event_plugin::Level::Debug, "its own");
+            Ok(())
+        }
+    }
+    impl Plugin for Saver {
+        fn load(&mut self, _: &PluginContext) -> PluginResult {
+            Ok(())
+        }
+
+        fn save_hook(&mut self, cx: &PluginContext) -> PluginResult {
+            cx.log(event_plugin::Level::Debug, "the hook");
+            Ok(())
+        }
+
+        fn unload(&mut self, cx: &PluginContext) -> PluginResult {
+            self.save(cx)
+        }
+    }
+    let host = Host::loaded([Package::new(Metadata::from_toml("name = 'a'\nversion = '1'").unwrap(), || Saver)]).await;
+    host.plugins.disable("a").await.unwrap();
+    assert_eq!(host.log.take(), ["the hook", "its own"]);
+}

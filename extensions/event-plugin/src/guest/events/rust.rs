@@ -68,7 +68,7 @@ impl Writer {
             Kind::Tuple(kinds) => {
                 format!("({})", kinds.iter().map(|kind| self.rust(kind)).collect::<Vec<_>>().join(", "))
             }
-            Kind::Map(key, _) if !is_ordered(key) => "event_guest::Value".into(),
+            Kind::Map(key, _) if !is_ordered(key) => "event_guest::__private::Value".into(),
             Kind::Map(key, value) => format!("std::collections::BTreeMap<{}, {}>", self.rust(key), self.rust(value)),
             Kind::Recursive(_) => format!("Box<{}>", self.name(kind)),
             Kind::Record(_) | Kind::Enum(_) | Kind::Object(_) => self.name(kind).into(),
@@ -76,7 +76,7 @@ impl Writer {
     }
 
     fn name(&self, kind: &Kind) -> &str {
-        self.0.name(kind).unwrap_or("event_guest::Value")
+        self.0.name(kind).unwrap_or("event_guest::__private::Value")
     }
 
     fn header(kind: &Kind, named: &NamedType, more: &str) -> String {
