@@ -78,16 +78,11 @@ pub mod __private {
         WithCauses,
     };
     pub use event_derive::Quietly;
-    #[cfg(not(feature = "linkme"))]
-    pub use inventory;
-    #[cfg(feature = "linkme")]
-    pub use linkme;
 
     pub use crate::declare::{Declaration, HasLock, Locked, NoLock, Shareable, Source, Unlocked};
     pub use crate::expansion::*;
     pub use crate::fire::Fireable;
-    #[cfg(feature = "linkme")]
-    pub use crate::link::EVENT_REGISTRY_0_1_ENTRIES;
+    pub use crate::link::chosen::*;
     pub use crate::link::{Entry, Implementor, Kind, Named};
 }
 

@@ -159,6 +159,11 @@ pub fn forbid_membarrier() {
 ///
 /// So it has other features, and other `TypeId`s, than the caller. `arguments` go to `cargo rustc`.
 pub fn build_library(package: &str, arguments: &[&str]) -> Vec<u8> {
+    // Under Wine there is no cargo, so `scripts/platforms` builds them beforehand.
+    if let Some(folder) = std::env::var_os("EVENT_TESTS_LIBRARIES") {
+        let name: String = [package, &arguments.concat()].concat().replace('/', "-");
+        return std::fs::read(std::path::Path::new(&folder).join(name)).unwrap();
+    }
     static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
     let _turn = ONE_AT_A_TIME.lock().unwrap();
     let root = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap();

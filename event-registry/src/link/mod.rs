@@ -5,8 +5,7 @@ mod entry;
 mod linked_bus;
 mod values;
 
-#[cfg(feature = "linkme")]
-pub use backend::EVENT_REGISTRY_0_1_ENTRIES;
+pub use backend::chosen;
 pub(crate) use backend::entries;
 pub use entry::{Entry, Kind};
 pub use linked_bus::global;

@@ -221,17 +221,19 @@ async fn a_library_that_does_not_fit_is_refused_with_what_to_rebuild() {
             1,
             "its event `fixture:child` has other fields",
         ),
+        // A cross build would have to compile `std` once more for this one.
+        #[cfg(not(windows))]
         (build_library("fixture-plugin", &["--", "-Cpanic=abort"]), 1, "panic = \"abort\""),
         (build_library("fixture-library", &[]), 1, "is no plugin"),
         (b"#!/bin/sh".to_vec(), 1, "no dynamic library"),
     ];
-    cases.extend(
-        [0, 40, 4_096, PLUGIN.len() / 2, PLUGIN.len() - 1].map(|length| (PLUGIN[..length].to_vec(), 1, "cut off")),
-    );
+    // A DLL ends in up to 511 bytes of padding.
+    let nearly_all = PLUGIN.len() - if cfg!(windows) { 512 } else { 1 };
+    cases.extend([0, 40, 4_096, PLUGIN.len() / 2, nearly_all].map(|length| (PLUGIN[..length].to_vec(), 1, "cut off")));
     for (library, api, expected) in cases {
         let host = Host::with_api(&library, api).await;
         let state = host.plugins.plugins()[0].state.to_string();
-        assert!(state.starts_with("failed: ") && state.contains(expected), "{state}");
+        assert!(state.starts_with("failed: ") && state.contains(expected), "{expected}: {state}");
         assert_eq!(host.hit().0, 0);
     }
 }

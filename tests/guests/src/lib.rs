@@ -5,7 +5,7 @@
 mod events;
 pub mod game;
 
-use std::path::{Path, PathBuf};
+use std::path::{MAIN_SEPARATOR, Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -66,7 +66,7 @@ impl Host {
         let (bus, log, chat, folder) = (EventBus::new(), Log::default(), Log::default(), tempfile::tempdir().unwrap());
         let clock = ManualClock::new(std::time::UNIX_EPOCH);
         let queue = EventQueue::with_clock(&bus, 64, clock.clone());
-        let (sink, prefix) = (log.clone(), format!("{}/", folder.path().display()));
+        let (sink, root) = (log.clone(), folder.path().to_owned());
         let builder = PluginManager::builder(&bus)
             .package(Package::new(Metadata::from_toml("name = 'maths'\nversion = '1.0.0'").unwrap(), || Maths))
             .folder(folder.path())
@@ -75,7 +75,7 @@ impl Host {
             .global(Arc::new(Server(chat.clone())))
             .grant(|_, permission| permission != "command:forbidden")
             .hook_timeout(Duration::from_secs(600))
-            .logger(move |record| sink.push(record.to_string().replace(&prefix, "")));
+            .logger(move |record| sink.push(relative(&record.to_string(), &root)));
         let plugins = adjust(builder).build().unwrap();
         let host = Self { failed: failures(&bus), bus, plugins, log, chat, clock, queue, folder };
         files.iter().for_each(|(path, content)| host.write(path, content));
@@ -121,7 +121,7 @@ impl Host {
 
     /// The state of a plugin, without the temporary folder's path.
     pub fn state(&self, name: &str) -> String {
-        self.plugins.state(name).unwrap().to_string().replace(&format!("{}/", self.folder.path().display()), "")
+        relative(&self.plugins.state(name).unwrap().to_string(), self.folder.path())
     }
 
     /// Waits until the plugin has failed, and returns its state.
@@ -165,4 +165,10 @@ impl Drop for Host {
     fn drop(&mut self) {
         block_on(self.plugins.shutdown());
     }
+}
+
+/// `text` with its paths taken from `root`, and spelled as on Unix.
+fn relative(text: &str, root: &Path) -> String {
+    let root: String = format!("{}{MAIN_SEPARATOR}", root.display());
+    if text.contains(&root) { text.replace(&root, "").replace(MAIN_SEPARATOR, "/") } else { text.into() }
 }

@@ -1,7 +1,6 @@
 //! Async handlers. Most tests poll by hand, so that they control every step.
 
 use std::cell::Cell;
-use std::num::NonZeroUsize;
 use std::pin::{Pin, pin};
 use std::rc::Rc;
 use std::sync::Arc;
@@ -112,6 +111,7 @@ impl Any {
     }
 }
 
+#[cfg(not(target_family = "wasm"))]
 #[tokio::test(flavor = "multi_thread")]
 async fn a_borrowed_events_fire_is_send_and_a_local_event_works_too() {
     let bus = EventBus::new();
@@ -147,6 +147,7 @@ fn exclusive_handlers_wait_without_blocking_and_a_dropped_fire_frees_the_listene
     assert_eq!((entered(), a.seen.len(), b.seen.len()), (102, 0, 1));
 }
 
+#[cfg(not(target_family = "wasm"))]
 #[tokio::test(flavor = "multi_thread", worker_threads = 3)]
 async fn many_tasks_share_an_exclusive_listener_while_others_are_aborted() {
     let (bus, gate, entered) = gated();
@@ -183,13 +184,14 @@ fn a_suspended_fire_holds_up_neither_changes_nor_unrelated_listeners() {
     assert_eq!(drops.count(), 2);
 }
 
+#[cfg(not(target_family = "wasm"))]
 #[tokio::test(flavor = "multi_thread")]
 async fn depth_is_counted_for_each_chain_and_not_for_each_thread() {
     #[derive(Event)]
     struct Dive(u32);
     let bus = EventBus::new();
     let failed = failures(&bus);
-    bus.set_max_depth(NonZeroUsize::new(5).unwrap());
+    bus.set_max_depth(std::num::NonZeroUsize::new(5).unwrap());
     let dive = async |dive: &mut Dive, cx: &Context| {
         dive.0 += 1;
         yield_now().await;

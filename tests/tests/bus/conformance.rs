@@ -49,13 +49,14 @@ struct Replay {
 }
 
 type Flag<'a> = Option<&'a mut (dyn Cancellable + Send)>;
+type Acted = Result<(), &'static str>;
 
 impl Replay {
     fn act<'a>(
         self: &'a Arc<Self>,
         actions: &'a [String],
         mut event: Flag<'a>,
-    ) -> std::pin::Pin<Box<dyn Future<Output = ()> + Send + 'a>> {
+    ) -> std::pin::Pin<Box<dyn Future<Output = Acted> + Send + 'a>> {
         Box::pin(async move {
             for action in actions {
                 match action.split(':').collect::<Vec<_>>()[..] {
@@ -69,10 +70,12 @@ impl Replay {
                     ["fire", "child", flag] => self.fire(Child(7, Base(flag == "true"))).await,
                     ["fire", "other", flag] => self.fire(Other(flag == "true")).await,
                     [flag @ ("cancel" | "uncancel")] => event.as_mut().unwrap().set_cancelled(flag == "cancel"),
-                    ["panic"] => quiet_panic("scripted"),
+                    ["panic"] if cfg!(panic = "unwind") => quiet_panic("scripted"),
+                    ["panic"] => return Err("scripted"),
                     _ => panic!("unknown action {action}"),
                 }
             }
+            Ok(())
         })
     }
 
@@ -85,12 +88,12 @@ impl Replay {
         self.trace.push(format!("done:{}", outcome.is_cancelled()));
     }
 
-    async fn call<'a>(self: &'a Arc<Self>, n: usize, cancelled: bool, event: Flag<'a>, suspend: bool) {
+    async fn call<'a>(self: &'a Arc<Self>, n: usize, cancelled: bool, event: Flag<'a>, suspend: bool) -> Acted {
         self.trace.push(format!("call:{n}:{cancelled}"));
         if suspend {
             tokio::task::yield_now().await;
         }
-        self.act(&self.handlers[n].actions, event).await;
+        self.act(&self.handlers[n].actions, event).await
     }
 
     fn register(self: &Arc<Self>, n: usize) {
@@ -143,7 +146,7 @@ async fn replay_all(mode: Mode) {
         let errors = trace.clone();
         bus.set_error_handler(move |failure| errors.push(format!("error:{}", failure.handler().unwrap().name())));
         let replay = Arc::new(Replay { bus, handlers, mode, ids: Mutex::default(), depth: AtomicUsize::new(0), trace });
-        replay.act(&steps, None).await;
+        replay.act(&steps, None).await.unwrap();
         assert_eq!(replay.trace.take(), expected, "line {}", number + 1);
         replay.bus.unregister_all();
     }
@@ -159,7 +162,8 @@ fn bukkit_traces_replay_through_fire_async_with_mixed_handlers() {
     pollster::block_on(replay_all(Mode::Async(2)));
 }
 
-#[tokio::test(flavor = "multi_thread")]
+#[cfg_attr(target_family = "wasm", tokio::test)]
+#[cfg_attr(not(target_family = "wasm"), tokio::test(flavor = "multi_thread"))]
 async fn bukkit_traces_replay_through_fire_async_on_tokio() {
     tokio::spawn(replay_all(Mode::Async(1))).await.unwrap();
 }

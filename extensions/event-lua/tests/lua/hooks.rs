@@ -59,6 +59,11 @@ fn each_near_miss_is_logged_once() {
         let host = host(patient(), &[("a.lua", &a), ("README.md", b""), (path, content)]);
         block_on(host.plugins.load_all()).unwrap();
         let log: Vec<String> = host.log.take().into_iter().filter(|line| line.contains("warning")).collect();
-        assert!(log.len() == 1 && log[0].contains(expected), "{path}: {log:?}");
+        // Where names are the same in any case, as on Windows, such a file is no miss.
+        if path != path.to_lowercase() && host.path(path.to_lowercase()).exists() {
+            assert_eq!(log, [""; 0], "{path}");
+        } else {
+            assert!(log.len() == 1 && log[0].contains(expected), "{path}: {log:?}");
+        }
     }
 }

@@ -99,6 +99,7 @@ fn read(package: &Path, keys: &[String]) -> Result<TempDir, String> {
         return Err("it is larger than 256 MiB".into());
     }
     let bytes: Vec<u8> = if keys.is_empty() { bytes } else { verified(bytes, keys)? };
+    #[cfg_attr(not(unix), allow(unused_mut))]
     let mut builder: tempfile::Builder<'_, '_> = tempfile::Builder::new();
     #[cfg(unix)]
     builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));

@@ -30,10 +30,10 @@ async fn config_reads_the_same_however_it_was_saved_and_errors_have_file_and_lin
     let (host, contexts) = contexts(&["Me:Shop"], host).await;
     let (cx, path) = (&contexts[0], "data/me@shop/config.toml");
     let error = || {
-        cx.config::<Config>()
-            .unwrap_err()
-            .to_string()
-            .replace(&host.folder.path().join(path).display().to_string(), "FILE")
+        cx.config::<Config>().unwrap_err().to_string().replace(
+            &host.folder.path().join(path.replace('/', std::path::MAIN_SEPARATOR_STR)).display().to_string(),
+            "FILE",
+        )
     };
     assert_eq!(error(), "FILE: missing field `motd`");
     cx.save_default_config("motd = 'first'").unwrap();
