@@ -5,7 +5,7 @@ use std::process::Command;
 
 use anyhow::{Context, Result, bail, ensure};
 use event_lua::LuaLoader;
-use event_plugin::__files::{files_under, inside, read_manifest, with_unpacked};
+use event_plugin::__files::{Found, files_under, inside, read_manifest, with_unpacked};
 use event_plugin::guest::Limits;
 use event_plugin::{Loader, Metadata, PluginError, PluginManager, PluginState, read_text};
 use event_registry::EventBus;
@@ -82,12 +82,18 @@ fn check_file(file: &Path) -> Result<(), PluginError> {
     }
 }
 
+/// All of a folder's Lua files, or an error: none may be left out of a check or a package.
+fn scripts(folder: &Path) -> Result<Vec<PathBuf>, PluginError> {
+    let found: Found = files_under(folder, &LUA);
+    found.cut_short.map_or(Ok(found.files), |why| Err(PluginError::file(folder, None, why)))
+}
+
 /// The names of the files with a plugin's code, once they have been checked. What cargo builds is left out.
 pub fn code(folder: &Path, metadata: &Metadata) -> Result<Vec<String>, PluginError> {
     let main = metadata.main.iter().filter(|_| !is_rust(folder, metadata));
     let mut names: Vec<String> = main.chain(metadata.native.values()).cloned().collect();
     if names.iter().any(|name| has_extension(name.as_ref(), &LUA)) {
-        names.extend(files_under(folder, &LUA).iter().filter(|file| !is_test(file)).map(|file| name_in(folder, file)));
+        names.extend(scripts(folder)?.iter().filter(|file| !is_test(file)).map(|file| name_in(folder, file)));
     }
     names.iter().try_for_each(|name| check_file(&inside(folder, name)?))?;
     Ok(names)
@@ -155,7 +161,7 @@ pub fn test(folder: &Path) -> Result<()> {
     if is_rust(folder, &metadata) {
         return run_cargo(folder, "test");
     }
-    let tests: Vec<PathBuf> = files_under(folder, &LUA).into_iter().filter(|file| is_test(file)).collect();
+    let tests: Vec<PathBuf> = scripts(folder)?.into_iter().filter(|file| is_test(file)).collect();
     let mut failed: usize = 0;
     for file in &tests {
         let passed: bool = run_test(folder, file, metadata.clone())? == PluginState::Loaded;

@@ -2,7 +2,7 @@
 
 import {
   Event, Level, Priority, Value, after, call, cancel, command, config, configValue, declareEvent, every, fail, fire, global,
-  invoke, keep, log, off, on, onLoad, onSave, onUnload, release, storage,
+  invoke, keep, log, off, on, onLoad, onSave, onUnload, release, storage, unloadReason,
 } from "./library";
 
 let subscription: u32 = 0;
@@ -46,7 +46,7 @@ let timer: u32 = 0;
 function move(event: Event): void {
   const order = event.string("order"), player = event.get("player");
   if (order == "edit") {
-    event.set("to", event.get("to").put("y", Value.int(64)));
+    event.set("to", event.get("to").set("y", Value.int(64)));
     event.set("mode", Value.string("creative"));
     event.set("slots", event.get("slots"));
     invoke(player, "send_message", [Value.string(`hi ${invoke(player, "name").text} ${event.get("to").get("y").bits}`)]);
@@ -99,4 +99,4 @@ onSave(() => {
   if (configValue().get("moves").bits) log(Level.Info, "saving");
 });
 
-onUnload((reason: string) => log(Level.Warn, configValue().get("moves").bits ? reason : "goodbye"));
+onUnload(() => log(Level.Warn, configValue().get("moves").bits ? unloadReason() : "goodbye"));

@@ -161,7 +161,7 @@ pub fn expand(args: TokenStream, item: TokenStream) -> TokenStream {
             (quote!(#private::ReadShared), quote!(#private::FromShared), quote!(::std::sync::Arc<Self>), quote!(__held))
         }
     };
-    let is_global = global.is_some().then(|| quote!(#[automatically_derived] impl #guest::GlobalObject for #ty {}));
+    let is_global = global.is_some().then(|| quote!(#[automatically_derived] impl #private::GlobalObject for #ty {}));
     let (doc, global) = (doc(&block.attrs), global.map_or_else(|| quote!(None), |name| quote!(Some(#name))));
     quote! {
         #block

@@ -65,3 +65,15 @@ fn verify_tells_the_signer() {
     desk.refuses("verify a.zip --key author.key", "no minisign public key");
     desk.refuses("pack source --sign author.pub", "cannot use the secret key in author.pub");
 }
+
+#[test]
+fn a_folder_too_large_to_search_is_not_packed_in_part() {
+    let desk = Desk::new();
+    desk.run("new --lua greeter").unwrap();
+    let there = desk.path("greeter").read_dir().unwrap().flatten();
+    let there = there.filter(|entry| !entry.file_name().to_string_lossy().starts_with('.')).count();
+    (there..2_000).for_each(|n| desk.write(&format!("greeter/{n}.png"), ""));
+    desk.run("check greeter").unwrap();
+    desk.write("greeter/one-more.lua", "return 1");
+    desk.refuses("pack greeter", "only the first 2,000 files and folders");
+}

@@ -62,7 +62,7 @@ impl Game {
         println!("  {seconds} seconds pass");
         for _ in 0..seconds * 20 {
             self.clock.advance(Duration::from_millis(50));
-            self.queue.drain_with(Budget::all(), &mut self.world);
+            self.queue.drain_with(&mut self.world, Budget::all());
         }
         self.send_messages();
     }

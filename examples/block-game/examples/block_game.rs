@@ -136,7 +136,7 @@ fn main() -> Result<(), Box<dyn Error>> {
             }
             _ => {}
         }
-        input.drain_with(Budget::all(), &mut world);
+        input.drain_with(&mut world, Budget::all());
         bus.fire_with(&mut world, &mut Tick);
     }
 

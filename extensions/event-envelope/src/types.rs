@@ -180,8 +180,8 @@ impl EventTypes {
     /// As for [`decode`](Self::decode), and if the event's state is not exactly an `S`.
     pub fn fire_with<S: ?Sized + 'static>(
         &self,
-        bus: &EventBus,
         state: &mut S,
+        bus: &EventBus,
         delivery: &Delivery,
     ) -> Result<Outcome, EnvelopeError> {
         self.check_state(&delivery.envelope().name, EventType::fits_state::<S>)?;

@@ -142,12 +142,12 @@ impl Journal {
     /// As for `replay`, and at the first event whose state is not exactly an `S`.
     pub fn replay_with<S: ?Sized + 'static>(
         &self,
+        state: &mut S,
         query: Query,
         bus: &EventBus,
         types: &EventTypes,
-        state: &mut S,
     ) -> Result<Replayed, JournalError> {
-        Replay::new(self, query, bus, types)?.run(&mut |delivery| types.fire_with(bus, state, delivery))
+        Replay::new(self, query, bus, types)?.run(&mut |delivery| types.fire_with(state, bus, delivery))
     }
 
     /// [`replay`](Self::replay), with `fire_async`. Reading the file still blocks the thread.

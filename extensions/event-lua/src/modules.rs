@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use event_plugin::guest::runtime::{files_under, unknown};
+use event_plugin::guest::runtime::{Found, files_under, unknown};
 use event_plugin::{PluginError, read_text};
 use mlua::chunk::ChunkMode;
 use mlua::{Function, Lua, Value as LuaValue};
@@ -23,6 +23,8 @@ pub(crate) struct Sources {
     is_folder: bool,
     /// By their paths inside the folder, with `/`. One that cannot be read is an error only if it is required.
     files: BTreeMap<String, Result<String, String>>,
+    /// Why a module may be missing from them.
+    cut_short: Option<&'static str>,
 }
 
 /// Luau trusts bytecode, so a crafted file would break out of the sandbox. Only text is ever compiled; this is for
@@ -59,7 +61,8 @@ impl Sources {
         let mut files: BTreeMap<String, Result<String, String>> = BTreeMap::from([(name.clone(), Ok(read(file)?))]);
         let (folder, mut room): (Option<&Path>, usize) =
             (steps.and_then(|steps| file.ancestors().nth(steps.len())), MAX_BYTES);
-        for module in folder.map_or_else(Vec::new, |folder| files_under(folder, &EXTENSIONS)) {
+        let found: Found = folder.map(|folder| files_under(folder, &EXTENSIONS)).unwrap_or_default();
+        for module in found.files {
             let inside: PathBuf =
                 folder.and_then(|folder| module.strip_prefix(folder).ok()).unwrap_or(&module).to_owned();
             let path: String = inside.iter().map(|step| step.to_string_lossy()).collect::<Vec<_>>().join("/");
@@ -70,7 +73,7 @@ impl Sources {
                 if room > 0 { Ok(text) } else { Err("the plugin's modules are larger than 16 MiB together".into()) }
             });
         }
-        Ok(Self { main: name, is_folder: folder.is_some(), files })
+        Ok(Self { main: name, is_folder: folder.is_some(), files, cut_short: found.cut_short })
     }
 
     /// The file that `from` means by `name`.
@@ -89,7 +92,10 @@ impl Sources {
         let mut candidates =
             [".luau", ".lua", "/init.luau", "/init.lua", ""].into_iter().map(|ending| format!("{path}{ending}"));
         let known = self.files.keys().map(|file| file.rsplit_once('.').map_or(&**file, |(module, _)| module));
-        candidates.find(|file| self.files.contains_key(file)).ok_or_else(|| unknown("module", &path, known))
+        candidates.find(|file| self.files.contains_key(file)).ok_or_else(|| match self.cut_short {
+            Some(why) => format!("the module `{path}` was not found; {why}"),
+            None => unknown("module", &path, known),
+        })
     }
 
     /// `file` is `main`, or one that a name was resolved to.

@@ -27,7 +27,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! The `native` feature adds `NativeLoader`, `package` loads zip archives, `cron` adds `PluginContext::run_cron`, and
+//! The `native` feature adds `NativeLoader`, `zip` loads zip archives, `cron` adds `PluginContext::run_cron`, and
 //! `uuid` lets guests see a `Uuid`.
 
 extern crate self as event_plugin;
@@ -153,9 +153,9 @@ pub use event_derive::object;
 
 /// What eventctl shares with a host. Not covered by semantic versioning.
 #[doc(hidden)]
-#[cfg(feature = "package")]
+#[cfg(feature = "zip")]
 pub mod __files {
-    pub use crate::base::files::files_under;
+    pub use crate::base::files::{Found, files_under};
     pub use crate::host::archive::{MAX_PACKAGE_BYTES, with_unpacked};
     pub use crate::host::manifest::{inside, read_manifest};
 }
@@ -169,7 +169,7 @@ pub mod __private {
     pub use crate::guest::events::draft::{Prepared, Write};
     pub use crate::guest::events::expose::{Exposed, Fill, Otherwise, Probe, fire, prepared, put, subscribe};
     pub use crate::guest::values::derived::*;
-    pub use crate::guest::values::object::{copied, from_copied, from_shared, shared};
+    pub use crate::guest::values::object::{GlobalObject, copied, from_copied, from_shared, shared};
     pub use crate::guest::values::traits::{FromShared, ReadShared};
     pub use crate::native::abi::{FINGERPRINT, Handshake};
     pub use crate::native::export::HostAllocator;

@@ -45,7 +45,7 @@ impl EventQueue {
     ///
     /// An event whose state a consumer lacks is set aside, and its type is reported once. It keeps its room and holds
     /// up its key, until a drain has its state or [`shutdown`](Self::shutdown) returns it.
-    pub fn drain_with<S: ?Sized + 'static>(&self, budget: Budget, state: &mut S) -> usize {
+    pub fn drain_with<S: ?Sized + 'static>(&self, state: &mut S, budget: Budget) -> usize {
         self.shared.recall(EventType::fits_state::<S>);
         self.drain_by(budget, EventType::fits_state::<S>, &mut |firing| firing.state(state).run())
     }

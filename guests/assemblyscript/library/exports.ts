@@ -1,7 +1,7 @@
 // The component's exports. `scripts/build-guest` compiles this file together with the plugin.
 
 import { allocate, finish, finishWithText, keepArguments, release } from "./abi";
-import { Event, commands, handlers, loadHooks, runTimer, saveHooks, unloadHooks } from "./index";
+import { Event, commands, handlers, loadHooks, runTimer, saveHooks, setUnloadReason, unloadHooks } from "./index";
 
 const event = new Event();
 
@@ -17,9 +17,8 @@ export { loadPlugin as load };
 export function save(): usize { return runHooks(saveHooks); }
 
 export function unload(reason: usize, length: u32): usize {
-  const text = String.UTF8.decodeUnsafe(reason, length);
-  for (let index = 0; index < unloadHooks.length; index++) unloadHooks[index](text);
-  return finish(0, 0);
+  setUnloadReason(String.UTF8.decodeUnsafe(reason, length));
+  return runHooks(unloadHooks);
 }
 
 export function handle(handler: u32, fields: usize, _size: u32): usize {

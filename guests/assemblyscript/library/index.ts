@@ -75,7 +75,7 @@ export class Options {
 
 export const loadHooks = new Array<() => void>();
 export const saveHooks = new Array<() => void>();
-export const unloadHooks = new Array<(reason: string) => void>();
+export const unloadHooks = new Array<() => void>();
 export const handlers = new Array<(event: Event) => void>();
 export const commands = new Array<(json: string) => string>();
 const timers = new Array<() => void>();
@@ -83,7 +83,13 @@ const timers = new Array<() => void>();
 /** Call these three at the top level. The host can be called only from the hooks on. */
 export function onLoad(hook: () => void): void { loadHooks.push(hook); }
 export function onSave(hook: () => void): void { saveHooks.push(hook); }
-export function onUnload(hook: (reason: string) => void): void { unloadHooks.push(hook); }
+export function onUnload(hook: () => void): void { unloadHooks.push(hook); }
+
+let reason = "";
+
+/** In an unload hook: "reload", "disable", "shutdown", "failure" or "failed_load". */
+export function unloadReason(): string { return reason; }
+export function setUnloadReason(given: string): void { reason = given; }
 
 function numberOf<T>(known: T[], body: T): u32 {
   const index = known.indexOf(body);
@@ -93,11 +99,11 @@ function numberOf<T>(known: T[], body: T): u32 {
 /** Adds a handler, and returns a number for `off`. */
 export function on(event: string, handler: (event: Event) => void, options: Options = new Options()): u32 {
   const target = options.target, given = Value.map()
-    .put("priority", Value.string(["lowest", "low", "normal", "high", "highest", "monitor"][options.priority]))
-    .put("ignore_cancelled", Value.boolean(options.ignoreCancelled))
-    .put("cancel_on_failure", Value.boolean(options.cancelOnFailure));
-  if (target) given.put("target", target);
-  if (options.targetField != "") given.put("target_field", Value.string(options.targetField));
+    .set("priority", Value.string(["lowest", "low", "normal", "high", "highest", "monitor"][options.priority]))
+    .set("ignore_cancelled", Value.boolean(options.ignoreCancelled))
+    .set("cancel_on_failure", Value.boolean(options.cancelOnFailure));
+  if (target) given.set("target", target);
+  if (options.targetField != "") given.set("target_field", Value.string(options.targetField));
   const written = bytes(given);
   host.subscribe(encode(event), length(event), numberOf(handlers, handler), written.start, written.length, 0, 0, 0, RESULT);
   return takeNumber();
@@ -108,7 +114,7 @@ export function off(subscription: u32): bool { return host.unsubscribe(subscript
 /** Declares the event `plugin:name`, with a type for each field's name. */
 export function declareEvent(event: string, fields: Map<string, string>, cancellable: bool = false): void {
   const names = fields.keys(), given = Value.map();
-  for (let index = 0; index < names.length; index++) given.put(names[index], Value.string(fields.get(names[index])));
+  for (let index = 0; index < names.length; index++) given.set(names[index], Value.string(fields.get(names[index])));
   const written = bytes(given);
   host.declareEvent(encode(event), length(event), written.start, written.length, cancellable, RESULT);
   takeNumber();
@@ -117,7 +123,7 @@ export function declareEvent(event: string, fields: Map<string, string>, cancell
 /** Fires an event, and returns its fields and `cancelled` as the handlers left them. */
 export function fire(event: string, fields: Map<string, Value>): Map<string, Value> {
   const names = fields.keys(), given = Value.map();
-  for (let index = 0; index < names.length; index++) given.put(names[index], fields.get(names[index]));
+  for (let index = 0; index < names.length; index++) given.set(names[index], fields.get(names[index]));
   const written = bytes(given);
   host.fire(encode(event), length(event), written.start, written.length, RESULT);
   const entries = takeValue().items, fired = new Map<string, Value>();

@@ -37,7 +37,7 @@ export class Value {
   }
 
   /** Changes or adds one, and returns this. */
-  put(name: string, value: Value): Value {
+  set(name: string, value: Value): Value {
     const index = this.find(name), items = this.items!;
     if (index < 0) items.push(Value.string(name));
     items[index < 0 ? items.length : index] = value;

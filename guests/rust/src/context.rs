@@ -17,6 +17,7 @@ use crate::wire::{Error, HAS_HOST, PluginResult, ask, decode, encode, from_value
 /// How much a log message matters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[allow(missing_docs)]
+#[non_exhaustive]
 pub enum Level {
     Debug,
     Info,

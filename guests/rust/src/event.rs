@@ -29,9 +29,15 @@ pub trait Event: Sized + 'static {
 )]
 pub trait Cancellable: Event {
     /// Sets `cancelled`.
-    fn cancel(&mut self);
+    fn set_cancelled(&mut self, cancelled: bool);
+
     /// Reads it.
     fn is_cancelled(&self) -> bool;
+
+    /// Sets it to `true`.
+    fn cancel(&mut self) {
+        self.set_cancelled(true);
+    }
 }
 
 #[doc(hidden)]
@@ -150,8 +156,8 @@ macro_rules! __event {
     (@ $name:ident) => {};
     (@ $name:ident cancellable) => {
         impl $crate::Cancellable for $name {
-            fn cancel(&mut self) {
-                self.cancelled = true;
+            fn set_cancelled(&mut self, cancelled: bool) {
+                self.cancelled = cancelled;
             }
 
             fn is_cancelled(&self) -> bool {

@@ -96,7 +96,7 @@ impl Host {
     pub fn tick(&self) -> World {
         let mut world = World::default();
         self.clock.advance(Duration::from_secs(1));
-        self.queue.drain_with(Budget::all(), &mut world);
+        self.queue.drain_with(&mut world, Budget::all());
         world
     }
 

@@ -53,7 +53,7 @@ async fn received_events_reach_the_state_through_a_queue_and_outlast_one_that_en
     let _second = receiver(&bus, &broker).queue(&queue).start().unwrap();
     for _tick in 0..20 {
         tokio::time::sleep(Duration::from_millis(50)).await;
-        queue.drain_with(Budget::all(), &mut world);
+        queue.drain_with(&mut world, Budget::all());
     }
     assert!(world.into_iter().eq(0..100));
 }
@@ -65,6 +65,6 @@ fn a_replay_without_the_state_stops_and_its_cursor_loses_nothing() {
     journal.append(&Place(7)).unwrap();
     let query = || Query::all().resuming("world");
     assert!(journal.replay(query(), &bus, &places()).unwrap_err().to_string().contains("replay_with"));
-    assert!(journal.replay_with(query(), &bus, &places(), &mut "other").is_err());
-    assert_eq!((journal.replay_with(query(), &bus, &places(), &mut world).unwrap().fired, world), (1, vec![7]));
+    assert!(journal.replay_with(&mut "other", query(), &bus, &places()).is_err());
+    assert_eq!((journal.replay_with(&mut world, query(), &bus, &places()).unwrap().fired, world), (1, vec![7]));
 }

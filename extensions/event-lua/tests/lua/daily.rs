@@ -123,3 +123,20 @@ fn a_single_file_has_the_same_metadata() {
     assert_eq!((metadata.display_name.as_deref(), metadata.license.as_deref()), (Some("The A"), Some("MIT")));
     assert_eq!(metadata.authors, ["A team"]);
 }
+
+#[test]
+fn a_large_folder_loads_and_a_module_past_the_search_names_the_limit() {
+    let main = |body: &str| format!("return {{ load = function() {body} end }}").into_bytes();
+    let host = host(patient(), &[]);
+    (0..2_000).for_each(|n| host.write(&format!("a/art/{n}.png"), b""));
+    host.write("a/plugin.toml", &manifest("a"));
+    host.write("a/near.lua", b"return 1");
+    host.write("a/lib/far.lua", b"return 1");
+    host.write("a/main.lua", &main("require('./near')"));
+    block_on(host.plugins.load_all()).unwrap();
+    assert_eq!(host.state("a"), "loaded");
+
+    host.write("a/main.lua", &main("require('./lib/far')"));
+    let error = block_on(host.plugins.reload("a")).unwrap_err().to_string();
+    assert!(error.contains("`lib/far` was not found; only the first 2,000 files and folders"), "{error}");
+}

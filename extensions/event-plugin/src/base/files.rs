@@ -16,19 +16,28 @@ pub(crate) fn is_package(file: &Path) -> bool {
     extension(file) == "zip"
 }
 
-/// A folder's first entries that are not hidden, by name.
+/// A folder's first entries that are not hidden, by name. Of a larger one it gives one more than the limit.
 pub(crate) fn entries(folder: &Path) -> Vec<PathBuf> {
-    let all = folder.read_dir().into_iter().flatten().flatten().take(MAX_ENTRIES);
-    let mut paths: Vec<PathBuf> =
-        all.filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b".")).map(|entry| entry.path()).collect();
+    let all = folder.read_dir().into_iter().flatten().flatten();
+    let shown = all.filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."));
+    let mut paths: Vec<PathBuf> = shown.take(MAX_ENTRIES + 1).map(|entry| entry.path()).collect();
     paths.sort();
     paths
 }
 
-/// The files with these extensions among the first 2,000 entries of a folder and its subfolders, nearest first. Links
-/// that lead out of it are not followed.
-pub fn files_under(folder: &Path, extensions: &[&str]) -> Vec<PathBuf> {
-    let Ok(real) = folder.canonicalize() else { return Vec::new() };
+/// What [`files_under`] has found.
+#[derive(Default)]
+pub struct Found {
+    /// The nearest come first.
+    pub files: Vec<PathBuf>,
+    /// Why there may be more.
+    pub cut_short: Option<&'static str>,
+}
+
+/// The files with these extensions among the first 2,000 entries of a folder and its subfolders. Links that lead out of
+/// it are not followed.
+pub fn files_under(folder: &Path, extensions: &[&str]) -> Found {
+    let Ok(real) = folder.canonicalize() else { return Found::default() };
     let (mut waiting, mut files): (VecDeque<PathBuf>, Vec<PathBuf>) = (entries(folder).into(), Vec::new());
     for _ in 0..MAX_ENTRIES {
         let Some(path) = waiting.pop_front() else { break };
@@ -40,5 +49,7 @@ pub fn files_under(folder: &Path, extensions: &[&str]) -> Vec<PathBuf> {
             files.push(path);
         }
     }
-    files
+    let cut_short: Option<&str> =
+        (!waiting.is_empty()).then_some("only the first 2,000 files and folders of a plugin are searched for modules");
+    Found { files, cut_short }
 }

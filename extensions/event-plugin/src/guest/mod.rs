@@ -15,7 +15,7 @@ pub use events::schema::Schema;
 pub use sandbox::limits::Limits;
 pub use values::error::GuestError;
 pub use values::kind::{Class, Field, Kind, Method, NamedType};
-pub use values::object::{GlobalObject, Object};
+pub use values::object::Object;
 pub use values::traits::{FromValue, ReadValue, WriteValue};
 pub use values::value::Value;
 
@@ -32,7 +32,7 @@ pub mod runtime {
     pub use super::sandbox::subscription::Subscription;
     pub use super::values::value::{MAX_DEPTH, SizeBudget};
     pub use super::values::{cbor, json};
-    pub use crate::base::files::files_under;
+    pub use crate::base::files::{Found, files_under};
     pub use crate::base::lock;
     pub use crate::base::text::unknown;
 }

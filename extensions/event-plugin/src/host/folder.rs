@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
 
-#[cfg(feature = "package")]
+#[cfg(feature = "zip")]
 use super::archive;
 use super::manifest::{inside, with_main};
 use super::near_miss;
@@ -56,7 +56,7 @@ impl Folder {
     fn is_code(&self, file: &Path) -> bool {
         self.loader(file).is_some()
             || PLUGIN_EXTENSIONS.contains(&extension(file).as_str())
-            || (cfg!(feature = "package") && is_package(file))
+            || (cfg!(feature = "zip") && is_package(file))
     }
 
     /// Of a folder, that covers its modules: the files that the loader of its `main` takes.
@@ -67,7 +67,7 @@ impl Folder {
         let main: Option<PathBuf> = with_main(source).ok().map(|(_, main)| source.join(main));
         let extensions: &[&str] = main.as_ref().and_then(|main| self.loader(main)).map_or(&[], Loader::extensions);
         let files = [source.join(MANIFEST), source.join(DEFAULT_CONFIG)].into_iter().chain(main);
-        stamp_of_files(files.chain(files_under(source, extensions)))
+        stamp_of_files(files.chain(files_under(source, extensions).files))
     }
 
     /// Hidden files, such as editors leave, and files of other kinds are passed over.
@@ -99,7 +99,7 @@ impl Folder {
 
     pub fn open(&self, source: &Path) -> Result<Package, PluginError> {
         match source.is_dir() {
-            #[cfg(feature = "package")]
+            #[cfg(feature = "zip")]
             false if is_package(source) && self.loader(source).is_none() => {
                 archive::with_unpacked(source, &self.keys, |folder| self.open_folder(folder))
             }

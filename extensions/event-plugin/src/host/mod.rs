@@ -1,6 +1,6 @@
 //! The host's side of each plugin: its settings, its folder, and what one plugin has made.
 
-#[cfg(feature = "package")]
+#[cfg(feature = "zip")]
 pub mod archive;
 pub mod folder;
 pub mod manifest;

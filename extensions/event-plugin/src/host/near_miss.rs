@@ -24,7 +24,7 @@ pub(super) fn of_plugin(path: &Path, is_code: &dyn Fn(&Path) -> bool) -> Option<
         let stem: &Path = Path::new(path.file_stem()?);
         return match (path.exists(), is_settings(path, "plugin"), is_code(stem)) {
             (false, ..) => warning(path, "it is a link that leads nowhere"),
-            _ if is_package(path) => warning(path, "the host is built without event-plugin's `package` feature"),
+            _ if is_package(path) => warning(path, "the host is built without event-plugin's `zip` feature"),
             (_, true, _) => warning(path, "put it in a folder of its own, together with the plugin's code"),
             (.., true) => warning(path, &format!("if it should be, take the `.{}` off its name", extension(path))),
             _ => None,

@@ -87,7 +87,7 @@ impl ManagerBuilder {
         self
     }
 
-    /// The folder that plugins are dropped into: single files, folders with a `plugin.toml`, and with the `package`
+    /// The folder that plugins are dropped into: single files, folders with a `plugin.toml`, and with the `zip`
     /// feature zip archives of those.
     pub fn folder(self, folder: impl Into<PathBuf>) -> Self {
         Self { folder: Some(folder.into()), ..self }
@@ -101,7 +101,7 @@ impl ManagerBuilder {
 
     /// Loads from the folder only packages that a trusted key has signed. `key` is a minisign public key, or the text
     /// of its file. Call this once for each.
-    #[cfg(feature = "package")]
+    #[cfg(feature = "zip")]
     pub fn trusted_key(mut self, key: &str) -> Self {
         self.keys.push(key.to_owned());
         self
@@ -179,7 +179,7 @@ impl ManagerBuilder {
     pub fn build(self) -> Result<PluginManager, PluginError> {
         let host = |problem: &dyn fmt::Display| PluginError::Host(problem.to_string());
         named_events().map_err(|error| host(&error))?;
-        #[cfg(feature = "package")]
+        #[cfg(feature = "zip")]
         self.keys
             .iter()
             .try_for_each(|key| crate::host::archive::public_key(key).map(drop))

@@ -27,12 +27,12 @@ fn a_drain_without_the_state_says_so_once_and_keeps_the_events_their_room_and_th
     queue.keyed("a").try_post(Plain).unwrap();
     queue.try_post(Place(2)).unwrap();
     queue.try_post(Plain).unwrap();
-    assert_eq!((queue.drain(Budget::all()), queue.drain_with(Budget::all(), &mut "other"), queue.len()), (1, 0, 3));
+    assert_eq!((queue.drain(Budget::all()), queue.drain_with(&mut "other", Budget::all()), queue.len()), (1, 0, 3));
     assert!(matches!(&log.take()[..], [only] if only.to_string().contains("drain_with")));
     queue.try_post(Place(3)).unwrap();
     assert_eq!(queue.try_post(Plain).unwrap_err().reason, Refusal::Full);
     queue.post_after(Duration::ZERO, Place(4)).unwrap();
-    assert_eq!((queue.drain_with(Budget::all(), &mut world), queue.len()), (5, 0));
+    assert_eq!((queue.drain_with(&mut world, Budget::all()), queue.len()), (5, 0));
     assert_eq!(world, [1, 2, 3, 4]);
 }
 
