@@ -129,8 +129,8 @@ impl fmt::Display for RegisterError {
             }
             Self::NoSuchTarget { event, target } => write!(
                 f,
-                "`{event}` has no target of type `{target}`; mark such a field `#[event(target)]`, or register this \
-                 handler without a target"
+                "`{event}` has no target of type `{target}`; pass a value of a target field's very type, as in `7_u32`, \
+                 mark such a field `#[event(target)]`, or register this handler without a target"
             ),
             Self::Reordering(first, second) => write!(
                 f,

@@ -9,6 +9,8 @@ fn a_new_lua_plugin_passes_its_check_and_its_test_until_it_is_broken() {
     desk.refuses("new --lua greeter", "exists already");
     desk.refuses("new --rust a.b", "is no plugin name");
     desk.refuses("new other", "--lua");
+    desk.refuses("pack greeter/main.lua", "name a plugin's folder");
+    desk.refuses("test greeter/main.lua", "name a plugin's folder");
 
     desk.write("greeter/default-config.toml", "greeting = 'Hi'");
     desk.refuses("test greeter", "greeting.test.lua:6: assertion failed");

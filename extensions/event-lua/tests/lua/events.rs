@@ -202,3 +202,13 @@ fn the_type_definitions_are_valid_luau_and_the_reference_lists_the_fields() {
     }
     assert!(!types.contains("secret") && !page.contains("secret"));
 }
+
+#[test]
+fn an_event_that_the_host_does_not_expose_is_told_from_a_typo() {
+    #[derive(event_registry::Event)]
+    #[event(name = "test:unexposed")]
+    struct _Unexposed;
+    let host =
+        crate::host(guest_tests::patient(), &[("a.lua", &crate::script("a", "plugin:on('test:unexposed', print)"))]);
+    assert!(host.state("a").contains("the host has it, but it does not derive `Expose`"), "{}", host.state("a"));
+}

@@ -22,6 +22,13 @@ pub fn inside(folder: &Path, name: &str) -> Result<PathBuf, PluginError> {
 
 /// A folder's metadata, with its default config.
 pub fn read_manifest(folder: &Path) -> Result<Metadata, PluginError> {
+    if folder.is_file() {
+        return Err(PluginError::file(
+            folder,
+            None,
+            "this is a file; name a plugin's folder, with a plugin.toml in it",
+        ));
+    }
     let path: PathBuf = folder.join(MANIFEST);
     let mut metadata: Metadata = Metadata::parse(&path, &read_text(&path)?)?;
     if metadata.main.is_none() && metadata.native.is_empty() {

@@ -34,6 +34,9 @@ impl Guest {
         if let Some(schema) = all.iter().find_map(|declared| lock(&declared.0).get(name).cloned()) {
             return Ok(schema);
         }
+        if event_registry::named_events().is_ok_and(|events| events.contains_key(name)) {
+            return Err(format!("unknown event `{name}`; the host has it, but it does not derive `Expose`").into());
+        }
         let declared: Vec<String> =
             all.iter().flat_map(|declared| lock(&declared.0).keys().cloned().collect::<Vec<_>>()).collect();
         Err(unknown("event", name, catalog()?.keys().copied().chain(declared.iter().map(String::as_str))).into())
