@@ -31,6 +31,7 @@ pub struct Found {
     /// The nearest come first.
     pub files: Vec<PathBuf>,
     /// Why there may be more.
+    #[cfg_attr(not(any(feature = "sandbox", feature = "zip")), expect(dead_code))]
     pub cut_short: Option<&'static str>,
 }
 
