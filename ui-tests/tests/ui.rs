@@ -1,6 +1,13 @@
 //! Misuse fails to compile with one clear error, and odd but legal use compiles.
 
+#[cfg(other_toolchain)]
 #[test]
+fn odd_but_legal_use_compiles() {
+    trybuild::TestCases::new().pass("tests/pass/*.rs");
+}
+
+#[test]
+#[cfg_attr(other_toolchain, ignore = "the snapshots are those of the oldest supported Rust, without rust-src")]
 fn compile_errors_match_their_snapshots() {
     let cases = trybuild::TestCases::new();
     cases.compile_fail("tests/fail/*.rs");
