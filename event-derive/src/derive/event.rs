@@ -14,8 +14,7 @@ pub fn derive(input: &DeriveInput) -> TokenStream {
     let shape = Shape::read(input, &mut errors);
     let (facade, name) = (&shape.facade, &input.ident);
     let generics = bounded(input, &shape);
-    let with_traits: Generics = facets::bounded(&generics, &shape);
-    let (parameters, arguments, bounds) = with_traits.split_for_impl();
+    let (parameters, arguments, bounds) = generics.split_for_impl();
     let any = Lifetime::new("'__fire", Span::call_site());
     let rebound = input.generics.params.iter().map(|param| match param {
         GenericParam::Lifetime(_) => any.to_token_stream(),

@@ -2,23 +2,10 @@
 
 use proc_macro2::TokenStream;
 use quote::{quote, quote_spanned};
-use syn::{DeriveInput, Generics, parse_quote};
+use syn::DeriveInput;
 
 use super::shape::Shape;
 use crate::tokens::{near, shown_at};
-
-/// Names each trait where no lifetime can be left out. In [`items`], one that is left out could be `'static` for the
-/// trait's identity and the event's own for the cast, and a handler could then keep a borrow.
-pub fn bounded(generics: &Generics, shape: &Shape<'_>) -> Generics {
-    let mut generics: Generics = generics.clone();
-    for object in &shape.traits {
-        generics
-            .make_where_clause()
-            .predicates
-            .push(parse_quote!(::core::marker::PhantomData<#object>: ::core::marker::Sized));
-    }
-    generics
-}
 
 /// The items for the `Event` impl.
 pub fn items(shape: &Shape<'_>) -> TokenStream {
@@ -37,7 +24,12 @@ pub fn items(shape: &Shape<'_>) -> TokenStream {
             let event: TokenStream = quote_spanned!(near(object)=> __event.cast::<Self>());
             quote!(#facade::__private::TraitView {
                 identity: #facade::EventType::of_trait::<#object>(),
-                cast: |__event| #facade::__private::WidePointer::new::<#object>(#event),
+                cast: |__event| #facade::__private::WidePointer::new::<#object>(
+                    match #facade::__private::no_object::<#object>() {
+                        ::core::option::Option::Some(__object) => __object,
+                        ::core::option::Option::None => #event,
+                    }
+                ),
             })
         });
         items.extend(quote!(const __TRAITS: &'static [#facade::__private::TraitView] = &[#(#views),*];));

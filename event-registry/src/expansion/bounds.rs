@@ -114,6 +114,16 @@ pub const fn detached<S: 'static, E: OwnedEvent + Detachable, const S_MUT: bool>
     Code::detached(adapter)
 }
 
+/// Pins the lifetimes that the compiler infers in a cast to a trait object, such as that of a `Box<dyn Display>` among
+/// the trait's arguments.
+///
+/// Handlers take them to be `'static`. If the cast could choose the event's own, a handler could keep a borrow. So the
+/// cast stands in one `match` with this value, and both have to become the same type.
+#[inline(always)]
+pub const fn no_object<T: ?Sized + 'static>() -> Option<*mut T> {
+    None
+}
+
 /// `true`, for an option that needs the event's cancelled flag.
 pub const fn needs_flag<E: Event + Cancellable>() -> bool {
     assert_flag_is_visible::<E>();
