@@ -75,6 +75,10 @@ fn own(name: &Ident, facade: &TokenStream, generics: &Generics, state: &Type) ->
         }
         borrowing = quote!(dyn #traits);
         implementors = accept(&quote!(__State), Some(quote!(__State: #traits)));
+        implementors.extend(quote! {
+            #[automatically_derived]
+            impl #parameters #facade::__private::HasObjectAsState for #name #arguments #bounds {}
+        });
     }
     let itself: TokenStream = accept(&borrowing, None);
     let as_any: Option<TokenStream> = (!mentions(borrowing.clone(), "__state"))

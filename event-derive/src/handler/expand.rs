@@ -233,6 +233,12 @@ impl Handler<'_> {
             let probed: TokenStream = if self.event.object().is_some() { quote!(()) } else { event.clone() };
             let state = first.map(|_| local("__state")).map(|state| quote_spanned!(at=> .and(&#state)));
             body = quote_spanned!(at=> #shown::__private::Probe::of(&#probed) #state .future(#placement async move { #body }));
+            if let Some(ty) = first {
+                let (shown, state) = (shown_at(facade, near(ty)), shown_at(&local("__state"), near(ty)));
+                let check: TokenStream =
+                    quote_spanned!(near(ty)=> #shown::__private::Probe::of(&#probed).check_state(&#state););
+                body = quote!(#check #body);
+            }
         } else if !self.rest.is_empty() {
             body = quote!(#frame.noting_requests({ #body }));
         }

@@ -6,4 +6,4 @@ mod state;
 
 pub use bounds::*;
 pub use probe::{FlagPlace, Otherwise, PlainFlag, Probe, flag_offset};
-pub use state::{Parameter, SameState, StateParameter, state_body};
+pub use state::{HasObjectAsState, Parameter, SameState, StateParameter, state_body};

@@ -3,11 +3,12 @@
 use std::any::Any;
 use std::error::Error;
 use std::marker::PhantomData;
+use std::ops::Deref;
 
 use event_core::engine::{HandlerFuture, Placement, Reply, WithCauses};
 use event_core::{Cancellable, FailureKind, StatefulEvent};
 
-use super::state::SameState;
+use super::state::{HasObjectAsState, MovesWithFire, SameState};
 
 /// The inherent items apply where they can, and [`Otherwise`] fills in for the rest.
 pub struct Probe<T: ?Sized>(PhantomData<fn() -> *const T>);
@@ -108,6 +109,12 @@ impl<T: Send> Probe<T> {
     }
 }
 
+impl<R: Send + Deref<Target: StatefulEvent<__Origin: HasObjectAsState>>> Probe<R> {
+    /// Refuses a state that would tie the handler's future to a thread, although its fire is free to move.
+    #[inline(always)]
+    pub fn check_state(self, _: &impl MovesWithFire) {}
+}
+
 impl<T, E: Error> Probe<Result<T, E>> {
     /// The reply for an error, with its causes. Anything else goes to `otherwise`.
     #[inline(always)]
@@ -150,6 +157,9 @@ pub trait Otherwise<T: ?Sized>: Sized {
     fn future<'a>(self, placement: Placement<'a>, future: impl Future<Output = Reply> + 'a) -> HandlerFuture<'a> {
         HandlerFuture::any(placement, future)
     }
+
+    #[inline(always)]
+    fn check_state<S>(self, _: &S) {}
 
     #[inline(always)]
     fn reply(self, result: T, otherwise: impl FnOnce(T) -> Reply) -> Reply

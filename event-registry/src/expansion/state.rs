@@ -100,3 +100,18 @@ where
 {
     body
 }
+
+/// An event that names a `dyn Trait` as its state. Its fire is lent some other type, and is `Send` if that one is.
+pub trait HasObjectAsState {}
+
+/// A reference that an async handler can hold while its fire moves to another thread.
+#[diagnostic::on_unimplemented(
+    message = "an async handler cannot take `{Self}`, because its fire may move to another thread",
+    label = "this trait does not promise `Send` and `Sync`",
+    note = "make `Send` and `Sync` supertraits, as in `trait Terrain: Send + Sync`",
+    note = "or write `dyn Terrain + Send + Sync`, here and in `#[event(state = ..)]`"
+)]
+pub trait MovesWithFire {}
+
+#[diagnostic::do_not_recommend]
+impl<T: Send> MovesWithFire for T {}

@@ -153,3 +153,33 @@ fn an_async_fire_lends_state_along_with_a_tag_a_channel_and_a_trace() {
     let refused = bus.on::<Tick>().concurrent(true).state_mut().observe_async(async |_, _, _| ());
     assert!(matches!(refused, Err(RegisterError::InvalidOptions { .. })));
 }
+
+#[test]
+fn an_async_handler_of_a_shareable_trait_as_state_resumes_on_another_thread() {
+    trait Terrain: Send + Sync {
+        fn is_protected(&self) -> bool;
+    }
+    impl Terrain for bool {
+        fn is_protected(&self) -> bool {
+            *self
+        }
+    }
+    #[derive(Event, Cancellable)]
+    #[event(state = dyn Terrain)]
+    struct Dig(#[cancelled] bool);
+    struct Protection;
+    #[listener]
+    impl Protection {
+        #[event_handler]
+        async fn protect(dig: &mut Dig, terrain: &dyn Terrain) {
+            tokio::task::yield_now().await;
+            dig.0 = terrain.is_protected();
+        }
+    }
+    let (bus, mut terrain, mut dig) = (EventBus::new(), true, Dig(false));
+    bus.register(Protection).unwrap();
+    let mut fire = Box::pin(bus.fire_async_with(&mut terrain, &mut dig));
+    assert!(crate::asynchronous::poll(fire.as_mut()).is_pending());
+    let outcome = std::thread::scope(|scope| scope.spawn(|| pollster::block_on(fire)).join().unwrap());
+    assert_eq!((outcome.is_cancelled(), outcome.failures()), (true, 0));
+}
