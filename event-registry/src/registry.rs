@@ -2,7 +2,7 @@
 
 use std::any::TypeId;
 use std::collections::{BTreeMap, HashSet};
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use event_core::engine::{Change, Details, Dispatcher, Garbage, Handler, ListenerValue, Selection, Stage, TargetValue};
 use event_core::{EventType, FailureKind, HandlerInfo, ListenerId};
@@ -94,6 +94,12 @@ pub(crate) struct Removed {
     pub listeners: Vec<Registration>,
 }
 
+/// A batch before its commit.
+pub(crate) trait Uncommitted: Send + Sync {
+    /// Takes out a listener that waits for the commit.
+    fn unstage(&self, id: ListenerId) -> Option<Registration>;
+}
+
 /// The channels in use, each with the number of listeners that use it.
 type Channels = BTreeMap<String, (Arc<Stage>, usize)>;
 
@@ -102,6 +108,8 @@ pub(crate) struct Registry {
     pub listeners: BTreeMap<ListenerId, Registration>,
     /// Every type that was ever registered.
     pub seen: HashSet<TypeId>,
+    /// By the batch's own id. A batch is locked before the registry, so these are called only outside its lock.
+    pub uncommitted: BTreeMap<ListenerId, Weak<dyn Uncommitted>>,
     addresses: HashSet<usize>,
     channels: Channels,
 }
@@ -109,6 +117,11 @@ pub(crate) struct Registry {
 impl Registry {
     pub fn handlers(&self) -> impl Iterator<Item = &Arc<Handler>> {
         self.listeners.values().flat_map(|listener| &listener.handlers)
+    }
+
+    pub fn open_batch(&mut self, id: BatchId, batch: Weak<dyn Uncommitted>) {
+        self.uncommitted.retain(|_, other| other.strong_count() > 0);
+        self.uncommitted.insert(id.own, batch);
     }
 
     /// Moves the listeners in `add` onto the bus, in place of those of the batch `replaced`. After an error they are

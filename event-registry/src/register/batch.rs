@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use crate::declare::{Unbound, Unlocked};
-use crate::registry::{BatchId, Origin, Registration, Removed};
+use crate::registry::{BatchId, Origin, Registration, Removed, Uncommitted};
 use crate::{EventBus, FailureKind, Listener, ListenerId, RegisterError};
 
 enum Phase {
@@ -24,6 +24,14 @@ impl Inner {
     /// No user code runs under this lock.
     fn phase(&self) -> MutexGuard<'_, Phase> {
         self.phase.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Uncommitted for Inner {
+    fn unstage(&self, id: ListenerId) -> Option<Registration> {
+        let Phase::Staged(staged) = &mut *self.phase() else { return None };
+        let index: usize = staged.iter().position(|listener| listener.id == id)?;
+        Some(staged.remove(index))
     }
 }
 
@@ -66,10 +74,12 @@ impl Batch {
     fn new(bus: &EventBus, replaces: Option<&Self>) -> Self {
         let own: ListenerId = bus.0.next_id();
         let id = BatchId { own, lineage: replaces.map_or(own, |old| old.inner.id.lineage) };
+        let inner = Arc::new(Inner { id, phase: Mutex::new(Phase::Staged(Vec::new())) });
+        bus.registry().open_batch(id, Arc::<Inner>::downgrade(&inner));
         Self {
             bus: bus.clone(),
             owner: replaces.and_then(|old| old.owner.clone()),
-            inner: Arc::new(Inner { id, phase: Mutex::new(Phase::Staged(Vec::new())) }),
+            inner,
             replaces: replaces.map(|old| Arc::clone(&old.inner)),
         }
     }
@@ -128,12 +138,7 @@ impl Batch {
 
     /// Removes one of this batch's listeners, committed or not, and says whether it was there.
     pub fn unregister(&self, id: ListenerId) -> bool {
-        let staged = match &mut *self.inner.phase() {
-            Phase::Staged(staged) => {
-                staged.iter().position(|listener| listener.id == id).map(|index| staged.remove(index))
-            }
-            _ => None,
-        };
+        let staged: Option<Registration> = self.inner.unstage(id);
         let removed: Removed =
             self.bus.registry().remove_one(&self.bus.0, id, |found| found.batch == Some(self.inner.id));
         staged.is_some() || !removed.listeners.is_empty()
@@ -158,6 +163,7 @@ impl Batch {
         _removed = self.bus.registry().add(&self.bus.0, &mut staged, self.replaces.as_ref().map(|old| old.id))?;
         _replaced = old.as_mut().map(|old| std::mem::replace(&mut **old, Phase::Closed));
         *phase = Phase::Live;
+        self.bus.registry().uncommitted.remove(&self.inner.id.own);
         Ok(())
     }
 

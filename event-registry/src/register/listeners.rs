@@ -1,11 +1,11 @@
 //! Adding listeners to a bus, reaching them, and removing them.
 
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use event_core::engine::{ListenerValue, TargetValue};
 
 use crate::declare::{Locked, Unbound, Unlocked};
-use crate::registry::{Origin, Registration, Removed};
+use crate::registry::{Origin, Registration, Removed, Uncommitted};
 use crate::{
     AccessError, Event, EventBus, EventType, HandlerInfo, Listener, ListenerId, RegisterError, Target, WeakBus,
 };
@@ -82,7 +82,7 @@ impl EventBus {
         self.remove_handlers(&|_| true)
     }
 
-    /// A guard that unregisters `id` when it is dropped.
+    /// A guard that unregisters `id` when it is dropped, also from a batch that has not been committed yet.
     ///
     /// ```
     /// # use event_registry::prelude::*;
@@ -159,8 +159,11 @@ impl ListenerGuard {
 
 impl Drop for ListenerGuard {
     fn drop(&mut self) {
-        if let Some(bus) = self.bus.as_ref().and_then(WeakBus::upgrade) {
-            bus.unregister(self.id);
-        }
+        let Some(bus) = self.bus.as_ref().and_then(WeakBus::upgrade) else { return };
+        // The batches come first, so that a commit on another thread cannot carry the listener past both looks.
+        let batches: Vec<Arc<dyn Uncommitted>> =
+            bus.registry().uncommitted.values().filter_map(Weak::upgrade).collect();
+        let _staged: Option<Registration> = batches.iter().find_map(|batch| batch.unstage(self.id));
+        bus.unregister(self.id);
     }
 }

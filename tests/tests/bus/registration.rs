@@ -140,3 +140,14 @@ fn the_limit_per_event_counts_ancestors_and_refuses_cleanly() {
     assert!(!bus.has_listeners::<Ping>());
     assert_eq!(bus.fire_lazy(Child::default).unwrap().0.padding, 16_384);
 }
+
+#[test]
+fn a_wait_or_a_guard_that_is_dropped_before_the_commit_takes_its_handler_along() {
+    let bus = EventBus::new();
+    let batch = bus.batch();
+    drop(batch.on::<Ping>().next(|_| ()).unwrap());
+    drop(bus.guard(batch.on::<Ping>().handle(sign("guarded")).unwrap()));
+    let kept = batch.on::<Ping>().next(|ping| ping.seen.len()).unwrap();
+    batch.commit().unwrap();
+    assert_eq!((bus.handler_count(), seen(&bus), pollster::block_on(kept)), (1, vec![], Some(0)));
+}
