@@ -3,6 +3,7 @@
 use std::any::Any;
 use std::fmt;
 use std::hash::{Hash, Hasher};
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::{Arc, Weak};
 
 use super::kind::Class;
@@ -12,6 +13,10 @@ use super::value::Value;
 /// A handle to one of the host's [objects](macro@crate::object). Two are equal if they stand for the same one.
 #[derive(Clone)]
 pub struct Object(&'static Class, Arc<dyn Identity>);
+
+// A handle never changes, and gives no access to what it holds.
+impl UnwindSafe for Object {}
+impl RefUnwindSafe for Object {}
 
 /// What a handle holds of its object.
 trait Identity: Any + Send + Sync {
