@@ -11,6 +11,7 @@ mod fingerprint;
 #[cfg(feature = "expose")]
 mod guest;
 mod handler;
+mod implementations;
 mod tokens;
 
 use proc_macro::TokenStream;

@@ -83,7 +83,7 @@ pub mod __private {
     pub use crate::expansion::*;
     pub use crate::fire::Fireable;
     pub use crate::link::chosen::*;
-    pub use crate::link::{Entry, Implementor, Kind, Named};
+    pub use crate::link::{Entry, Implementations, Implementor, Kind, Named};
 }
 
 /// Makes a struct or an enum an event.

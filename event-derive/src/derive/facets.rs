@@ -5,7 +5,8 @@ use quote::{quote, quote_spanned};
 use syn::DeriveInput;
 
 use super::shape::Shape;
-use crate::tokens::{near, shown_at};
+use crate::implementations::{self, Mentioned};
+use crate::tokens::{mentions, near, shown_at};
 
 /// The items for the `Event` impl.
 pub fn items(shape: &Shape<'_>) -> TokenStream {
@@ -44,5 +45,15 @@ pub fn link(input: &DeriveInput, shape: &Shape<'_>) -> TokenStream {
         return TokenStream::new();
     }
     let (facade, name, lifetimes) = (&shape.facade, &input.ident, input.generics.lifetimes().map(|_| quote!('static)));
-    quote!(#facade::link_value!(#facade::__private::Implementor(#facade::EventType::of::<#name<#(#lifetimes),*>>()));)
+    let traits: Vec<Mentioned> = shape
+        .traits
+        .iter()
+        .filter(|ty| !mentions(quote!(#ty), "Self"))
+        .map(|ty| Mentioned { ty: ty.clone(), conditions: Vec::new() })
+        .collect();
+    let subtraits: TokenStream = implementations::link(facade, &traits);
+    quote! {
+        #facade::link_value!(#facade::__private::Implementor(#facade::EventType::of::<#name<#(#lifetimes),*>>()));
+        #subtraits
+    }
 }

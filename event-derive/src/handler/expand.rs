@@ -110,6 +110,12 @@ impl Handler<'_> {
         }
     }
 
+    /// The event or the trait that it takes, if that can be written outside the listener's `impl` block.
+    pub fn event_outside_listener(&self) -> Option<Type> {
+        let (EventParameter::Shared(ty) | EventParameter::Exclusive(ty)) = self.event else { return None };
+        syn::parse2(self.anonymous(ty)).ok().filter(|_| !mentions(ty.to_token_stream(), "Self"))
+    }
+
     /// An item of the impl that shows `alias` to be a reference that this handler may take.
     fn reference(&self, facade: &TokenStream, alias: &Type, item: &str) -> TokenStream {
         let (anonymous, mutable) = (self.anonymous(alias), self.options.observer().is_none());

@@ -13,6 +13,7 @@ use super::signature::{Handler, Receiver, may_take_mut_self};
 use crate::arguments::Argument;
 use crate::deprecation;
 use crate::errors::Errors;
+use crate::implementations::{self, Mentioned};
 use crate::tokens::{bare, facade, mentions, spell};
 
 struct Listener {
@@ -82,6 +83,8 @@ struct Handlers {
     declarations: Vec<TokenStream>,
     /// A `cfg` predicate for each that takes `&mut self`.
     exclusive: Vec<TokenStream>,
+    /// The events and traits that they take, each once.
+    taken: Vec<Mentioned>,
     errors: TokenStream,
 }
 
@@ -112,6 +115,11 @@ impl Listener {
             let Some(handler) = handler.filter(|_| errors.count() == 0) else { continue };
             let declaration: TokenStream = handler.declare(&self.facade, &callee, &name, self.traits);
             handlers.declarations.push(quote!(#(#[cfg(#conditions)])* #declaration));
+            if let Some(ty) = handler.event_outside_listener()
+                && !handlers.taken.iter().any(|other| spell(&other.ty) == spell(&ty))
+            {
+                handlers.taken.push(Mentioned { ty, conditions: conditions.clone() });
+            }
             if handler.receiver == Receiver::Exclusive {
                 handlers.exclusive.push(quote!(all(#(#conditions),*)));
             }
@@ -121,10 +129,10 @@ impl Listener {
     fn expand(&self, marked: &[Marked], errors: &mut Errors) -> TokenStream {
         let (ty, facade, mut handlers) = (&self.header.self_ty, &self.facade, Handlers::default());
         marked.iter().for_each(|marked| self.add(marked, &mut handlers));
-        let Handlers { declarations, exclusive, errors: mistakes } = handlers;
+        let Handlers { declarations, exclusive, taken, errors: mistakes } = handlers;
 
         let mut generics: Generics = self.header.generics.clone();
-        let entry: Option<TokenStream> = generics.params.is_empty().then(|| self.entry());
+        let entry: Option<TokenStream> = generics.params.is_empty().then(|| self.entry(&taken));
         if entry.is_none() {
             generics
                 .make_where_clause()
@@ -166,15 +174,17 @@ impl Listener {
         }
     }
 
-    /// Tells the linker of the type, and how to build one if it is `auto`.
-    fn entry(&self) -> TokenStream {
+    /// Tells the linker of the type, how to build one if it is `auto`, and which of the types in `taken` implement which.
+    fn entry(&self, taken: &[Mentioned]) -> TokenStream {
         let (ty, facade, name) = (&self.header.self_ty, &self.facade, self.type_name());
         let (source, token) = (source(facade, ty), token_place(ty));
         let build: TokenStream = match self.auto {
             Some(_) => quote!(Some(<#ty as #facade::__private::Auto>::BUILD)),
             None => quote!(None),
         };
+        let implementations: TokenStream = implementations::link(facade, taken);
         quote! {
+            #implementations
             #facade::__submit! {
                 #facade::__private::Entry {
                     module: ::core::module_path!(), source: #source, token: #token, name: #name,

@@ -13,6 +13,13 @@ use super::state::{HasObjectAsState, MovesWithFire, SameState};
 /// The inherent items apply where they can, and [`Otherwise`] fills in for the rest.
 pub struct Probe<T: ?Sized>(PhantomData<fn() -> *const T>);
 
+/// What a macro's own probe of one trait says of the types that lack it.
+pub trait Unimplemented {
+    const IMPLEMENTS: bool = false;
+}
+
+impl<T: ?Sized> Unimplemented for T {}
+
 /// Where `derive(Cancellable)` keeps a struct's flag.
 pub enum FlagPlace {
     /// In a `bool` at this offset.
@@ -154,12 +161,12 @@ pub trait Otherwise<T: ?Sized>: Sized {
     fn cancel(_: &mut T) {}
 
     #[inline(always)]
+    fn check_state<S>(self, _: &S) {}
+
+    #[inline(always)]
     fn future<'a>(self, placement: Placement<'a>, future: impl Future<Output = Reply> + 'a) -> HandlerFuture<'a> {
         HandlerFuture::any(placement, future)
     }
-
-    #[inline(always)]
-    fn check_state<S>(self, _: &S) {}
 
     #[inline(always)]
     fn reply(self, result: T, otherwise: impl FnOnce(T) -> Reply) -> Reply

@@ -5,6 +5,7 @@ use std::fmt;
 
 use event_core::engine::may_share_a_fire;
 
+use super::unheard;
 use crate::link::{Kind, Named, entries, linked_values};
 use crate::{Escaped, EventBus, EventType, HandlerInfo, Position};
 
@@ -37,6 +38,24 @@ pub enum Mistake {
         /// The two types.
         events: [&'static EventType; 2],
     },
+    /// A handler takes a trait that no known event names in `#[event(implements = ..)]`. A generic event is known only
+    /// if it has a handler of its own.
+    #[non_exhaustive]
+    UnreachedTrait {
+        /// The handler.
+        handler: HandlerInfo,
+    },
+    /// An event implements a trait that has handlers, but does not name it, so those handlers do not get it.
+    ///
+    /// Only the compiler knows what a type implements. So this is found where a macro sees both sides: in a listener
+    /// that handles the trait and also the event or a subtrait, and in an event that names the trait and a subtrait.
+    #[non_exhaustive]
+    UnnamedTrait {
+        /// The event.
+        event: &'static EventType,
+        /// The trait.
+        object: &'static EventType,
+    },
 }
 
 impl fmt::Display for Mistake {
@@ -60,6 +79,17 @@ impl fmt::Display for Mistake {
             Self::TwinEvents { name, events: [first, second] } => {
                 write!(f, "`{first}` and `{second}` are both named `{name}`; rename one")
             }
+            Self::UnreachedTrait { handler } => write!(
+                f,
+                "handler {handler} gets no event; add `#[event(implements = {})]` to each event that it is for, also \
+                 to those that name a subtrait",
+                handler.event().map_or("", EventType::name)
+            ),
+            Self::UnnamedTrait { event, object } => write!(
+                f,
+                "the handlers of `{object}` do not get `{event}`, which implements that trait; add \
+                 `#[event(implements = {object})]` to it"
+            ),
         }
     }
 }
@@ -117,6 +147,7 @@ impl EventBus {
             }
         }
         mistakes.extend(twins(&handlers));
+        mistakes.extend(unheard::of_traits(&handlers));
         mistakes
     }
 }

@@ -4,6 +4,7 @@ mod check;
 mod explain;
 mod recorder;
 mod timing;
+mod unheard;
 
 pub use check::Mistake;
 pub use explain::Explanation;

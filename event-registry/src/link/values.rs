@@ -64,3 +64,6 @@ pub(crate) fn implementors() -> Vec<&'static EventType> {
     static ALL: OnceLock<Vec<&'static Implementor>> = OnceLock::new();
     ALL.get_or_init(linked_values).iter().map(|Implementor(event)| event.translated()).collect()
 }
+
+/// What a macro that sees events and traits together links: pairs of an event or a trait, and a trait that it implements.
+pub struct Implementations(pub &'static [Option<[&'static EventType; 2]>]);

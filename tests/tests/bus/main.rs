@@ -19,6 +19,7 @@ mod state;
 mod targets;
 mod threads;
 mod traits;
+mod unheard;
 
 use event_registry::prelude::*;
 use event_registry::{Failure, FailureKind};
