@@ -10,9 +10,9 @@ use crate::{AnyEvent, Channel, Event, EventBus, FireFuture, Outcome, TakesState}
 impl EventBus {
     /// Runs the event's handlers on this thread, from `Lowest` to `Monitor`.
     ///
-    /// It takes no bus-wide lock. It allocates only on a thread's first fire, and for failures, `once` closures and
-    /// `detached` handlers. A handler that panics or returns `Err` is reported to the
-    /// [error handler](Self::set_error_handler), and the rest still run.
+    /// It takes no bus-wide lock, and does not allocate except in the few cases that the manual's page on dispatch
+    /// lists. A handler that panics or returns `Err` is reported to the [error handler](Self::set_error_handler), and
+    /// the rest still run. An async handler cannot run here, and is reported too.
     #[inline(always)]
     pub fn fire<E: Event>(&self, event: &mut E) -> Outcome {
         const { assert!(!E::__NEEDS_STATE, "{}", NEEDS_STATE) };

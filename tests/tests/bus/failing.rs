@@ -171,3 +171,16 @@ fn an_error_that_is_its_own_cause_comes_to_an_end() {
     bus.fire(&mut Other);
     assert_eq!(kinds(&failed), [FailureKind::Error("outer: loop".into())]);
 }
+
+#[test]
+fn a_guard_that_fails_on_a_cancelled_event_leaves_the_canceller_and_can_be_overruled() {
+    let bus = EventBus::new();
+    let _quiet = failures(&bus);
+    bus.on::<Ping>().name("first").handle(|ping| ping.cancel()).unwrap();
+    bus.on::<Ping>().cancel_on_failure(true).handle(|_| Err::<(), _>("down")).unwrap();
+    let outcome = bus.fire(&mut Ping::default());
+    assert_eq!((outcome.cancelled_by().unwrap().name(), outcome.failures()), ("first", 1));
+    bus.on::<Ping>().handle(|ping| ping.set_cancelled(false)).unwrap();
+    let outcome = bus.fire(&mut Ping::default());
+    assert_eq!((outcome.is_cancelled(), outcome.failures()), (false, 1));
+}
