@@ -6,9 +6,15 @@
 // The layers, from the top. Each uses only those below it.
 mod boundary;
 
+mod walk;
+
 mod dispatch;
 
+mod lists;
+
 mod handler;
+
+mod thread;
 
 mod lock;
 
@@ -31,14 +37,13 @@ pub use vocabulary::{
 pub mod engine {
     #[cfg(feature = "native")]
     pub use crate::boundary::native;
-    pub use crate::boundary::{LockedValue, Selection, is_in_plugin};
-    pub use crate::dispatch::{
-        Arg, Change, Dispatcher, ErasedEvent, FireOptions, Frame, Garbage, MAX_HANDLERS_PER_EVENT, Place, Refusal,
-        StateAccess, Tag, WeakDispatcher, may_share_a_fire,
-    };
+    pub use crate::boundary::{Selection, is_in_plugin};
+    pub use crate::dispatch::{Arg, Dispatcher, ErasedEvent, FireOptions, Frame, StateAccess, Tag, WeakDispatcher};
     pub use crate::handler::{
-        Code, Filter, Handler, HandlerFuture, Job, ListenerValue, Placement, SendCall, SendCallWithState, TargetValue,
+        BoundCode, Code, Handler, HandlerFuture, Job, ListenerValue, LockedValue, Place, Placement, SendCall,
+        SendCallWithState, TargetKey,
     };
+    pub use crate::lists::{Change, Garbage, MAX_HANDLERS_PER_EVENT, Refusal, Subscription};
     pub use crate::support::{Escaped, WithCauses, catch, table};
     pub use crate::vocabulary::{
         AcceptsState, Details, Lent, Naming, ObserverResult, Options, Parent, Reply, Stage, StateType, TargetField,

@@ -8,7 +8,9 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
-use event_core::engine::{Change, Code, Details, Dispatcher, FireOptions, Handler, Lent, ListenerValue, Options};
+use event_core::engine::{
+    BoundCode, Change, Code, Details, Dispatcher, FireOptions, Lent, ListenerValue, Options, Subscription, TargetField,
+};
 use event_core::{Event, HandlerResult, Position};
 use loom::cell::UnsafeCell;
 use loom::thread::spawn;
@@ -16,9 +18,11 @@ use loom::thread::spawn;
 /// Counts its handlers' calls, and carries what they are to do.
 struct Ping<const N: u8 = 0>(u32, Option<Arc<dyn Fn() + Send + Sync>>);
 
-// SAFETY: the type has no lifetime.
+// SAFETY: the type has no lifetime, and the target's field is made for it.
 unsafe impl<const N: u8> Event for Ping<N> {
     type At<'a> = Self;
+
+    const __TARGETS: &[TargetField] = &[TargetField::new::<Self, u8>(1, |_, targets| targets.add(&7))];
 }
 
 /// loom fails the model if a write to the cell, as in `drop`, is not ordered against every other access.
@@ -51,21 +55,34 @@ impl World {
         Canary(UnsafeCell::new(0), Arc::clone(&self.drops))
     }
 
-    fn add(&self, state: &Arc<ListenerValue>, code: Code) -> Arc<Handler> {
-        let id = self.bus.next_id();
-        let options = Options::new("handler".into(), Position::new("", 0, 0));
-        let details = Details { options, listener: id, owner: None, stage: None, lineage: None, sequence: (id, id, 0) };
-        let handler = self.bus.bind(details, code, state, None, None);
-        drop(self.bus.change(&Change { add: std::slice::from_ref(&handler), ..Change::default() }).unwrap());
-        handler
+    fn subscription(&self, state: &Arc<ListenerValue>, code: Code, target: Option<u8>) -> Subscription {
+        let (id, target) = (self.bus.next_id(), target.map(|target| self.bus.target_key(target)));
+        let (options, targets) = (Options::new("handler".into(), Position::new("", 0, 0)), target.iter().len());
+        let details =
+            Details { options, listener: id, owner: None, stage: None, lineage: None, targets, sequence: (id, id, 0) };
+        let handler = self.bus.bind(details, BoundCode::new(code, Arc::clone(state)), Vec::new(), target.as_slice());
+        Subscription { handler, target }
     }
 
-    fn add_reader<const N: u8>(&self) -> Arc<Handler> {
-        self.add(&ListenerValue::shared(Arc::new(self.canary())), reader::<N>())
+    fn reader_of<const N: u8>(&self, target: Option<u8>) -> Subscription {
+        self.subscription(&ListenerValue::shared(Arc::new(self.canary())), reader::<N>(), target)
     }
 
-    fn remove(&self, handler: Arc<Handler>) {
-        drop(self.bus.change(&Change { remove: &[handler], ..Change::default() }).unwrap());
+    fn put(&self, subscription: Subscription) -> Subscription {
+        drop(self.bus.change(&Change { add: std::slice::from_ref(&subscription), ..Change::default() }).unwrap());
+        subscription
+    }
+
+    fn add(&self, state: &Arc<ListenerValue>, code: Code) -> Subscription {
+        self.put(self.subscription(state, code, None))
+    }
+
+    fn add_reader<const N: u8>(&self) -> Subscription {
+        self.put(self.reader_of::<N>(None))
+    }
+
+    fn remove(&self, subscription: Subscription) {
+        drop(self.bus.change(&Change { remove: &[subscription], ..Change::default() }).unwrap());
     }
 
     /// Fires on another thread, and gives the number of calls.
@@ -89,7 +106,7 @@ impl World {
 }
 
 fn fire<E: Event>(bus: &Dispatcher, event: &mut E) -> event_core::Outcome {
-    bus.fire(event_core::AnyEvent::__erase(event), &FireOptions::PLAIN)
+    bus.fire(event_core::AnyEvent::__erase(event), &FireOptions::PLAIN, None)
 }
 
 fn visit<const N: u8>(ping: &mut Ping<N>) {
@@ -125,6 +142,32 @@ fn a_listener_outlives_the_fire_that_reaches_it_and_no_longer() {
             world.remove(handler);
             assert!(firing.join().unwrap() <= 1);
             assert_eq!(world.drops.load(SeqCst), 1);
+        });
+    }
+}
+
+#[test]
+fn a_targets_listener_outlives_the_fire_that_reaches_it_and_no_longer() {
+    for awaited in [false, true] {
+        model(3, move |world| {
+            let (_stays, handler) = (world.add_reader::<0>(), world.put(world.reader_of::<0>(Some(7))));
+            let firing = world.fire::<0>(awaited, None);
+            world.remove(handler);
+            assert!((1..=2).contains(&firing.join().unwrap()));
+            assert_eq!(world.drops.load(SeqCst), 1);
+        });
+    }
+}
+
+#[test]
+fn a_fire_runs_one_version_of_a_handler_that_moves_to_or_from_a_target() {
+    for [from, to] in [[None, Some(7)], [Some(7), None]] {
+        model(3, move |world| {
+            let (old, new) = ([world.put(world.reader_of::<0>(from))], [world.reader_of::<0>(to)]);
+            let firing = world.fire::<0>(false, None);
+            drop(world.bus.change(&Change { add: &new, remove: &old, replaces: true, ..Change::default() }).unwrap());
+            drop(old);
+            assert_eq!((firing.join().unwrap(), world.drops.load(SeqCst)), (1, 1));
         });
     }
 }

@@ -44,7 +44,8 @@ impl EventBus {
         Self(Dispatcher::new(Box::new(Mutex::new(Registry::default())), unregister))
     }
 
-    /// Whether a fire of `E` would reach a handler: its own, an ancestor's, or one of every event.
+    /// Whether a fire of `E` can reach a handler: its own, an ancestor's, a trait's, or one of every event. The handlers
+    /// of all targets count.
     #[inline]
     pub fn has_listeners<E: Event>(&self) -> bool {
         self.0.has_handlers::<E>()

@@ -10,8 +10,8 @@ use crate::registry::Registry;
 use crate::{Context, EventBus};
 
 #[inline(always)]
-pub(crate) fn context(frame: &Frame) -> &Context {
-    // SAFETY: `Context` is a `repr(transparent)` wrapper of `Frame`.
+pub(crate) fn context<'a>(frame: &'a Frame<'_>) -> &'a Context {
+    // SAFETY: `Context` is a `repr(transparent)` wrapper of `Frame`, and lends out nothing for longer than it is borrowed.
     unsafe { &*std::ptr::from_ref(frame).cast() }
 }
 

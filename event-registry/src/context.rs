@@ -25,7 +25,7 @@ use crate::{EventBus, EventType, cast};
 /// # Ok::<(), event_registry::RegisterError>(())
 /// ```
 #[repr(transparent)]
-pub struct Context(Frame);
+pub struct Context(Frame<'static>);
 
 impl Context {
     /// The bus that fired, for firing further events and changing its handlers.

@@ -55,7 +55,8 @@ pub enum RegisterError {
         /// The path of the target's type.
         target: &'static str,
     },
-    /// `before` and `after` would make a target's handlers change the order of others that a fire shares with them.
+    /// `before` and `after` on the handlers of different targets would put these two, which have no target, in
+    /// opposite orders.
     Reordering(HandlerInfo, HandlerInfo),
     /// A priority was given for a handler of this name, which the listener does not have.
     NoSuchHandler(String),
@@ -134,8 +135,8 @@ impl fmt::Display for RegisterError {
             ),
             Self::Reordering(first, second) => write!(
                 f,
-                "`before` and `after` leave no order for {first} and {second}: a target's handler can go between \
-                 others, but cannot reorder them; give one of them another priority"
+                "`before` and `after` leave no order for {first} and {second}: the handlers of one target put them one \
+                 way round, and those of another the other way; remove one of these constraints"
             ),
             Self::NoSuchHandler(name) => write!(f, "the listener has no handler named {}", quoted(name)),
             Self::BatchClosed => {

@@ -46,6 +46,7 @@ mod fire;
 mod inspect;
 mod link;
 mod register;
+mod registration;
 mod registry;
 
 pub use bus::{EventBus, Job, WeakBus};

@@ -1,96 +1,22 @@
 //! What a bus knows about its listeners.
 
 use std::any::TypeId;
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::sync::{Arc, Weak};
 
-use event_core::engine::{Change, Details, Dispatcher, Garbage, Handler, ListenerValue, Selection, Stage, TargetValue};
+use event_core::engine::{Change, Dispatcher, Garbage, Handler, ListenerValue, Stage, Subscription, TargetKey};
 use event_core::{EventType, FailureKind, HandlerInfo, ListenerId};
 
-use crate::declare::{Stages, Unbound};
 use crate::error::RegisterError;
 use crate::link::implementors;
-
-/// Names a batch, and with `lineage` also those that it replaced or is replaced by.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) struct BatchId {
-    pub own: ListenerId,
-    pub lineage: ListenerId,
-}
-
-/// Who registers a listener, and when.
-pub(crate) struct Origin {
-    pub id: ListenerId,
-    /// Ties in the running order go by this, then by `id`.
-    pub place: ListenerId,
-    pub owner: Option<Arc<str>>,
-    pub batch: Option<BatchId>,
-}
-
-impl Origin {
-    /// Nobody in particular, now.
-    pub fn new(dispatcher: &Dispatcher) -> Self {
-        let id: ListenerId = dispatcher.next_id();
-        Self { id, place: id, owner: None, batch: None }
-    }
-}
-
-/// A listener bound to a bus, though perhaps not yet on it.
-pub(crate) struct Registration {
-    pub id: ListenerId,
-    pub batch: Option<BatchId>,
-    pub value: Arc<ListenerValue>,
-    pub handlers: Vec<Arc<Handler>>,
-    stages: Stages,
-}
-
-impl Registration {
-    pub fn new(dispatcher: &Dispatcher, origin: Origin, unbound: Unbound) -> Result<Self, RegisterError> {
-        let Origin { id, place, owner, batch } = origin;
-        if let Some(target) = &unbound.target {
-            let mut events = unbound.handlers.iter().filter_map(|handler| handler.code.event());
-            if let Some(event) = events.find(|event| !can_have(event.translated(), target)) {
-                return Err(RegisterError::NoSuchTarget { event, target: target.type_name() });
-            }
-        }
-        let mut stages = Stages::new();
-        let mut handlers: Vec<Arc<Handler>> = Vec::with_capacity(unbound.handlers.len());
-        for (index, handler) in unbound.handlers.into_iter().enumerate() {
-            let details = Details {
-                options: handler.options,
-                listener: id,
-                owner: owner.clone(),
-                stage: handler.channel.map(|channel| channel.resolve(&mut stages)).transpose()?,
-                lineage: batch.map(|batch| batch.lineage),
-                sequence: (place, id, index),
-            };
-            handlers.push(dispatcher.bind(
-                details,
-                handler.code,
-                &unbound.value,
-                handler.filter,
-                unbound.target.clone(),
-            ));
-        }
-        Ok(Self { id, batch, value: unbound.value, handlers, stages })
-    }
-}
-
-/// Whether a fire that reaches the handlers of `event` can have `target`. For a trait, that goes by the events that the
-/// linker knows, if it knows any.
-fn can_have(event: &EventType, target: &TargetValue) -> bool {
-    if !event.is_trait() {
-        return target.fits(event);
-    }
-    let mut known = implementors().into_iter().filter(|known| known.reaches(event)).peekable();
-    known.peek().is_none() || known.any(|known| target.fits(known))
-}
+use crate::registration::{BatchId, Registration};
 
 /// What a change removed. Dropping it runs listeners' destructors, which may use the bus, so no lock may be held.
 #[derive(Default)]
 pub(crate) struct Removed {
     _garbage: Garbage,
-    pub handlers: Vec<Arc<Handler>>,
+    _subscriptions: Vec<Subscription>,
+    pub handlers: usize,
     pub listeners: Vec<Registration>,
 }
 
@@ -110,6 +36,8 @@ pub(crate) struct Registry {
     pub seen: HashSet<TypeId>,
     /// By the batch's own id. A batch is locked before the registry, so these are called only outside its lock.
     pub uncommitted: BTreeMap<ListenerId, Weak<dyn Uncommitted>>,
+    /// The numbers of targets, each with a listener that has it.
+    by_target: BTreeSet<(u64, ListenerId)>,
     addresses: HashSet<usize>,
     channels: Channels,
 }
@@ -151,21 +79,16 @@ impl Registry {
 
     /// Removes the listeners of a batch that is on the bus.
     pub fn remove_batch(&mut self, dispatcher: &Dispatcher, batch: BatchId) -> Removed {
-        let of_its_lineage = |handler: &Handler| handler.info().details().lineage == Some(batch.lineage);
+        let of_its_lineage =
+            |handler: &HandlerInfo, _: Option<&TargetKey>| handler.details().lineage == Some(batch.lineage);
         self.remove(dispatcher, &self.members(batch), &Change { withdraw: Some(&of_its_lineage), ..Change::default() })
     }
 
     /// Replaces a batch's guards with handlers that fail in this way, and removes the rest. Says how many it replaced.
     pub fn seal_batch(&mut self, dispatcher: &Dispatcher, batch: BatchId, failure: FailureKind) -> (Removed, usize) {
-        let stand_ins = |id: &ListenerId| {
-            let (old, value): (&Registration, _) =
-                (&self.listeners[id], ListenerValue::shared(Arc::new(failure.clone())));
-            let handlers: Vec<Arc<Handler>> =
-                old.handlers.iter().filter_map(|handler| dispatcher.stand_in(handler, &value)).collect();
-            let stages: Stages = old.stages.clone();
-            (!handlers.is_empty()).then_some(Registration { id: *id, batch: old.batch, value, handlers, stages })
-        };
-        let mut add: Vec<Registration> = self.members(batch).iter().filter_map(stand_ins).collect();
+        let stand_in =
+            |id: &ListenerId| self.listeners[id].stand_in(dispatcher, ListenerValue::shared(Arc::new(failure.clone())));
+        let mut add: Vec<Registration> = self.members(batch).iter().filter_map(stand_in).collect();
         let guards: usize = add.iter().map(|listener| listener.handlers.len()).sum();
         let removed: Removed = match guards {
             0 => self.remove_batch(dispatcher, batch),
@@ -177,36 +100,41 @@ impl Registry {
 
     /// Removes the `chosen` handlers, and the listeners that are left with none.
     pub fn remove_handlers(&mut self, dispatcher: &Dispatcher, chosen: &dyn Fn(&HandlerInfo) -> bool) -> Removed {
-        let (mut ending, mut single): (Vec<ListenerId>, Vec<Arc<Handler>>) = (Vec::new(), Vec::new());
-        for listener in self.listeners.values_mut() {
-            if !listener.handlers.is_empty() && listener.handlers.iter().all(|handler| chosen(handler.info())) {
-                ending.push(listener.id);
-            } else {
-                single.extend(listener.handlers.extract_if(.., |handler| chosen(handler.info())));
-            }
-        }
-        let withdraw = |handler: &Handler| chosen(handler.info());
-        self.remove(dispatcher, &ending, &Change { remove: &single, withdraw: Some(&withdraw), ..Change::default() })
+        let all: Vec<ListenerId> = self.listeners.keys().copied().collect();
+        self.remove_subscriptions(dispatcher, &all, &|handler, _| chosen(handler))
     }
 
     /// Removes one handler, and its listener if that has no other.
     pub fn remove_handler(&mut self, dispatcher: &Dispatcher, chosen: &HandlerInfo) -> Removed {
-        let Some(listener) = self.listeners.get_mut(&chosen.listener()) else { return Removed::default() };
-        if listener.handlers.iter().all(|handler| handler.info() == chosen) {
-            return self.remove(dispatcher, &[chosen.listener()], &Change::default());
-        }
-        let single: Vec<Arc<Handler>> = listener.handlers.extract_if(.., |handler| handler.info() == chosen).collect();
-        self.remove(dispatcher, &[], &Change { remove: &single, ..Change::default() })
+        self.remove_subscriptions(dispatcher, &[chosen.listener()], &|handler, _| handler == chosen)
     }
 
-    /// Removes the listeners of one target.
-    pub fn remove_target(&mut self, dispatcher: &Dispatcher, target: &TargetValue) -> Removed {
-        let mut ending: Vec<ListenerId> =
-            dispatcher.handlers(Selection::Target(target)).iter().map(HandlerInfo::listener).collect();
-        ending.sort_unstable();
-        ending.dedup();
-        let withdraw = |handler: &Handler| handler.target() == Some(target);
-        self.remove(dispatcher, &ending, &Change { withdraw: Some(&withdraw), ..Change::default() })
+    /// Takes a target away from its listeners, and says how many those are.
+    pub fn remove_target(&mut self, dispatcher: &Dispatcher, target: &TargetKey) -> (Removed, usize) {
+        let from = self.by_target.range((target.number(), ListenerId::FIRST)..);
+        let listeners: Vec<ListenerId> =
+            from.take_while(|(number, _)| *number == target.number()).map(|(_, id)| *id).collect();
+        let is_chosen =
+            |_: &HandlerInfo, own: Option<&TargetKey>| own.is_some_and(|own| own.number() == target.number());
+        (self.remove_subscriptions(dispatcher, &listeners, &is_chosen), listeners.len())
+    }
+
+    /// Removes the `chosen` subscriptions of these listeners, and the handlers and listeners that are left with none.
+    fn remove_subscriptions(
+        &mut self,
+        dispatcher: &Dispatcher,
+        listeners: &[ListenerId],
+        chosen: &dyn Fn(&HandlerInfo, Option<&TargetKey>) -> bool,
+    ) -> Removed {
+        let (mut ending, mut remove, mut handlers): (Vec<ListenerId>, Vec<Subscription>, usize) = Default::default();
+        for id in listeners {
+            let Some(listener) = self.listeners.get_mut(id) else { continue };
+            let removed: usize = listener.remove(|one| chosen(one.handler.info(), one.target.as_deref()), &mut remove);
+            ending.extend((removed > 0 && listener.handlers.is_empty()).then_some(id));
+            handlers += removed;
+        }
+        let change = Change { remove: &remove, withdraw: Some(chosen), ..Change::default() };
+        Removed { handlers, ..self.remove(dispatcher, &ending, &change) }
     }
 
     fn members(&self, batch: BatchId) -> Vec<ListenerId> {
@@ -235,12 +163,16 @@ impl Registry {
             }
         }
         let channels = self.channels_after(add, &leaving)?;
-        let remove: Vec<Arc<Handler>> =
-            leaving.iter().flat_map(|listener| &listener.handlers).chain(change.remove).cloned().collect();
-        let new: Vec<Arc<Handler>> = add.iter().flat_map(|listener| listener.handlers.iter().cloned()).collect();
+        let remove: Vec<Subscription> =
+            leaving.iter().flat_map(|listener| &listener.subscriptions).chain(change.remove).cloned().collect();
+        let new: Vec<Subscription> = add.iter().flat_map(|listener| &listener.subscriptions).cloned().collect();
         // So a conflict in their order is refused now, and their first fire allocates nothing.
-        let takes_trait = |handler: &Arc<Handler>| handler.info().event().is_some_and(EventType::is_trait);
-        let introduce: Vec<&EventType> = if new.iter().any(takes_trait) { implementors() } else { Vec::new() };
+        let concerns_implementors = |new: &Subscription| {
+            let handler: &HandlerInfo = new.handler.info();
+            handler.event().is_some_and(EventType::is_trait) || handler.before().chain(handler.after()).next().is_some()
+        };
+        let introduce: Vec<&EventType> =
+            if new.iter().any(concerns_implementors) { implementors() } else { Vec::new() };
         let whole = Change { add: &new, remove: &remove, introduce: &introduce, ..*change };
         let garbage: Garbage = dispatcher.change(&whole).map_err(RegisterError::of)?;
 
@@ -257,7 +189,20 @@ impl Registry {
         }
         self.seen.extend(add.iter().map(|listener| listener.value.value_type()));
         self.listeners.extend(add.drain(..).map(|listener| (listener.id, listener)));
-        Ok(Removed { _garbage: garbage, handlers: remove, listeners })
+        self.index_targets(&new, &remove);
+        Ok(Removed { _garbage: garbage, _subscriptions: remove, handlers: 0, listeners })
+    }
+
+    /// Brings `by_target` up to date with the listeners, after these subscriptions have come and gone.
+    fn index_targets(&mut self, new: &[Subscription], old: &[Subscription]) {
+        let key = |one: &Subscription| Some((one.target.as_ref()?.number(), one.handler.info().listener()));
+        for gone in old.iter().filter_map(key) {
+            let mut left = self.listeners.get(&gone.1).into_iter().flat_map(|listener| &listener.subscriptions);
+            if !left.any(|one| key(one) == Some(gone)) {
+                self.by_target.remove(&gone);
+            }
+        }
+        self.by_target.extend(new.iter().filter_map(key));
     }
 
     /// The channels after a change, if it touches any.

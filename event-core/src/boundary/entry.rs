@@ -1,13 +1,14 @@
 //! The calls of a dispatcher that go through the runtime.
 
-use std::mem::MaybeUninit;
 use std::sync::Arc;
-use std::time::Duration;
 
 use super::{Selection, with_runtime};
-use crate::dispatch::{self, Change, Dispatcher, ErasedEvent, FireOptions, Garbage, Record, Refusal, Slot};
-use crate::handler::{Code, Filter, Handler, ListenerValue, TargetValue};
-use crate::vocabulary::{Details, Event, EventType, HandlerInfo, Lent, ListenerId, Outcome, Target};
+use crate::dispatch::{Dispatcher, ErasedEvent, FireOptions};
+use crate::handler::{BoundCode, Handler, ListenerValue, TargetKey};
+use crate::lists::{Change, Garbage, Refusal, Route};
+use crate::thread::Thread;
+use crate::vocabulary::{Details, Event, EventType, HandlerInfo, Lent, ListenerId, Outcome, Target, Trace};
+use crate::walk;
 
 /// The options with the state in them, if it is what `event` takes. Both are of this copy of the crate.
 #[inline(always)]
@@ -21,62 +22,58 @@ pub(super) fn lending<'a, S: ?Sized>(
 }
 
 impl Dispatcher {
-    /// Fires an event. A release build compiles this into the caller, which folds
-    /// away all that the event's type decides.
+    /// Fires an event. A release build compiles this into the caller, where the event's type is a constant. So the
+    /// lookup is a few instructions, and a fire that has nothing to do ends here.
     ///
-    /// A plugin's copy of this crate prepares no thread. So there no fire is pointless and no list can be had at once,
-    /// and all goes to the runtime.
+    /// A plugin's copy of this crate never prepares a thread, so there every fire goes on to the host.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn fire(&self, event: ErasedEvent<'_>, options: &FireOptions<'_>) -> Outcome {
-        let (ty, mut slot) = (event.ty, MaybeUninit::uninit());
-        let found = self.find(ty).filter(|_| ty.state.is_none() || options.state.is_some());
-        let cancelled: bool = event.is_cancelled();
-        if !found.is_some_and(|found| dispatch::is_pointless(self, ty, found)) {
-            match dispatch::fire_found(self, event, cancelled, found, options, &mut slot) {
-                Ok(None) => {}
-                Ok(Some(outcome)) => return outcome.take(),
-                Err((event, slot)) => return self.fire_by_runtime(event, options, None, slot).take(),
-            }
+    pub fn fire(&self, event: ErasedEvent<'_>, options: &FireOptions<'_>, trace: Option<&mut Trace>) -> Outcome {
+        let mut outcome = Outcome::quiet(event.is_cancelled());
+        let own_route: Option<&Route> = self.own_route(event.ty());
+        let has_nothing_to_do: bool = own_route.is_some_and(|route| !route.has_handlers(false))
+            && (event.ty().state.is_none() || options.state.is_some())
+            && trace.is_none()
+            && Thread::with(Thread::is_idle)
+            && !walk::spans_may_be_wanted();
+        if !has_nothing_to_do {
+            self.walk(own_route, event, options, &mut outcome, trace);
         }
-        Outcome::quiet(cancelled)
+        outcome
     }
 
-    #[cold]
+    /// The rest of every sync fire, which exists once in the program.
     #[inline(never)]
-    fn fire_by_runtime<'o>(
+    pub(super) fn walk(
         &self,
+        own_route: Option<&Route>,
         event: ErasedEvent<'_>,
         options: &FireOptions<'_>,
-        trace: Record<'_>,
-        slot: Slot<'o>,
-    ) -> &'o mut Outcome {
-        with_runtime(|runtime| runtime.fire(self, event, options, trace, slot))
+        outcome: &mut Outcome,
+        trace: Option<&mut Trace>,
+    ) {
+        #[cfg(feature = "native")]
+        if let Some(host) = super::native::joined() {
+            return host.fire_in_host(self, event, options, outcome, trace);
+        }
+        walk::fire(self, own_route, event, options, outcome, trace);
     }
 
-    /// Fires an event with its state, if that is of the event's type, and records it in `trace`.
+    /// Fires an event with its state, if that is of the event's type.
     #[inline(always)]
     pub fn fire_with<'a, S: ?Sized>(
         &self,
         event: ErasedEvent<'_>,
         options: FireOptions<'a>,
         state: Option<Lent<'a, S>>,
-        trace: Record<'_>,
+        trace: Option<&mut Trace>,
     ) -> Outcome {
-        let options: FireOptions<'a> = lending(options, state, event.ty);
-        match trace {
-            None => self.fire(event, &options),
-            Some(_) => self.fire_by_runtime(event, &options, trace, &mut MaybeUninit::uninit()).take(),
-        }
+        let options: FireOptions<'a> = lending(options, state, event.ty());
+        self.fire(event, &options, trace)
     }
 
     /// The handlers of something, in running order.
     pub fn handlers(&self, of: Selection<'_>) -> Vec<HandlerInfo> {
         with_runtime(|runtime| runtime.handlers(self, of))
-    }
-
-    /// Switches timing on or off. While it is on, calls longer than `slow` are reported.
-    pub fn set_timed(&self, timed: bool, slow: Option<Duration>) {
-        with_runtime(|runtime| runtime.set_timed(self, timed, slow));
     }
 
     /// Whether a fire of `E` would reach any handler.
@@ -90,7 +87,12 @@ impl Dispatcher {
         with_runtime(|runtime| runtime.next_id())
     }
 
-    /// Makes a handler, to be added by a [`change`](Self::change).
+    /// The key that stands for `target` and for all that are equal to it.
+    pub fn target_key<T: Target>(&self, target: T) -> Arc<TargetKey> {
+        self.target_keys().key(target, EventType::of_target::<T>().translated())
+    }
+
+    /// Makes a handler, to be added by a [`change`](Self::change) for each of its `targets`, or else once.
     ///
     /// # Panics
     ///
@@ -98,31 +100,21 @@ impl Dispatcher {
     pub fn bind(
         &self,
         details: Details,
-        code: Code,
-        listener: &Arc<ListenerValue>,
-        filter: Option<Filter>,
-        target: Option<TargetValue>,
+        body: BoundCode,
+        filters: Vec<BoundCode>,
+        targets: &[Arc<TargetKey>],
     ) -> Arc<Handler> {
-        let adapt = |code: Code, value: Arc<ListenerValue>| with_runtime(|runtime| runtime.adapt(code, value));
-        Handler::new(details, code, listener, filter, target, self.reporter(), adapt)
+        let values =
+            filters.iter().chain([&body]).map(BoundCode::value).chain(targets.iter().map(|target| &target.owner));
+        let values: Vec<Arc<ListenerValue>> = values.cloned().collect();
+        let handler: Arc<Handler> = with_runtime(|runtime| runtime.bind(self, details, body, filters));
+        values.iter().for_each(|value| value.report_drop_panic(self.reporter(), handler.info()));
+        handler
     }
 
     /// Adds and removes handlers, all or none.
-    ///
-    /// # Panics
-    ///
-    /// If a handler to add is present already, or one to remove is not.
     pub fn change(&self, change: &Change<'_>) -> Result<Garbage, Refusal> {
         with_runtime(|runtime| runtime.change(self, change))
-    }
-}
-
-impl TargetValue {
-    /// Erases a target's type.
-    pub fn new<T: Target>(target: T) -> Self {
-        let mut target = Self::of(target);
-        target.ty.identity = target.ty.identity.translated();
-        target
     }
 }
 
@@ -143,6 +135,6 @@ impl EventType {
 
     /// Whether this is `E` or a descendant of `E`, so that it reaches the handlers of `E`.
     pub fn is<E: Event>(&self) -> bool {
-        self.lineage().any(|(event, _)| event == Self::on_bus::<E>())
+        self.offset_of(Self::on_bus::<E>()).is_some()
     }
 }

@@ -8,10 +8,14 @@ use std::pin::Pin;
 use std::task::{Context, Poll};
 
 use super::entry::lending;
-use super::runtime::BoxedWalk;
-use super::{is_in_plugin, with_runtime};
-use crate::dispatch::{AnyEvent, AsyncWalk, Dispatcher, ErasedEvent, FireOptions, Record};
-use crate::vocabulary::{Lent, Outcome};
+use super::runtime::Fire;
+use super::with_runtime;
+use crate::dispatch::{AnyEvent, Dispatcher, ErasedEvent, FireOptions};
+use crate::handler::{FutureBuffer, PlacedFuture};
+use crate::vocabulary::{Lent, Outcome, Trace};
+
+/// Room for the walk, whose size only the compiler knows. Were it too small, each async fire would allocate.
+const WALK_SIZE: usize = 208 * size_of::<usize>() + 256;
 
 /// The future of `fire_async`. It is `Send` when the event and its state `S` are.
 ///
@@ -19,21 +23,37 @@ use crate::vocabulary::{Lent, Outcome};
 /// If that future's destructor panics, the panic is written to standard error and goes no further.
 #[must_use = "an async fire does nothing until it is awaited"]
 pub struct FireFuture<'a, E: ?Sized, S: ?Sized = ()> {
-    walk: Walk<'a>,
+    fire: AsyncFire<'a>,
     event: PhantomData<(&'a mut E, &'a mut S)>,
 }
 
-#[expect(clippy::large_enum_variant, reason = "the large one is the usual one, and must not allocate")]
-enum Walk<'a> {
-    Own(AsyncWalk<'a>),
-    Hosts(BoxedWalk<'a>),
-}
-
-// SAFETY: the walk holds the event and its state, shared parts of the bus, and handlers' futures. It touches one that is not `Send`
-// only on that future's own thread.
+// SAFETY: the walk holds the event and its state, shared parts of the bus by reference count, and handlers' futures. It
+// touches a future that is not `Send` only on that future's own thread, and keeps nothing of a thread between polls.
 unsafe impl<E: ?Sized + Send, S: ?Sized + Send> Send for FireFuture<'_, E, S> {}
 // SAFETY: a shared reference gives access to nothing.
 unsafe impl<E: ?Sized + Sync, S: ?Sized + Sync> Sync for FireFuture<'_, E, S> {}
+
+/// The part that does not depend on the event's type, and so is compiled once.
+struct AsyncFire<'a> {
+    /// What the first poll starts with.
+    input: Option<Fire<'a>>,
+    /// It lies in `buffer`, and so is declared and dropped first.
+    walk: Option<PlacedFuture<'a, Outcome>>,
+    buffer: FutureBuffer<WALK_SIZE>,
+}
+
+impl AsyncFire<'_> {
+    /// # Safety
+    ///
+    /// `self` is pinned.
+    unsafe fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Outcome> {
+        if let Some(fire) = self.input.take() {
+            // SAFETY: the buffer is pinned, only this first poll uses it, and the walk is dropped before it.
+            self.walk = Some(with_runtime(|runtime| runtime.fire_async(fire, unsafe { self.buffer.placement() })));
+        }
+        self.walk.as_mut().expect("the first poll makes it").poll(cx)
+    }
+}
 
 // Handlers' futures may use the event in their destructors. This makes the borrow checker see that.
 impl<E: ?Sized, S: ?Sized> Drop for FireFuture<'_, E, S> {
@@ -55,15 +75,11 @@ impl Dispatcher {
         event: &'a mut E,
         options: FireOptions<'a>,
         state: Option<Lent<'a, S>>,
-        trace: Record<'a>,
+        trace: Option<&'a mut Trace>,
     ) -> FireFuture<'a, E, S> {
         let event: ErasedEvent<'a> = event.__erase();
-        let options: FireOptions<'a> = lending(options, state, event.ty);
-        let walk: Walk<'a> = match is_in_plugin() {
-            true => Walk::Hosts(with_runtime(|runtime| runtime.boxed_walk(self, event, options, trace))),
-            false => Walk::Own(AsyncWalk::new(self, event, options, trace)),
-        };
-        FireFuture { walk, event: PhantomData }
+        let input = Some(Fire { dispatcher: self, options: lending(options, state, event.ty()), event, trace });
+        FireFuture { fire: AsyncFire { input, walk: None, buffer: FutureBuffer::new() }, event: PhantomData }
     }
 }
 
@@ -72,12 +88,7 @@ impl<E: ?Sized, S: ?Sized> Future for FireFuture<'_, E, S> {
 
     #[inline]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Outcome> {
-        // SAFETY: the walk is never moved out.
-        unsafe {
-            match &mut self.get_unchecked_mut().walk {
-                Walk::Own(walk) => Pin::new_unchecked(walk).poll(cx),
-                Walk::Hosts(walk) => walk.as_mut().poll(cx),
-            }
-        }
+        // SAFETY: `self` is pinned, and nothing moves its fire out.
+        unsafe { self.get_unchecked_mut().fire.poll(cx) }
     }
 }

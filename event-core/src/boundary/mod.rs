@@ -10,9 +10,7 @@ mod fire_future;
 pub mod native;
 mod runtime;
 
-pub use access::LockedValue;
 pub use fire_future::FireFuture;
-
 pub use runtime::Selection;
 use runtime::{Local, Runtime};
 
@@ -21,7 +19,7 @@ use runtime::{Local, Runtime};
 fn with_runtime<R>(body: impl FnOnce(&dyn Runtime) -> R) -> R {
     #[cfg(feature = "native")]
     if let Some(host) = native::joined() {
-        std::hint::cold_path();
+        crate::support::seldom();
         return body(host);
     }
     body(&Local)

@@ -1,18 +1,17 @@
 //! What a copy of this crate does with its own statics and thread-locals.
 
 use std::num::NonZeroU64;
-use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::time::Duration;
 
-use crate::dispatch::{self, AsyncWalk, Change, Dispatcher, ErasedEvent, FireOptions, Garbage, Record, Refusal, Slot};
-use crate::handler::{Code, ListenerValue, TargetValue};
-use crate::lock::{Lock, Mode};
+use crate::dispatch::{Dispatcher, ErasedEvent, FireOptions};
+use crate::handler::{BoundCode, Handler, PlacedFuture, Placement};
+use crate::lists::{Change, Garbage, Refusal};
+use crate::lock::{Lock, Mode, Proof};
 use crate::support::CopyId;
-use crate::vocabulary::{EventType, FailureKind, HandlerInfo, ListenerId, Outcome};
-
-pub(super) type BoxedWalk<'a> = Pin<Box<dyn Future<Output = Outcome> + 'a>>;
+use crate::thread::Thread;
+use crate::vocabulary::{Details, EventType, FailureKind, HandlerInfo, ListenerId, Outcome, Trace};
+use crate::walk;
 
 /// Whose handlers to list, in running order.
 pub enum Selection<'a> {
@@ -20,8 +19,14 @@ pub enum Selection<'a> {
     Type(&'static EventType),
     /// Those that a fire of this very event reaches.
     Fire(ErasedEvent<'a>),
-    /// Those that listen to one target.
-    Target(&'a TargetValue),
+}
+
+/// All that a fire starts with.
+pub(super) struct Fire<'a> {
+    pub dispatcher: &'a Dispatcher,
+    pub event: ErasedEvent<'a>,
+    pub options: FireOptions<'a>,
+    pub trace: Option<&'a mut Trace>,
 }
 
 /// The defaults are what [`Local`] does.
@@ -38,29 +43,29 @@ pub(super) trait Runtime: Sync {
         event
     }
 
-    /// Code and a value that do what these do, and that the walk may call.
-    fn adapt(&self, code: Code, value: Arc<ListenerValue>) -> (Code, Arc<ListenerValue>) {
-        (code, value)
-    }
-
     fn next_id(&self) -> ListenerId {
         static LAST: AtomicU64 = AtomicU64::new(0);
         ListenerId(NonZeroU64::MIN.saturating_add(LAST.fetch_add(1, Relaxed)))
+    }
+
+    fn bind(
+        &self,
+        dispatcher: &Dispatcher,
+        details: Details,
+        body: BoundCode,
+        filters: Vec<BoundCode>,
+    ) -> Arc<Handler> {
+        dispatcher.make_handler(details, body, filters)
     }
 
     fn change(&self, dispatcher: &Dispatcher, change: &Change<'_>) -> Result<Garbage, Refusal> {
         dispatcher.apply(change)
     }
 
-    fn set_timed(&self, dispatcher: &Dispatcher, timed: bool, slow: Option<Duration>) {
-        dispatcher.apply_timed(timed, slow);
-    }
-
     fn handlers(&self, dispatcher: &Dispatcher, of: Selection<'_>) -> Vec<HandlerInfo> {
         match of {
             Selection::Type(event) => dispatcher.list_type(event),
             Selection::Fire(event) => dispatcher.list_fire(&event),
-            Selection::Target(target) => dispatcher.list_target(target),
         }
     }
 
@@ -69,31 +74,20 @@ pub(super) trait Runtime: Sync {
         dispatcher.reaches_any(event)
     }
 
-    fn fire<'o>(
-        &self,
-        dispatcher: &Dispatcher,
-        event: ErasedEvent<'_>,
-        options: &FireOptions<'_>,
-        trace: Record<'_>,
-        slot: Slot<'o>,
-    ) -> &'o mut Outcome {
-        dispatch::fire(dispatcher, event, options, trace, slot)
+    /// A sync fire for another copy.
+    #[cfg(feature = "native")]
+    fn fire(&self, Fire { dispatcher, event, options, trace }: Fire<'_>, outcome: &mut Outcome) {
+        dispatcher.walk(dispatcher.own_route(event.ty()), event, &options, outcome, trace);
     }
 
-    /// An async fire for another copy, whose own walk may be laid out differently.
-    fn boxed_walk<'a>(
-        &self,
-        dispatcher: &'a Dispatcher,
-        event: ErasedEvent<'a>,
-        options: FireOptions<'a>,
-        trace: Record<'a>,
-    ) -> BoxedWalk<'a> {
-        Box::pin(AsyncWalk::new(dispatcher, event, options, trace))
+    /// The future is as `Send` as the event and its state are, which `FireFuture` answers for.
+    fn fire_async<'a>(&self, fire: Fire<'a>, placement: Placement<'a>) -> PlacedFuture<'a, Outcome> {
+        PlacedFuture::place(placement, walk::fire_async(fire.dispatcher, fire.event, fire.options, fire.trace), true)
     }
 
     /// Calls `body` once, under the lock, unless that cannot be had.
-    fn locked(&self, lock: &Lock, mode: Mode, body: &mut dyn FnMut()) -> Result<(), FailureKind> {
-        lock.acquire(mode).map(|guard| guard.run(body))
+    fn locked(&self, lock: &Lock, mode: Mode, body: &mut dyn FnMut(Proof<'_>)) -> Result<(), FailureKind> {
+        Thread::with(|thread| lock.acquire(&thread.locks, mode).map(|guard| guard.run(body)))
     }
 }
 

@@ -1,44 +1,48 @@
 //! The shared heart of a bus: its lists and its settings.
 
 use std::any::Any;
+use std::hash::RandomState;
 use std::num::NonZeroUsize;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize};
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use super::erased_event::ErasedEvent;
-use super::lists::editor::{Change, Editor, Garbage};
-use super::lists::order::{self, Refusal};
-use super::lists::published_lists::{Found, PublishedLists, Reached};
-use crate::handler::{Code, Handler, Job, ListenerValue, Reporter, Spawner, TargetRef, TargetValue, nanos};
+use crate::handler::{BoundCode, Code, Handler, Job, ListenerValue, Reporter, Spawner, TargetKeys, nanos};
+use crate::lists::marks::{self, Marks};
+use crate::lists::{self, Change, Editor, Garbage, Lists, Refusal, Route, Routes, Unrouted};
 use crate::publish::barrier;
 use crate::support::catch;
 use crate::support::sync::{Mutex, lock};
-use crate::vocabulary::{EventType, Failure, FailureKind, HandlerInfo};
+use crate::thread::Thread;
+use crate::vocabulary::{Details, EventType, Failure, FailureKind, HandlerInfo, TargetRef};
 
 const DEFAULT_MAX_DEPTH: usize = 64;
 
 /// Aligned so that cloning a handle, which writes the reference count, does not slow other threads' fires.
 #[repr(align(128))]
-pub(super) struct Shared {
-    pub lists: PublishedLists,
-    pub max_depth: AtomicUsize,
-    pub cancel_on_failure: AtomicBool,
-    pub timed: AtomicBool,
+struct Shared {
+    routes: Routes,
+    /// The marks that every fire heeds.
+    heeded: AtomicU32,
+    max_depth: AtomicUsize,
+    cancel_on_failure: AtomicBool,
     /// Nanoseconds.
-    pub slow: AtomicU64,
-    pub reporter: Arc<Reporter>,
-    pub spawner: Spawner,
+    slow: AtomicU64,
+    reporter: Arc<Reporter>,
+    spawner: Spawner,
+    target_keys: Arc<TargetKeys>,
+    name_keys: RandomState,
     /// Removes a handler that has asked for that.
-    pub unregister: fn(&Dispatcher, &HandlerInfo),
+    unregister: fn(&Dispatcher, &HandlerInfo),
     extension: Box<dyn Any + Send + Sync>,
     editor: Box<Mutex<Editor>>,
 }
 
 /// A handle to a set of handler lists.
 #[derive(Clone)]
-pub struct Dispatcher(pub(super) Arc<Shared>);
+pub struct Dispatcher(Arc<Shared>);
 
 /// A handle that does not keep the lists alive.
 #[derive(Clone)]
@@ -51,22 +55,24 @@ impl WeakDispatcher {
     }
 }
 
+/// Its settings.
 impl Dispatcher {
     /// An empty dispatcher that carries `extension` for its owner, who removes a handler in `unregister`.
     pub fn new(extension: Box<dyn Any + Send + Sync>, unregister: fn(&Self, &HandlerInfo)) -> Self {
         barrier::prepare();
-        let lists = PublishedLists::new();
         Self(Arc::new(Shared {
-            editor: Box::new(Mutex::new(Editor::new(&lists))),
-            lists,
+            routes: Routes::new(),
+            heeded: AtomicU32::new(marks::ALWAYS_HEEDED),
             max_depth: AtomicUsize::new(DEFAULT_MAX_DEPTH),
             cancel_on_failure: AtomicBool::new(false),
-            timed: AtomicBool::new(false),
             slow: AtomicU64::new(u64::MAX),
             reporter: Arc::new(Reporter::new()),
             spawner: Spawner::new(),
+            target_keys: TargetKeys::new(),
+            name_keys: RandomState::new(),
             unregister,
             extension,
+            editor: Box::default(),
         }))
     }
 
@@ -80,6 +86,12 @@ impl Dispatcher {
         WeakDispatcher(Arc::downgrade(&self.0))
     }
 
+    /// What all handles to this dispatcher have in common.
+    #[inline(always)]
+    pub(crate) fn address(&self) -> usize {
+        Arc::as_ptr(&self.0).addr()
+    }
+
     /// Sets where failures go.
     pub fn set_error_handler(&self, handler: Arc<dyn Fn(&Failure) + Send + Sync>) {
         self.0.reporter.set(Arc::new(move |failure: &Failure| catch(|| handler(failure))));
@@ -91,14 +103,27 @@ impl Dispatcher {
         self.0.reporter.report(&Failure { kind, handler: handler.cloned(), event });
     }
 
+    pub(crate) fn reporter(&self) -> &Arc<Reporter> {
+        &self.0.reporter
+    }
+
     /// Sets where detached handlers run.
     pub fn set_spawner(&self, spawner: Arc<dyn Fn(Job) + Send + Sync>) {
         self.0.spawner.set(Arc::new(move |job| catch(|| spawner(job))));
     }
 
+    pub(crate) fn spawner(&self) -> &Spawner {
+        &self.0.spawner
+    }
+
     /// Sets how many fires may be under way in one chain.
     pub fn set_max_depth(&self, depth: NonZeroUsize) {
         self.0.max_depth.store(depth.get(), Relaxed);
+    }
+
+    #[inline]
+    pub(crate) fn max_depth(&self) -> usize {
+        self.0.max_depth.load(Relaxed)
     }
 
     /// Sets whether every handler that has a say counts as having `cancel_on_failure`.
@@ -111,101 +136,116 @@ impl Dispatcher {
         self.0.cancel_on_failure.load(Relaxed)
     }
 
-    pub(super) fn denies_on_failure(&self, handler: &HandlerInfo) -> bool {
+    pub(crate) fn denies_on_failure(&self, handler: &HandlerInfo) -> bool {
         handler.has_a_say() && (handler.options().cancel_on_failure || self.cancels_on_failure())
+    }
+
+    /// Switches timing on or off. While it is on, calls longer than `slow` are reported.
+    pub fn set_timed(&self, timed: bool, slow: Option<Duration>) {
+        self.0.slow.store(slow.map_or(u64::MAX, nanos), Relaxed);
+        self.0.heeded.store(marks::ALWAYS_HEEDED | marks::when(timed, marks::WATCHED), Relaxed);
+    }
+
+    #[inline(always)]
+    pub(crate) fn heeded(&self) -> Marks {
+        self.0.heeded.load(Relaxed)
+    }
+
+    pub(crate) fn is_timed(&self) -> bool {
+        self.heeded() & marks::WATCHED != 0
+    }
+
+    pub(crate) fn is_slow(&self, time: Duration) -> bool {
+        nanos(time) > self.0.slow.load(Relaxed)
+    }
+}
+
+/// Its handlers.
+impl Dispatcher {
+    pub(crate) fn target_keys(&self) -> &Arc<TargetKeys> {
+        &self.0.target_keys
+    }
+
+    pub(crate) fn make_handler(&self, details: Details, body: BoundCode, filters: Vec<BoundCode>) -> Arc<Handler> {
+        Handler::new(details, body, filters, &self.0.name_keys)
     }
 
     /// A handler to put in the place of `guard`, which fails with the [`FailureKind`] in `failure`. There is none if
     /// that would not cancel an event.
     pub fn stand_in(&self, guard: &Handler, failure: &Arc<ListenerValue>) -> Option<Arc<Handler>> {
         let event: &'static EventType = guard.info().event().filter(|event| event.cancellable || event.is_trait())?;
-        self.denies_on_failure(guard.info()).then(|| guard.with_code(Code::failing(event), failure))
-    }
-
-    /// Switches timing on or off. While it is on, calls longer than `slow` are reported.
-    pub(crate) fn apply_timed(&self, timed: bool, slow: Option<Duration>) {
-        let mut editor = lock(&self.0.editor);
-        self.0.slow.store(slow.map_or(u64::MAX, nanos), Relaxed);
-        self.0.timed.store(timed, Relaxed);
-        editor.set_timed(&self.0.lists, timed);
-    }
-
-    pub(crate) fn reporter(&self) -> &Arc<Reporter> {
-        &self.0.reporter
+        let body = BoundCode::new(Code::failing(event), Arc::clone(failure));
+        self.denies_on_failure(guard.info()).then(|| guard.with_body(body, &self.0.name_keys))
     }
 
     pub(crate) fn apply(&self, change: &Change<'_>) -> Result<Garbage, Refusal> {
-        lock(&self.0.editor).change(&self.0.lists, change)
+        lock(&self.0.editor).change(&self.0.routes, change)
     }
 
-    #[inline(always)]
-    pub(crate) fn find(&self, event: &EventType) -> Option<Found<'_>> {
-        self.0.lists.find(event)
+    pub(crate) fn unregister(&self, handler: &HandlerInfo) {
+        (self.0.unregister)(self, handler);
     }
 
-    /// Puts into the empty `reached` the lists that a fire of `event` walks, which has `targets`. `false` if they
-    /// cannot be made.
+    /// The route of `event`, unless it has to borrow an ancestor's.
     #[inline(always)]
-    pub(super) fn reach<'a, 't, T>(
+    pub(crate) fn own_route(&self, event: &EventType) -> Option<&Route> {
+        self.0.routes.own(event)
+    }
+
+    /// Has `read` look at the route that a fire of `event` takes, which is made first if need be. `None` if it cannot be.
+    #[inline(never)]
+    fn look_at_route<'a, R>(
         &'a self,
         event: &'static EventType,
-        targets: impl Fn() -> T,
-        reached: &mut Reached<'a>,
-    ) -> bool
-    where
-        T: Iterator<Item = TargetRef<'t>>,
-    {
-        while self.0.lists.reach(event, &targets, reached).is_err() {
-            if !self.introduce(event) {
-                return false;
+        mut read: impl FnMut(&'a Route, bool) -> R,
+    ) -> Option<R> {
+        loop {
+            match self.0.routes.look_at(event, &mut read) {
+                Ok(result) => return Some(result),
+                Err(Unrouted) => lock(&self.0.editor).introduce(&self.0.routes, event).ok()?,
             }
         }
-        true
     }
 
-    #[cold]
-    fn introduce(&self, event: &'static EventType) -> bool {
-        lock(&self.0.editor).introduce(&self.0.lists, event).is_ok()
+    /// Fills the empty `lists` with those that a fire of `event` walks. `false` if there is no order for them.
+    #[inline(always)]
+    pub(crate) fn find_lists<'a>(
+        &'a self,
+        thread: &Thread,
+        event: &ErasedEvent<'_>,
+        own_route: Option<&'a Route>,
+        lists: &mut Lists<'a>,
+    ) -> bool {
+        let targets = |take: &mut dyn FnMut(TargetRef<'_>)| event.visit_targets(self.0.target_keys.seed, take);
+        if let Some(route) = own_route {
+            route.lists.read(&thread.hazards, targets, lists);
+            return true;
+        }
+        let read = |route: &'a Route, _| {
+            *lists = Lists::new();
+            route.lists.read(&thread.hazards, targets, lists);
+        };
+        self.look_at_route(event.ty(), read).is_some()
     }
 
-    /// The lists of `event` itself. `None` if they cannot be made.
-    fn reached_by_type(&self, event: &'static EventType) -> Option<Reached<'_>> {
-        let mut reached = Reached::default();
-        self.reach(event, std::iter::empty, &mut reached).then_some(reached)
-    }
-
-    /// Whether a fire of `event` may reach a handler, whatever its targets.
+    /// Whether a fire of `event` may reach a handler, whatever its targets, or would be refused.
     #[inline]
     pub(crate) fn reaches_any(&self, event: &'static EventType) -> bool {
-        let by_type = || self.reached_by_type(event).is_none_or(|lists| lists.merge(event).next().is_some());
-        self.find(event).filter(|found| found.is_own()).map_or_else(by_type, |found| !found.is_empty())
-            || (self.0.lists.may_reach_targets(event) && lock(&self.0.editor).has_targeted())
+        match self.own_route(event) {
+            Some(route) => route.has_handlers(false),
+            None => self.look_at_route(event, Route::has_handlers).unwrap_or(true),
+        }
     }
 
     /// The handlers that a fire of `event` reaches, in order.
     pub(crate) fn list_fire(&self, event: &ErasedEvent<'_>) -> Vec<HandlerInfo> {
-        let mut lists = Reached::default();
-        if self.reach(event.ty, || event.targets(), &mut lists) { infos(&lists, event.ty) } else { Vec::new() }
+        let mut lists = Lists::new();
+        Thread::with(|thread| self.find_lists(thread, event, None, &mut lists));
+        lists::handlers_of_fire(event.ty(), lists.main().into_iter().chain(lists.of_targets().iter().copied()))
     }
 
     /// The handlers that fires of `event` reach, in order, with those of every target.
     pub(crate) fn list_type(&self, event: &'static EventType) -> Vec<HandlerInfo> {
-        let untargeted = self.reached_by_type(event).map_or_else(Vec::new, |lists| infos(&lists, event));
-        let mut targeted = lock(&self.0.editor).targeted_handlers(event).into_iter().peekable();
-        let mut all: Vec<HandlerInfo> = Vec::new();
-        for handler in untargeted {
-            all.extend(std::iter::from_fn(|| targeted.next_if(|next| order::compare(next, &handler).is_lt())));
-            all.push(handler);
-        }
-        all.extend(targeted);
-        all
+        lists::handlers_of_type(event, &self.look_at_route(event, |route, _| route.lists.all()).unwrap_or_default())
     }
-
-    pub(crate) fn list_target(&self, target: &TargetValue) -> Vec<HandlerInfo> {
-        lock(&self.0.editor).handlers_of_target(&self.0.lists, target)
-    }
-}
-
-fn infos(lists: &Reached<'_>, event: &EventType) -> Vec<HandlerInfo> {
-    lists.merge(event).map(|(entry, _)| entry.handler().info().clone()).collect()
 }

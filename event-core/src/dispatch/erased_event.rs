@@ -5,8 +5,8 @@
 use std::marker::PhantomData;
 use std::ptr::NonNull;
 
-use crate::handler::{Pointer, TargetRef};
-use crate::vocabulary::{Event, EventType, Lent, TakesState};
+use crate::handler::Pointer;
+use crate::vocabulary::{Event, EventType, Lent, TakesState, TargetRef};
 
 /// An event whose type need not be known: a `Box<dyn AnyEvent>` holds any event, and can be fired.
 #[diagnostic::on_unimplemented(
@@ -46,12 +46,11 @@ macro_rules! takes_any_state {
 
 takes_any_state!(dyn AnyEvent + '_, dyn AnyEvent + Send + '_);
 
-/// A `&mut E`. Handlers borrow from `address`, so the flag may be read only while no mutating handler is under way,
-/// and written only while no handler is.
+/// A `&'a mut E`.
 pub struct ErasedEvent<'a> {
-    pub(super) address: Pointer,
+    address: Pointer,
     /// The type of `E`, or one with the same layout.
-    pub(crate) ty: &'static EventType,
+    ty: &'static EventType,
     borrow: PhantomData<&'a mut ()>,
 }
 
@@ -61,22 +60,41 @@ impl<'a> ErasedEvent<'a> {
         Self { address: NonNull::from(event).cast(), ty: EventType::of::<E>(), borrow: PhantomData }
     }
 
-    #[inline]
-    pub(super) fn targets(&self) -> impl Iterator<Item = TargetRef<'_>> {
-        // SAFETY: `address` points at a borrowed event of type `ty`.
-        unsafe { TargetRef::all_of(self.ty, self.address) }
+    /// # Safety
+    ///
+    /// `ty` is laid out like the event's own type.
+    #[cfg(feature = "native")]
+    pub(crate) unsafe fn retyped(self, ty: &'static EventType) -> Self {
+        Self { ty, ..self }
     }
 
-    /// The cancelled flag, for a look after each handler that costs no call.
     #[inline(always)]
-    pub(super) fn flag(&self) -> Flag<'a> {
-        let byte: Pointer = match self.ty.flag_offset {
-            // SAFETY: the offset is that of a field of the event.
-            Some(offset) => unsafe { self.address.add(offset) },
-            None if self.ty.cancellable => NonNull::from(&2),
-            None => NonNull::from(&0),
-        };
-        Flag(byte, PhantomData)
+    pub(crate) fn ty(&self) -> &'static EventType {
+        self.ty
+    }
+
+    /// Whoever goes through this pointer has to keep `self` borrowed meanwhile, and exclusively in order to write.
+    #[inline(always)]
+    pub(crate) fn address(&self) -> Pointer {
+        self.address
+    }
+
+    /// Gives `take` each target, hashed with `seed`.
+    #[inline(always)]
+    pub(crate) fn visit_targets(&self, seed: u64, take: &mut dyn FnMut(TargetRef<'_>)) {
+        for (event, offset) in self.ty.lineage() {
+            for field in event.targets {
+                // SAFETY: the field is one of `event`, which lies at this offset inside the borrowed event.
+                unsafe { field.visit(self.address.add(offset), seed, take) };
+            }
+        }
+    }
+
+    /// The address of the cancelled flag if that is a plain `bool`, and otherwise that of a `false`.
+    #[inline(always)]
+    pub(crate) fn plain_flag(&self) -> *const bool {
+        let own: *const bool = self.address.as_ptr().wrapping_add(self.ty.flag_offset.unwrap_or(0)).cast();
+        std::hint::select_unpredictable(self.ty.flag_offset.is_some(), own, &false)
     }
 
     #[inline(always)]
@@ -85,35 +103,8 @@ impl<'a> ErasedEvent<'a> {
         self.ty.cancellable && unsafe { (self.ty.is_cancelled)(self.address) }
     }
 
-    /// The same, without a call if `flag` knows.
-    #[inline(always)]
-    pub(super) fn read(&self, flag: Flag<'a>) -> bool {
-        match flag.byte() {
-            known @ (0 | 1) => known == 1,
-            _ => self.is_cancelled(),
-        }
-    }
-
-    pub(super) fn cancel(&mut self) {
-        // SAFETY: as above, and the borrow is exclusive.
+    pub(crate) fn cancel(&mut self) {
+        // SAFETY: `address` points at an event of type `ty`, which is borrowed exclusively.
         unsafe { (self.ty.cancel)(self.address) }
-    }
-}
-
-/// The event's own `bool`, or a stand-in. That of an event which has to be asked is neither `false` nor `true`.
-#[derive(Clone, Copy)]
-pub(super) struct Flag<'a>(Pointer, PhantomData<&'a ()>);
-
-impl Flag<'_> {
-    #[inline(always)]
-    fn byte(&self) -> u8 {
-        // SAFETY: it is a static, or a `bool` in the borrowed event.
-        unsafe { self.0.read() }
-    }
-
-    /// Whether the flag is known to have this value.
-    #[inline(always)]
-    pub fn is_surely(&self, cancelled: bool) -> bool {
-        self.byte() == u8::from(cancelled)
     }
 }

@@ -36,12 +36,19 @@ pub(crate) enum Body {
     Outcome(OutcomeFn),
 }
 
+/// A function that takes a step of a whole call in the place of the listener.
+#[derive(Clone, Copy)]
+pub(crate) enum Fused {
+    WithLock(SyncFn),
+    WithFilter(SyncFn),
+}
+
 /// A handler's or a filter's code, and what it has to be called with.
 #[derive(Clone, Copy)]
 pub struct Code {
     pub(crate) body: Body,
-    /// A sync body compiled together with taking its listener's lock. It takes the handler instead of the listener.
-    pub(crate) locking_body: Option<SyncFn>,
+    /// The body compiled together with the step that it is part of, which saves a call.
+    pub(crate) fused: Option<Fused>,
     /// Whether the body asks a filter first.
     pub(crate) has_filter: bool,
     /// `None` if it takes no event, and is for all of them.

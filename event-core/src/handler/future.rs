@@ -1,4 +1,4 @@
-//! An async handler's future with its type erased: inside the fire's own future if it fits, and boxed if not.
+//! A future with its type erased: inside its owner's own memory if it fits there, and boxed if not.
 
 #![allow(unsafe_code)]
 
@@ -14,9 +14,9 @@ use crate::vocabulary::{HandlerResult, Reply};
 
 /// Memory for one future at a time.
 #[repr(align(16))]
-pub(crate) struct FutureBuffer(UnsafeCell<MaybeUninit<[u8; 128]>>, PhantomPinned);
+pub(crate) struct FutureBuffer<const SIZE: usize>(UnsafeCell<MaybeUninit<[u8; SIZE]>>, PhantomPinned);
 
-impl FutureBuffer {
+impl<const SIZE: usize> FutureBuffer<SIZE> {
     #[inline(always)]
     pub fn new() -> Self {
         Self(UnsafeCell::new(MaybeUninit::uninit()), PhantomPinned)
@@ -24,35 +24,41 @@ impl FutureBuffer {
 
     /// # Safety
     ///
-    /// The buffer is pinned, and is used for nothing else until the future that is put there has been dropped.
+    /// The buffer stays where it is, and is used for nothing else, until the future that is put there has been dropped.
     #[inline(always)]
-    pub unsafe fn placement(&self) -> Placement<'static> {
-        Placement(NonNull::new(self.0.get().cast()), PhantomData)
+    pub unsafe fn placement<'a>(&self) -> Placement<'a> {
+        Placement { buffer: NonNull::new(self.0.get().cast()), size: SIZE, call: PhantomData }
     }
 }
 
 /// Where one future may go: a buffer, or else the heap. `'a` is invariant, which ties the future to one call.
-#[repr(transparent)]
-pub struct Placement<'a>(Option<NonNull<u8>>, PhantomData<fn(&'a ()) -> &'a ()>);
-
-impl Placement<'_> {
-    pub(crate) const HEAP: Self = Self(None, PhantomData);
+pub struct Placement<'a> {
+    buffer: Option<NonNull<u8>>,
+    size: usize,
+    call: PhantomData<fn(&'a ()) -> &'a ()>,
 }
 
-/// One call of an async handler.
-pub struct HandlerFuture<'a> {
-    future: NonNull<dyn Future<Output = Reply> + 'a>,
+impl Placement<'_> {
+    pub(crate) const HEAP: Self = Self { buffer: None, size: 0, call: PhantomData };
+}
+
+/// A future that owns its place.
+pub struct PlacedFuture<'a, T> {
+    future: NonNull<dyn Future<Output = T> + 'a>,
     is_boxed: bool,
     /// Whether it may be polled and dropped on another thread than the one that made it.
     pub(crate) is_send: bool,
 }
 
-impl<'a> HandlerFuture<'a> {
+/// One call of an async handler.
+pub type HandlerFuture<'a> = PlacedFuture<'a, Reply>;
+
+impl<'a, T> PlacedFuture<'a, T> {
     /// A future that is not `Send` may have to be leaked, and pinning then demands that its memory stay.
     #[inline(always)]
-    pub(crate) fn place<F: Future<Output = Reply> + 'a>(placement: Placement<'a>, future: F, is_send: bool) -> Self {
-        let fits: bool = size_of::<F>() <= size_of::<FutureBuffer>() && align_of::<F>() <= align_of::<FutureBuffer>();
-        let Some(buffer) = placement.0.filter(|_| fits && is_send).map(NonNull::cast::<F>) else {
+    pub(crate) fn place<F: Future<Output = T> + 'a>(placement: Placement<'a>, future: F, is_send: bool) -> Self {
+        let fits: bool = size_of::<F>() <= placement.size && align_of::<F>() <= align_of::<FutureBuffer<0>>();
+        let Some(buffer) = placement.buffer.filter(|_| fits && is_send).map(NonNull::cast::<F>) else {
             return Self { future: NonNull::from(Box::leak(Box::new(future))), is_boxed: true, is_send };
         };
         // SAFETY: the future fits, and the placement is leave to use the buffer.
@@ -60,6 +66,14 @@ impl<'a> HandlerFuture<'a> {
         Self { future: buffer, is_boxed: false, is_send }
     }
 
+    #[inline(always)]
+    pub(crate) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<T> {
+        // SAFETY: this value owns the future, which stays in its place until it is dropped there.
+        unsafe { Pin::new_unchecked(self.future.as_mut()) }.poll(cx)
+    }
+}
+
+impl<'a> HandlerFuture<'a> {
     /// Takes a future that is known to be `Send`.
     #[inline(always)]
     pub fn send(placement: Placement<'a>, future: impl Future<Output = Reply> + Send + 'a) -> Self {
@@ -99,15 +113,9 @@ impl<'a> HandlerFuture<'a> {
     {
         Self::place(placement, async move { closure(a, b, c).await.into_reply() }, true)
     }
-
-    #[inline(always)]
-    pub(crate) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Reply> {
-        // SAFETY: this value owns the future, which stays in its place until it is dropped there.
-        unsafe { Pin::new_unchecked(self.future.as_mut()) }.poll(cx)
-    }
 }
 
-impl Drop for HandlerFuture<'_> {
+impl<T> Drop for PlacedFuture<'_, T> {
     #[inline(always)]
     fn drop(&mut self) {
         // SAFETY: this value owns the future, and its memory if that is a box.

@@ -1,19 +1,14 @@
 //! The host's callbacks: where failures and detached jobs go. Each catches its own panics, since it may come from a
 //! native plugin.
 
-use std::cell::Cell;
 use std::sync::{Arc, PoisonError, RwLock};
 
-use crate::support::sync::local;
 use crate::support::{Escaped, catch, log};
+use crate::thread::Thread;
 use crate::vocabulary::Failure;
 
 /// An error handler may fire events that fail in turn. Past this many rounds of that, failures go to standard error.
 const MAX_NESTED_REPORTS: u8 = 4;
-
-local! {
-    static REPORTING: Cell<u8> = Cell::new(0);
-}
 
 /// A call of a `detached` handler, to be run on any thread.
 pub type Job = Box<dyn FnOnce() + Send>;
@@ -44,13 +39,13 @@ impl Reporter {
     /// Tells the error handler, or else standard error. Never unwinds.
     #[cold]
     pub fn report(&self, failure: &Failure) {
-        let nested: u8 = REPORTING.with(Cell::get);
+        let nested: u8 = Thread::with(|thread| thread.reports.get());
         let Some(handler) = self.get().filter(|_| nested < MAX_NESTED_REPORTS) else {
             return log(format_args!("{failure}"));
         };
-        REPORTING.with(|count| count.set(nested + 1));
+        Thread::with(|thread| thread.reports.set(nested + 1));
         let result: Result<(), String> = catch(move || handler(failure)).flatten();
-        REPORTING.with(|count| count.set(nested));
+        Thread::with(|thread| thread.reports.set(nested));
         if let Err(message) = result {
             log(format_args!("the error handler panicked ({}) when told: {failure}", Escaped(message)));
         }

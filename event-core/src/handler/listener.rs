@@ -4,12 +4,13 @@
 
 use std::any::{Any, TypeId};
 use std::cell::UnsafeCell;
+use std::marker::PhantomData;
 use std::ptr::NonNull;
 use std::sync::{Arc, OnceLock};
 
 use super::code::Pointer;
 use super::hooks::Reporter;
-use crate::lock::Lock;
+use crate::lock::{Lock, Mode, Proof};
 use crate::support::{CopyId, catch};
 use crate::vocabulary::{Failure, FailureKind, HandlerInfo};
 
@@ -18,19 +19,19 @@ pub struct ListenerValue {
     /// `None` only during `drop`.
     owner: Option<Arc<dyn Any>>,
     /// If there is a lock, it may be used only under that.
-    pub(crate) address: Pointer,
+    address: Pointer,
     type_id: TypeId,
     /// The copy of this crate that made the value, and its means of dropping it without unwinding.
     copy: CopyId,
     drop: fn(Arc<dyn Any>) -> Result<(), String>,
-    pub(crate) lock: Option<Arc<Lock>>,
+    lock: Option<Arc<Lock>>,
     /// Whom to tell, and which handler to name, if the value's destructor panics.
-    pub(super) on_drop_panic: OnceLock<(Arc<Reporter>, HandlerInfo)>,
+    on_drop_panic: OnceLock<(Arc<Reporter>, HandlerInfo)>,
 }
 
-// SAFETY: the constructors take only values that are `Send` and `Sync`, and the lock guards all mutation.
+// SAFETY: the constructors take only values that are `Send` and `Sync`.
 unsafe impl Send for ListenerValue {}
-// SAFETY: as above.
+// SAFETY: the value is `Sync`, and is changed only under its lock.
 unsafe impl Sync for ListenerValue {}
 
 impl ListenerValue {
@@ -71,6 +72,43 @@ impl ListenerValue {
     pub fn holds<S: 'static>(&self) -> bool {
         self.type_id == TypeId::of::<S>() && self.copy == CopyId::current()
     }
+
+    #[inline]
+    pub(crate) fn address(&self) -> Pointer {
+        self.address
+    }
+
+    pub(crate) fn lock(&self) -> Option<&Arc<Lock>> {
+        self.lock.as_ref()
+    }
+
+    /// Says whom to tell, and which handler to name, if the value's destructor panics. The first call counts.
+    pub(crate) fn report_drop_panic(&self, reporter: &Arc<Reporter>, handler: &HandlerInfo) {
+        self.on_drop_panic.get_or_init(|| (Arc::clone(reporter), handler.clone()));
+    }
+
+    /// The value, if it is an `S`, and has no lock or `proof` is for that.
+    pub(crate) fn get<'a, S: 'static>(&'a self, proof: Option<Proof<'a>>) -> Option<&'a S> {
+        let is_unlocked: bool =
+            self.lock.as_ref().is_none_or(|lock| proof.is_some_and(|proof| proof.covers(lock, Mode::Shared)));
+        // SAFETY: the value is an `S`. One without a lock never changes, and one with a lock not while that is held.
+        (self.holds::<S>() && is_unlocked).then(|| unsafe { self.address.cast().as_ref() })
+    }
+
+    /// The value, if it is an `S` and `proof` is for its lock.
+    pub(crate) fn get_mut<'a, S: 'static>(&'a self, proof: Proof<'a>) -> Option<&'a mut S> {
+        // SAFETY: the value has just been found to be an `S`.
+        self.holds::<S>().then(|| unsafe { self.get_mut_as(proof) })?
+    }
+
+    /// # Safety
+    ///
+    /// The value is an `S`.
+    #[expect(clippy::mut_from_ref, reason = "the proof is for an exclusive hold")]
+    unsafe fn get_mut_as<'a, S>(&'a self, proof: Proof<'a>) -> Option<&'a mut S> {
+        // SAFETY: a value that has a lock lies in an `UnsafeCell`, and the one proof of the exclusive hold is used up.
+        proof.covers(self.lock.as_ref()?, Mode::Exclusive).then(|| unsafe { self.address.cast().as_mut() })
+    }
 }
 
 impl Drop for ListenerValue {
@@ -79,5 +117,31 @@ impl Drop for ListenerValue {
         if let Some(Err(message)) = self.owner.take().map(self.drop) {
             reporter.report(&Failure { kind: FailureKind::DropPanic(message), handler: Some(handler), event: None });
         }
+    }
+}
+
+/// A locked value whose type is known without its `TypeId`, so that any copy of this crate can use it.
+pub struct LockedValue<S>(Arc<ListenerValue>, PhantomData<fn(S) -> S>);
+
+impl<S: Send + Sync + 'static> LockedValue<S> {
+    /// Puts a value behind a lock.
+    pub fn new(value: S) -> Self {
+        Self(ListenerValue::locked(value), PhantomData)
+    }
+
+    pub(crate) fn erased(&self) -> &ListenerValue {
+        &self.0
+    }
+
+    /// The value, if `proof` is for its lock.
+    pub(crate) fn get_mut<'a>(&'a self, proof: Proof<'a>) -> Option<&'a mut S> {
+        // SAFETY: `new` put an `S` there.
+        unsafe { self.0.get_mut_as(proof) }
+    }
+}
+
+impl<S> Clone for LockedValue<S> {
+    fn clone(&self) -> Self {
+        Self(Arc::clone(&self.0), PhantomData)
     }
 }

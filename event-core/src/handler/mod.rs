@@ -1,23 +1,27 @@
-//! A handler with its types erased: its code, its listener and its figures.
+//! A handler with its types erased: its code, its listener, its target, its rank and its figures.
 
 mod bound;
+mod call;
 mod code;
 mod counters;
 mod future;
 mod hooks;
 mod listener;
+mod rank;
 mod target;
-mod whole_call;
 
-pub use bound::{Filter, Handler};
+pub use bound::Handler;
+pub use call::BoundCode;
+pub(crate) use call::{Call, FilterStep, LockStep};
 pub use code::Code;
-pub(crate) use code::{AsyncFn, Body, CopyFn, EventCopy, OutcomeFn, Pointer, SyncFn};
+pub(crate) use code::{AsyncFn, Body, CopyFn, EventCopy, Fused, OutcomeFn, Pointer, SyncFn};
 pub(crate) use counters::nanos;
-pub(crate) use future::FutureBuffer;
+pub(crate) use future::{FutureBuffer, PlacedFuture};
 pub use future::{HandlerFuture, Placement, SendCall, SendCallWithState};
 pub use hooks::Job;
 pub(crate) use hooks::{Reporter, Spawner};
-pub use listener::ListenerValue;
-pub(crate) use target::TargetRef;
-pub use target::TargetValue;
-pub(crate) use whole_call::lock_and_call_known;
+pub use listener::{ListenerValue, LockedValue};
+pub use rank::Place;
+pub(crate) use rank::{Names, Rank};
+pub use target::TargetKey;
+pub(crate) use target::TargetKeys;

@@ -1,81 +1,99 @@
-//! The one target that a handler listens to.
+//! The targets that handlers listen to, each kept once.
+//!
+//! A target's `Hash` and `Eq` are user code, which may panic or use the bus. They run here, outside every lock, and all
+//! that changes the bus afterwards goes by the key's number.
 
-#![allow(unsafe_code)]
+use std::collections::BTreeMap;
+use std::hash::{BuildHasher, RandomState};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
-use std::hash::{BuildHasher, Hasher};
-use std::sync::Arc;
-
-use super::code::Pointer;
 use super::listener::ListenerValue;
-use crate::vocabulary::{EventType, Target, TargetType};
+use crate::vocabulary::{EventType, Target, TargetRef, TargetValue};
 
-/// A target with its type erased.
-#[derive(Clone)]
-pub struct TargetValue {
-    pub(crate) ty: TargetType,
-    /// Kept like a listener, so that a panic in its destructor is contained.
-    pub(super) value: Arc<ListenerValue>,
+/// The one value that stands for all equal targets on a bus.
+pub struct TargetKey {
+    value: TargetValue,
+    number: u64,
+    /// The last owner of the value, so that a panic in its destructor is contained as a listener's is.
+    pub(crate) owner: Arc<ListenerValue>,
+    keys: Arc<TargetKeys>,
 }
 
-impl TargetValue {
-    pub(crate) fn of<T: Target>(value: T) -> Self {
-        Self { ty: TargetType::of::<T>(), value: ListenerValue::shared(Arc::new(value)) }
+impl TargetKey {
+    /// Tells it from all other keys that its bus has ever had. It is never zero.
+    pub fn number(&self) -> u64 {
+        self.number
     }
 
-    /// Its type's path.
-    pub fn type_name(&self) -> &'static str {
-        self.ty.identity.name()
+    /// Its type.
+    pub fn target_type(&self) -> &'static EventType {
+        self.value.identity()
     }
 
     /// Whether a fire of `event` can have this target.
     pub fn fits(&self, event: &EventType) -> bool {
-        event.all_targets().any(|(field, _)| field.ty.identity == self.ty.identity)
+        event.capacity_for(self.target_type()) > 0
     }
 
-    pub(crate) fn borrow(&self) -> TargetRef<'_> {
-        TargetRef { ty: &self.ty, value: self.value.address }
-    }
-}
-
-impl PartialEq for TargetValue {
-    fn eq(&self, other: &Self) -> bool {
-        self.borrow() == other.borrow()
-    }
-}
-
-/// A `&'a T` for a target's type `T`.
-#[derive(Clone, Copy)]
-pub(crate) struct TargetRef<'a> {
-    ty: &'a TargetType,
-    value: Pointer,
-}
-
-impl<'a> TargetRef<'a> {
-    /// The targets of an event.
-    ///
-    /// # Safety
-    ///
-    /// `event` points at a `ty` that is readable for `'a`.
-    #[inline(always)]
-    pub unsafe fn all_of(ty: &'a EventType, event: Pointer) -> impl Iterator<Item = Self> {
-        ty.all_targets()
-            .map(move |(field, offset)| Self { ty: &field.ty, value: event.map_addr(|at| at.saturating_add(offset)) })
+    pub(crate) fn hash_and_number(&self) -> (u64, u64) {
+        (self.value.borrow().hash, self.number)
     }
 
-    #[inline(always)]
-    pub fn hash_with(self, keys: &impl BuildHasher) -> u64 {
-        let mut hasher = keys.build_hasher();
-        hasher.write_u64(self.ty.identity.key()[0]);
-        // SAFETY: the value is of this type.
-        unsafe { (self.ty.hash)(self.value, &mut hasher) };
-        hasher.finish()
+    #[inline]
+    pub(crate) fn is(&self, target: TargetRef<'_>) -> bool {
+        target.is(&self.value)
     }
 }
 
-impl PartialEq for TargetRef<'_> {
-    #[inline(always)]
-    fn eq(&self, other: &Self) -> bool {
-        // SAFETY: both values are of this type.
-        self.ty.identity == other.ty.identity && unsafe { (self.ty.equals)(self.value, other.value) }
+impl Drop for TargetKey {
+    fn drop(&mut self) {
+        self.keys.lock().by_hash.remove(&self.hash_and_number());
+    }
+}
+
+/// The keys of one bus.
+pub(crate) struct TargetKeys {
+    pub seed: u64,
+    known: Mutex<Known>,
+}
+
+#[derive(Default)]
+struct Known {
+    by_hash: BTreeMap<(u64, u64), Weak<TargetKey>>,
+    last_number: u64,
+}
+
+impl TargetKeys {
+    pub fn new() -> Arc<Self> {
+        Arc::new(Self { seed: RandomState::new().hash_one(()), known: Mutex::default() })
+    }
+
+    fn lock(&self) -> MutexGuard<'_, Known> {
+        self.known.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The key of `target`, whose type has this `identity` on the bus.
+    pub fn key<T: Target>(self: &Arc<Self>, target: T, identity: &'static EventType) -> Arc<TargetKey> {
+        let target: Arc<T> = Arc::new(target);
+        self.find_or_add(TargetValue::new(Arc::clone(&target), identity, self.seed), ListenerValue::shared(target))
+    }
+
+    fn find_or_add(self: &Arc<Self>, value: TargetValue, owner: Arc<ListenerValue>) -> Arc<TargetKey> {
+        let (hash, mut compared): (u64, u64) = (value.borrow().hash, 0);
+        loop {
+            let mut known = self.lock();
+            let next = known.by_hash.range((hash, compared + 1)..=(hash, u64::MAX)).next();
+            let Some((number, other)) = next.map(|((_, number), other)| (*number, other.upgrade())) else {
+                known.last_number += 1;
+                let key = Arc::new(TargetKey { value, number: known.last_number, owner, keys: Arc::clone(self) });
+                known.by_hash.insert(key.hash_and_number(), Arc::downgrade(&key));
+                return key;
+            };
+            drop(known);
+            match other {
+                Some(other) if other.is(value.borrow()) => return other,
+                _ => compared = number,
+            }
+        }
     }
 }

@@ -9,7 +9,7 @@
 //! ended, and lowers that hold itself.
 
 use super::contended::{Contended, admits, share};
-use super::held::{self, Mode};
+use super::held::{HeldLocks, Mode};
 use super::wait_graph;
 use crate::publish::barrier;
 use crate::support::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -47,36 +47,36 @@ impl Lock {
 
     /// Takes the lock, blocking the thread if need be.
     #[inline(always)]
-    pub fn acquire(&self, mode: Mode) -> Result<Guard<'_>, FailureKind> {
-        self.try_acquire(mode).map_or_else(|| self.wait(mode), Ok)
+    pub fn acquire<'a>(&'a self, held: &'a HeldLocks, mode: Mode) -> Result<Guard<'a>, FailureKind> {
+        self.try_acquire(held, mode).map_or_else(|| self.wait(held, mode), Ok)
     }
 
     /// Takes the lock if that needs no waiting.
     #[inline(always)]
-    pub fn try_acquire(&self, mode: Mode) -> Option<Guard<'_>> {
-        let owners_earlier_holds: Option<u64> = match self.take_as_owner(mode) {
+    pub fn try_acquire<'a>(&'a self, held: &'a HeldLocks, mode: Mode) -> Option<Guard<'a>> {
+        let owners_earlier_holds: Option<u64> = match self.take_as_owner(held, mode) {
             Some(earlier) => Some(earlier),
-            None => self.take_otherwise(mode)?,
+            None => self.take_otherwise(held, mode)?,
         };
-        Some(Guard { lock: self, mode, owners_earlier_holds })
+        Some(Guard { lock: self, held, mode, owners_earlier_holds })
     }
 
-    /// Runs `body` under the lock, if this thread has the bias and may take it.
+    /// Takes the lock, if this thread has the bias and may take it.
     #[inline(always)]
-    pub fn run_as_owner<R>(&self, mode: Mode, body: impl FnOnce() -> R) -> Option<R> {
-        Some(Guard { lock: self, mode, owners_earlier_holds: Some(self.take_as_owner(mode)?) }.run(body))
+    pub fn try_acquire_as_owner<'a>(&'a self, held: &'a HeldLocks, mode: Mode) -> Option<Guard<'a>> {
+        Some(Guard { lock: self, held, mode, owners_earlier_holds: Some(self.take_as_owner(held, mode)?) })
     }
 
     #[cold]
-    fn wait(&self, mode: Mode) -> Result<Guard<'_>, FailureKind> {
-        self.contended.wait(mode)?;
-        Ok(Guard { lock: self, mode, owners_earlier_holds: None })
+    fn wait<'a>(&'a self, held: &'a HeldLocks, mode: Mode) -> Result<Guard<'a>, FailureKind> {
+        self.contended.wait(held, mode)?;
+        Ok(Guard { lock: self, held, mode, owners_earlier_holds: None })
     }
 
     /// Returns the holds before this one.
     #[inline(always)]
-    fn take_as_owner(&self, mode: Mode) -> Option<u64> {
-        let thread: usize = held::this_thread();
+    fn take_as_owner(&self, held: &HeldLocks, mode: Mode) -> Option<u64> {
+        let thread: usize = held.thread();
         if self.owner.load(Relaxed) != thread {
             return None;
         }
@@ -87,63 +87,63 @@ impl Lock {
         self.owners_holds.store(earlier + share(mode), Release);
         barrier::light();
         if self.owner.load(Relaxed) != thread {
-            self.give_up_as_owner(earlier);
+            self.give_up_as_owner(held, earlier);
             return None;
         }
         Some(earlier)
     }
 
     #[inline(always)]
-    fn release_as_owner(&self, earlier: u64) {
+    fn release_as_owner(&self, held: &HeldLocks, earlier: u64) {
         self.owners_holds.store(earlier, Release);
         barrier::light();
         if self.owner.load(Relaxed) <= GONE {
-            self.end_bias();
+            self.end_bias(held);
         }
     }
 
     #[cold]
     #[inline(never)]
-    fn give_up_as_owner(&self, earlier: u64) {
-        self.release_as_owner(earlier);
+    fn give_up_as_owner(&self, held: &HeldLocks, earlier: u64) {
+        self.release_as_owner(held, earlier);
     }
 
     /// `None` if the lock is held in a way that stands against this. Otherwise as in [`Guard`].
     #[inline(never)]
-    fn take_otherwise(&self, mode: Mode) -> Option<Option<u64>> {
+    fn take_otherwise(&self, held: &HeldLocks, mode: Mode) -> Option<Option<u64>> {
         match self.owner.load(Acquire) {
             GONE => {}
             // The owner has re-entered, which waiting will tell it.
-            owner if owner == held::this_thread() => return None,
-            UNCLAIMED if self.claim_bias() => {
-                return self.take_as_owner(mode).map(Some).or_else(|| self.take_otherwise(mode));
+            owner if owner == held.thread() => return None,
+            UNCLAIMED if self.claim_bias(held) => {
+                return self.take_as_owner(held, mode).map(Some).or_else(|| self.take_otherwise(held, mode));
             }
-            _ => self.end_bias(),
+            _ => self.end_bias(held),
         }
         self.contended.try_take(mode).then_some(None)
     }
 
     #[cold]
-    fn claim_bias(&self) -> bool {
+    fn claim_bias(&self, held: &HeldLocks) -> bool {
         let _for_bias = lock(&self.for_bias);
-        self.owner.compare_exchange(UNCLAIMED, held::this_thread(), Relaxed, Relaxed).is_ok()
+        self.owner.compare_exchange(UNCLAIMED, held.thread(), Relaxed, Relaxed).is_ok()
     }
 
     /// Makes `contended` say how the lock is really held.
     #[inline]
-    pub(super) fn share_with_others(&self) {
+    pub(super) fn share_with_others(&self, held: &HeldLocks) {
         if self.owner.load(Acquire) != GONE {
-            self.end_bias();
+            self.end_bias(held);
         }
     }
 
     #[cold]
     #[inline(never)]
-    fn end_bias(&self) {
+    fn end_bias(&self, held: &HeldLocks) {
         let mut for_bias = lock(&self.for_bias);
         let Some(mode) = *for_bias else { return };
         let owner: usize = self.owner.swap(ENDED, Relaxed);
-        if owner > GONE && owner != held::this_thread() {
+        if owner > GONE && owner != held.thread() {
             barrier::heavy();
         }
         let holds: u64 = self.owners_holds.load(Acquire);
@@ -162,9 +162,23 @@ impl Lock {
     }
 }
 
+/// Shows that a lock is held for `'a`. One hold gives one at a time.
+pub struct Proof<'a> {
+    pub(super) lock: &'a Lock,
+    pub(super) mode: Mode,
+}
+
+impl Proof<'_> {
+    /// Whether it is `lock` that is held, and at least in this way.
+    pub fn covers(&self, lock: &Lock, mode: Mode) -> bool {
+        std::ptr::eq(self.lock, lock) && self.mode >= mode
+    }
+}
+
 /// A hold on the lock, within one call on one thread.
 pub struct Guard<'a> {
     lock: &'a Lock,
+    held: &'a HeldLocks,
     mode: Mode,
     /// `Some` if the hold is the owner's, under the bias.
     owners_earlier_holds: Option<u64>,
@@ -173,8 +187,10 @@ pub struct Guard<'a> {
 impl Guard<'_> {
     /// Runs `body` as the holder, so that waits inside it know what they hold, and then lets go.
     #[inline(always)]
-    pub fn run<R>(self, body: impl FnOnce() -> R) -> R {
-        held::with(self.lock.contended.claim(self.mode), body)
+    pub fn run<R>(self, body: impl FnOnce(Proof<'_>) -> R) -> R {
+        self.held
+            .claims
+            .with(self.lock.contended.claim(self.mode), |_| body(Proof { lock: self.lock, mode: self.mode }))
     }
 }
 
@@ -182,7 +198,7 @@ impl Drop for Guard<'_> {
     #[inline(always)]
     fn drop(&mut self) {
         match self.owners_earlier_holds {
-            Some(earlier) => self.lock.release_as_owner(earlier),
+            Some(earlier) => self.lock.release_as_owner(self.held, earlier),
             None => self.lock.contended.release(self.mode),
         }
     }

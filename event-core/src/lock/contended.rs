@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::PoisonError;
 use std::task::Waker;
 
-use super::held::{Claim, Mode};
+use super::held::{Claim, HeldLocks, Mode};
 use super::wait_graph::Waiter;
 use crate::support::sync::atomic::AtomicU64;
 use crate::support::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -86,8 +86,8 @@ impl Contended {
 
     /// Blocks the thread until it has the lock.
     #[cold]
-    pub fn wait(&self, mode: Mode) -> Result<(), FailureKind> {
-        let _waiter: Waiter = Waiter::new(self.claim(mode))?;
+    pub fn wait(&self, held: &HeldLocks, mode: Mode) -> Result<(), FailureKind> {
+        let _waiter: Waiter = Waiter::new(held, self.claim(mode))?;
         let mut line = lock(&self.line);
         loop {
             match self.attempt(mode, true) {

@@ -7,8 +7,10 @@ mod biased;
 mod contended;
 mod held;
 mod ticket;
+mod tied;
 mod wait_graph;
 
-pub(crate) use biased::Lock;
-pub(crate) use held::Mode;
+pub(crate) use biased::{Lock, Proof};
+pub(crate) use held::{HeldLocks, Mode};
 pub(crate) use ticket::Ticket;
+pub(crate) use tied::{RevocableTicket, ThreadTie, TiedPolls};

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 use std::task::{Poll, Waker};
 
-use super::biased::Lock;
-use super::held::{self, Mode};
+use super::biased::{Lock, Proof};
+use super::held::{HeldLocks, Mode};
 use super::wait_graph::Waiter;
 use crate::vocabulary::FailureKind;
 
@@ -24,19 +24,19 @@ pub(crate) struct Ticket {
 }
 
 impl Ticket {
-    pub fn new(lock: &Arc<Lock>, mode: Mode) -> Self {
-        lock.share_with_others();
+    pub fn new(held: &HeldLocks, lock: &Arc<Lock>, mode: Mode) -> Self {
+        lock.share_with_others(held);
         Self { lock: Arc::clone(lock), mode, stage: Stage::Wanted(None, None) }
     }
 
     /// Ready once the lock is held, and again whenever the holder goes on.
-    pub fn poll(&mut self, waker: &Waker) -> Poll<Result<(), FailureKind>> {
+    pub fn poll(&mut self, held: &HeldLocks, waker: &Waker) -> Poll<Result<(), FailureKind>> {
         let (contended, mode) = (&self.lock.contended, self.mode);
         match &mut self.stage {
             Stage::Wanted(number, waiter) => {
                 if !contended.try_take(mode) {
                     if waiter.is_none() {
-                        *waiter = Some(Waiter::new(contended.claim(mode))?);
+                        *waiter = Some(Waiter::new(held, contended.claim(mode))?);
                     }
                     if !contended.take_or_line_up(mode, number, waker) {
                         return Poll::Pending;
@@ -44,7 +44,9 @@ impl Ticket {
                 }
                 let number: Option<u64> = *number;
                 self.stage = Stage::Held;
-                number.inspect(|number| _ = contended.leave_line(mode, *number));
+                if let Some(number) = number {
+                    contended.leave_line(mode, number);
+                }
             }
             Stage::Held => {}
             Stage::Suspended => {
@@ -55,14 +57,14 @@ impl Ticket {
         Poll::Ready(Ok(()))
     }
 
-    pub fn holds(&self, lock: &Arc<Lock>, mode: Mode) -> bool {
-        matches!(self.stage, Stage::Held) && Arc::ptr_eq(&self.lock, lock) && self.mode == mode
+    fn proof(&mut self) -> Option<Proof<'_>> {
+        matches!(self.stage, Stage::Held).then_some(Proof { lock: &self.lock, mode: self.mode })
     }
 
-    /// Runs `body` as the holder, so that waits inside it know what they hold.
+    /// Runs `body` as the holder, so that waits inside it know what they hold. There is no proof while it is suspended.
     #[inline]
-    pub fn holding<R>(&self, body: impl FnOnce() -> R) -> R {
-        held::with(self.lock.contended.claim(self.mode), body)
+    pub fn holding<R>(&mut self, held: &HeldLocks, body: impl FnOnce(Option<Proof<'_>>) -> R) -> R {
+        held.claims.with(self.lock.contended.claim(self.mode), |_| body(self.proof()))
     }
 
     /// Says that the holder has returned `Pending`.

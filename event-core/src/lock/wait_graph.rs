@@ -1,6 +1,6 @@
 //! Who waits for what, in the whole process, since a cycle can span buses.
 
-use super::held::{self, Claim};
+use super::held::{Claim, HeldLocks};
 use crate::support::sync::{Mutex, global, lock};
 use crate::vocabulary::FailureKind;
 
@@ -50,12 +50,12 @@ pub(super) fn prepare() {
 impl Graph {
     /// Whether `wanted` can only be had after the running chain of fires has let go of something. It looks at each
     /// edge twice at most.
-    fn leads_back(&mut self, wanted: Claim) -> bool {
+    fn leads_back(&mut self, held: &HeldLocks, wanted: Claim) -> bool {
         self.searches += 1;
         self.unfollowed.clear();
         self.unfollowed.push(wanted);
         while let Some(wanted) = self.unfollowed.pop() {
-            if held::any(|mine| mine.conflicts(wanted)) {
+            if held.conflict_with(wanted) {
                 return true;
             }
             let first: usize = self.edges.partition_point(|edge| edge.held.lock < wanted.lock);
@@ -109,20 +109,17 @@ pub(super) struct Waiter {
 
 impl Waiter {
     /// Records that the running chain waits for `wanted`, unless that wait could never end.
-    pub fn new(wanted: Claim) -> Result<Self, FailureKind> {
-        if held::any(|mine| mine.conflicts(wanted)) {
+    pub fn new(held: &HeldLocks, wanted: Claim) -> Result<Self, FailureKind> {
+        if held.conflict_with(wanted) {
             return Err(FailureKind::Reentered);
         }
         let mut claims: Option<usize> = None;
-        if held::any(|_| true) {
+        if !held.claims.is_empty() {
             let mut graph = lock(&GRAPH);
-            if graph.leads_back(wanted) {
+            if graph.leads_back(held, wanted) {
                 return Err(FailureKind::Deadlock);
             }
-            held::any(|held| {
-                claims = Some(graph.add(held, wanted, claims));
-                false
-            });
+            held.claims.for_each(|claim| claims = Some(graph.add(*claim, wanted, claims)));
         }
         Ok(Self { wanted, claims })
     }

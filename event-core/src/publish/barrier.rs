@@ -14,7 +14,7 @@ mod imp {
     use std::sync::atomic::{AtomicBool, compiler_fence, fence};
     use std::time::Duration;
 
-    use crate::support::log;
+    use crate::support::{log, seldom};
 
     // From linux/membarrier.h.
     const PRIVATE_EXPEDITED: libc::c_int = 1 << 3;
@@ -45,7 +45,7 @@ mod imp {
     pub fn light() {
         compiler_fence(SeqCst);
         if !ASYMMETRIC.load(Relaxed) {
-            std::hint::cold_path();
+            seldom();
             fence(SeqCst);
         }
         compiler_fence(SeqCst);

@@ -1,31 +1,76 @@
-//! Hazard slots: where each thread says which published values it is reading.
+//! Hazard pointers: where each thread says which published values it is reading.
 
 use std::cell::Cell;
+use std::marker::PhantomData;
 use std::ptr;
 use std::sync::Arc;
 
 use super::barrier;
-use crate::support::sync::atomic::AtomicPtr;
-use crate::support::sync::atomic::Ordering::{Acquire, Relaxed};
-use crate::support::sync::{Mutex, global, local, lock};
+use crate::support::sync::atomic::AtomicUsize;
+use crate::support::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use crate::support::sync::{Mutex, global, lock};
 
-const SLOTS: usize = if cfg!(event_loom) { 2 } else { 16 };
-
-/// Null, or the address of a value that is being read. Only its thread writes it.
-pub(super) type Slot = AtomicPtr<()>;
+/// How many reads can be under way on one thread, inside one another.
+const BLOCKS: usize = if cfg!(event_loom) { 2 } else { 16 };
+/// How many values one read can protect.
+const SLOTS: usize = if cfg!(event_loom) { 3 } else { 15 };
 
 /// A value that is no longer published.
 pub(super) type Unpublished = Arc<dyn Send + Sync>;
 
-/// One thread's slots, on cache lines of their own.
-#[repr(align(128))]
-struct Record([Slot; SLOTS]);
+/// The addresses that one read protects. Only its thread writes them.
+#[derive(Default)]
+#[repr(C, align(128))]
+pub(super) struct Block {
+    /// How many slots count. A block in which none does is free.
+    used: AtomicUsize,
+    slots: [AtomicUsize; SLOTS],
+}
+
+impl Block {
+    /// Puts `address` into the slot after the first `used` ones. `false` if there is none.
+    #[inline(always)]
+    pub fn protect(&self, used: usize, address: usize) -> bool {
+        let Some(slot) = self.slots.get(used) else { return false };
+        slot.store(address, Release);
+        self.used.store(used + 1, Release);
+        barrier::light();
+        true
+    }
+
+    #[inline(always)]
+    pub fn clear(&self) {
+        self.used.store(0, Release);
+        barrier::light();
+    }
+
+    /// Drops what was parked for the sake of the first `used` slots, which have just been cleared.
+    #[cold]
+    #[inline(never)]
+    pub fn drop_parked(&self, used: usize) {
+        // A destructor may read and publish in turn, and so use this block or the mutex.
+        let addresses: [usize; SLOTS] = std::array::from_fn(|index| self.slots[index].load(Relaxed));
+        for wanted in &addresses[..used] {
+            let mut domain = lock(&DOMAIN);
+            let index: Option<usize> = domain.parked.iter().position(|parked| address(parked) == *wanted);
+            let unread = index.filter(|_| !domain.is_being_read(*wanted)).map(|index| domain.parked.swap_remove(index));
+            drop(domain);
+            drop(unread);
+        }
+    }
+
+    fn is_free(&self) -> bool {
+        self.used.load(Relaxed) == 0
+    }
+}
+
+type Blocks = [Block; BLOCKS];
 
 struct Domain {
-    active: Vec<&'static Record>,
-    /// The records of ended threads, which new threads reuse.
-    unused: Vec<&'static Record>,
-    /// Values that were still in a slot when they were retired.
+    active: Vec<&'static Blocks>,
+    /// The blocks of ended threads, which new threads reuse.
+    unused: Vec<&'static Blocks>,
+    /// Values that were still being read when they were retired.
     parked: Vec<Unpublished>,
 }
 
@@ -33,92 +78,64 @@ global! {
     static DOMAIN: Mutex<Domain> = Mutex::new(Domain { active: Vec::new(), unused: Vec::new(), parked: Vec::new() });
 }
 
-local! {
-    static RECORD: Cell<Option<&'static Record>> = Cell::new(None);
-}
-
-fn address(value: &Unpublished) -> *const () {
-    Arc::as_ptr(value).cast()
+fn address(value: &Unpublished) -> usize {
+    Arc::as_ptr(value).addr()
 }
 
 impl Domain {
-    fn is_being_read(&self, value: *const ()) -> bool {
-        self.active.iter().flat_map(|record| &record.0).any(|slot| ptr::eq(slot.load(Acquire), value))
+    fn is_being_read(&self, address: usize) -> bool {
+        let mut slots =
+            self.active.iter().copied().flatten().flat_map(|block| &block.slots[..block.used.load(Acquire)]);
+        slots.any(|slot| slot.load(Acquire) == address)
     }
 }
 
-/// A slot of this thread that is not in use. There is none past [`SLOTS`] nested reads, before [`prepare_thread`],
-/// or once the thread is ending.
-#[inline(always)]
-pub(super) fn free_slot() -> Option<&'static Slot> {
-    let [first, rest @ ..] = &RECORD.with(Cell::get)?.0;
-    if first.load(Relaxed).is_null() { Some(first) } else { first_free(rest) }
-}
+/// The blocks of one thread, once it has some. This cannot leave that thread.
+pub(crate) struct Hazards(Cell<Option<&'static Blocks>>, PhantomData<*const ()>);
 
-#[inline(never)]
-fn first_free(slots: &'static [Slot]) -> Option<&'static Slot> {
-    slots.iter().find(|slot| slot.load(Relaxed).is_null())
-}
+impl Hazards {
+    pub const fn new() -> Self {
+        Self(Cell::new(None), PhantomData)
+    }
 
-/// Gives this thread its slots, unless it has them or is ending.
-#[cold]
-pub(crate) fn prepare_thread() {
-    if RECORD.with(Cell::get).is_none() && give_back_at_exit() {
+    #[inline(always)]
+    pub fn has_blocks(&self) -> bool {
+        self.0.get().is_some()
+    }
+
+    pub fn acquire(&self) {
         let mut domain = lock(&DOMAIN);
-        let fresh = || &*Box::leak(Box::new(Record(std::array::from_fn(|_| AtomicPtr::new(ptr::null_mut())))));
-        let record: &'static Record = domain.unused.pop().unwrap_or_else(fresh);
-        domain.active.push(record);
-        RECORD.with(|mine| mine.set(Some(record)));
+        let blocks: &'static Blocks = domain.unused.pop().unwrap_or_else(|| Box::leak(Box::default()));
+        domain.active.push(blocks);
+        self.0.set(Some(blocks));
     }
-}
 
-/// Arranges for the record to be handed on when the thread ends. `false` if that moment has passed.
-fn give_back_at_exit() -> bool {
-    struct AtExit;
-
-    impl Drop for AtExit {
-        fn drop(&mut self) {
-            // A slot is still in use if a handler is ending the process in the middle of a fire.
-            let is_idle = |record: &&Record| record.0.iter().all(|slot| slot.load(Relaxed).is_null());
-            if let Some(record) = RECORD.with(Cell::take).filter(is_idle) {
-                let mut domain = lock(&DOMAIN);
-                domain.active.retain(|other| !ptr::eq(*other, record));
-                domain.unused.push(record);
-            }
+    pub fn give_back(&self) {
+        // A block is still in use if a handler is ending the process in the middle of a fire.
+        if let Some(blocks) = self.0.take().filter(|blocks| blocks.iter().all(Block::is_free)) {
+            let mut domain = lock(&DOMAIN);
+            domain.active.retain(|other| !ptr::eq(*other, blocks));
+            domain.unused.push(blocks);
         }
     }
 
-    std::thread_local!(static AT_EXIT: AtExit = const { AtExit });
-    // loom runs thread-local destructors after a model's statics are gone.
-    cfg!(event_loom) || AT_EXIT.try_with(|_| ()).is_ok()
-}
-
-/// Drops the values that no thread is reading, and parks the others.
-pub(super) fn retire(values: Vec<Unpublished>) {
-    let mine: Option<&Record> = RECORD.with(Cell::get);
-    let mut domain = lock(&DOMAIN);
-    // A thread that takes a record later synchronises through the mutex, and so sees the new values.
-    if domain.active.iter().any(|record| mine.is_none_or(|mine| !ptr::eq(*record, mine))) {
-        drop(domain);
-        barrier::heavy();
-        domain = lock(&DOMAIN);
+    #[inline(always)]
+    pub(super) fn free_block(&self) -> Option<&'static Block> {
+        self.0.get()?.iter().find(|block| block.used.load(Relaxed) == 0)
     }
-    let (read, unread): (Vec<_>, Vec<_>) = values.into_iter().partition(|value| domain.is_being_read(address(value)));
-    domain.parked.extend(read);
-    drop(domain);
-    drop(unread);
-}
 
-/// Drops `value` if it is parked and no thread is reading it any more.
-#[cold]
-#[inline(never)]
-pub(super) fn release(value: *const ()) {
-    loop {
+    /// Drops the values that no thread is reading, and parks the others.
+    pub(super) fn retire(&self, values: Vec<Unpublished>) {
         let mut domain = lock(&DOMAIN);
-        let index: Option<usize> = domain.parked.iter().position(|parked| address(parked) == value);
-        let Some(index) = index.filter(|_| !domain.is_being_read(value)) else { return };
-        let unread: Unpublished = domain.parked.swap_remove(index);
-        // Its destructor may read and publish in turn.
+        // A thread that takes blocks later synchronises through the mutex, and so sees the new values.
+        if domain.active.iter().any(|blocks| self.0.get().is_none_or(|mine| !ptr::eq(*blocks, mine))) {
+            drop(domain);
+            barrier::heavy();
+            domain = lock(&DOMAIN);
+        }
+        let (read, unread): (Vec<_>, Vec<_>) =
+            values.into_iter().partition(|value| domain.is_being_read(address(value)));
+        domain.parked.extend(read);
         drop(domain);
         drop(unread);
     }

@@ -2,9 +2,10 @@
 
 pub(crate) mod barrier;
 mod hazard;
+mod index;
 mod published;
 mod table;
 
-pub(crate) use hazard::prepare_thread;
-pub(crate) use published::{Hazard, Published, Reading, Retired};
+pub(crate) use hazard::Hazards;
+pub(crate) use published::{INLINE_TARGETS, OfTarget, Published, Reading, Replacement};
 pub(crate) use table::Table;

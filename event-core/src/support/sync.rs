@@ -33,14 +33,4 @@ macro_rules! global {
     };
 }
 
-/// Declares a thread-local without a destructor, which is usable for as long as its thread runs.
-macro_rules! local {
-    ($(#[$attr:meta])* static $name:ident: $ty:ty = $init:expr;) => {
-        #[cfg(not(event_loom))]
-        std::thread_local! { $(#[$attr])* static $name: $ty = const { $init }; }
-        #[cfg(event_loom)]
-        loom::thread_local! { static $name: $ty = $init; }
-    };
-}
-
-pub(crate) use {global, local};
+pub(crate) use global;

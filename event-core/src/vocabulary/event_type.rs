@@ -8,7 +8,7 @@ use std::hash::{Hash, Hasher};
 use std::marker::PhantomData;
 use std::ptr::NonNull;
 
-use super::{Event, MAX_TARGETS, StateType, TargetField, TraitView};
+use super::{Event, StateType, TargetField, WidePointer};
 
 /// The [`EventType`] of `E`, and proof of it.
 pub struct Typed<E>(pub(super) &'static EventType, pub(super) PhantomData<*mut E>);
@@ -25,6 +25,15 @@ impl Parent {
     pub const fn new<C, P>(parent: Typed<P>, offset: usize, _field: fn(&mut C) -> *mut P) -> Option<Self> {
         Some(Self { event: parent.0, offset })
     }
+}
+
+/// A trait named in `#[event(implements = ..)]`.
+#[derive(Clone, Copy)]
+pub struct TraitView {
+    /// From [`EventType::of_trait`].
+    pub identity: &'static EventType,
+    /// From a pointer to the event to a pointer to the trait object.
+    pub cast: fn(*mut u8) -> WidePointer,
 }
 
 /// An event's stable name if it has one, and a hash of what the compiler and the derive can see of its layout.
@@ -86,8 +95,6 @@ pub struct EventType {
     /// These two are its own, without its ancestors'.
     pub(crate) targets: &'static [TargetField],
     pub(crate) traits: &'static [TraitView],
-    /// With its ancestors'.
-    pub(crate) target_count: usize,
     pub(crate) name: fn() -> &'static str,
     pub(crate) cancellable: bool,
     pub(crate) flag_offset: Option<usize>,
@@ -105,7 +112,6 @@ impl EventType {
                 state: E::__STATE,
                 targets: E::__TARGETS,
                 traits: E::__TRAITS,
-                target_count: Self::target_count::<E>(),
                 id: Identity::Type(TypeId::of::<E::At<'static>>()),
                 naming: E::__NAMING,
                 parent: E::__PARENT,
@@ -114,17 +120,10 @@ impl EventType {
                 flag_offset: E::__FLAG_OFFSET,
                 // SAFETY: only `ErasedEvent` calls this, with a pointer to an `E`.
                 is_cancelled: |event| E::__is_cancelled(unsafe { event.cast().as_ref() }),
-                // SAFETY: likewise, and it has the event to itself.
+                // SAFETY: only `ErasedEvent` calls this, with a pointer to an `E` that it has borrowed exclusively.
                 cancel: |event| E::__cancel(unsafe { event.cast().as_mut() }),
             }
         }
-    }
-
-    const fn target_count<E: Event>() -> usize {
-        let count: usize =
-            E::__TARGETS.len() + if let Some(parent) = E::__PARENT { parent.event.target_count } else { 0 };
-        assert!(count <= MAX_TARGETS, "an event and its ancestors may have 8 targets; remove a `#[event(target)]`");
-        count
     }
 
     const fn of_other<T: ?Sized + 'static>(role: Role, naming: Naming) -> Self {
@@ -136,7 +135,6 @@ impl EventType {
             state: None,
             targets: &[],
             traits: &[],
-            target_count: 0,
             name: type_name::<T>,
             cancellable: false,
             flag_offset: None,
@@ -170,21 +168,16 @@ impl EventType {
         self.state.is_none_or(|state| state.id == TypeId::of::<S>())
     }
 
-    /// Its target fields and its ancestors', each with its offset inside this type.
-    #[inline]
-    pub(crate) fn all_targets(&self) -> impl Iterator<Item = (&TargetField, usize)> {
-        let (mut event, mut offset, mut fields) = (self, 0, self.targets.iter());
-        // Unlike `flat_map`, this folds away where the type is a constant.
-        std::iter::from_fn(
-            #[inline(always)]
-            move || loop {
-                if let Some(field) = fields.next() {
-                    return Some((field, offset + field.offset));
-                }
-                let parent: Parent = event.parent?;
-                (event, offset, fields) = (parent.event, offset + parent.offset, parent.event.targets.iter());
-            },
-        )
+    /// The types of its target fields and of its ancestors'.
+    #[doc(hidden)]
+    pub fn target_types(&self) -> impl Iterator<Item = &'static Self> {
+        self.lineage().flat_map(|(event, _)| event.targets).map(|field| field.ty.identity)
+    }
+
+    /// The most targets of this type that one fire can have.
+    pub(crate) fn capacity_for(&self, target: &Self) -> usize {
+        let fields = self.lineage().flat_map(|(event, _)| event.targets).filter(|field| field.ty.identity == target);
+        fields.fold(0, |sum: usize, field| sum.saturating_add(field.capacity))
     }
 
     /// How it, or else its nearest ancestor that does, implements a trait; and that type's offset inside this one.
@@ -197,7 +190,12 @@ impl EventType {
     /// Whether a fire of this reaches handlers of `other`: it is that, descends from it or implements it.
     #[doc(hidden)]
     pub fn reaches(&self, other: &Self) -> bool {
-        self.lineage().any(|(event, _)| event == other) || self.view_as(other).is_some()
+        self.offset_of(other).is_some() || self.view_as(other).is_some()
+    }
+
+    /// Where this type or an ancestor lies inside this type.
+    pub(crate) fn offset_of(&self, ancestor: &Self) -> Option<usize> {
+        self.lineage().find(|(event, _)| *event == ancestor).map(|(_, offset)| offset)
     }
 
     /// It folds to a constant for a known type.
@@ -247,6 +245,7 @@ impl EventType {
 }
 
 impl PartialEq for EventType {
+    #[inline]
     fn eq(&self, other: &Self) -> bool {
         self.key() == other.key()
     }

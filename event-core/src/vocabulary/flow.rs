@@ -26,8 +26,8 @@ pub enum Reply {
     Stop,
     /// It goes on, but has given a reason for cancelling or asked to be unregistered.
     Requested,
-    /// It has not run yet: its filter agrees, but its listener is locked.
-    Busy,
+    /// Its filters agree, but it has not run yet: its listener is locked, or it is not a plain sync function.
+    Deferred,
     /// It failed, or could not be run.
     Failed(Box<FailureKind>),
 }

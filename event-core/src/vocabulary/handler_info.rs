@@ -14,6 +14,11 @@ use crate::support::Escaped;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct ListenerId(pub(crate) NonZeroU64);
 
+impl ListenerId {
+    #[doc(hidden)]
+    pub const FIRST: Self = Self(NonZeroU64::MIN);
+}
+
 /// A channel with its dependencies resolved.
 #[derive(Debug, PartialEq, Eq)]
 #[doc(hidden)]
@@ -71,6 +76,8 @@ pub struct Details {
     pub stage: Option<Arc<Stage>>,
     /// Names its batch together with those that it replaced or is replaced by.
     pub lineage: Option<ListenerId>,
+    /// How many targets it was registered for.
+    pub targets: usize,
     /// Breaks ties in the running order; lower runs first.
     pub sequence: (ListenerId, ListenerId, usize),
 }
@@ -84,7 +91,6 @@ pub(crate) struct Signature {
     pub detached: bool,
     pub sees_outcome: bool,
     pub filtered: bool,
-    pub targeted: bool,
 }
 
 /// A registered handler's description. Cloning it allocates nothing, and it does not keep the listener alive.
@@ -174,6 +180,13 @@ impl HandlerInfo {
         self.event().is_none_or(|own| if self.options().exact { own == event } else { event.reaches(own) })
     }
 
+    /// `false` if no event reaches both handlers.
+    #[doc(hidden)]
+    pub fn may_share_a_fire(&self, other: &Self) -> bool {
+        let (Some(ours), Some(theirs)) = (self.event(), other.event()) else { return true };
+        ours.is_trait() || theirs.is_trait() || self.takes(theirs) || other.takes(ours)
+    }
+
     /// Tells it from every other description that is alive.
     #[inline]
     pub(crate) fn address(&self) -> usize {
@@ -188,7 +201,7 @@ impl HandlerInfo {
             (options.ignore_cancelled, "ignore_cancelled"),
             (options.cancel_on_failure, "cancel_on_failure"),
             (signature.filtered, "filter"),
-            (signature.targeted, "target"),
+            (self.details().targets > 0, "target"),
             (options.exact, "exact"),
             (options.once, "once"),
             (signature.is_async, "async"),
@@ -203,6 +216,7 @@ impl HandlerInfo {
 
 /// Two descriptions are equal when they describe the same registered handler.
 impl PartialEq for HandlerInfo {
+    #[inline]
     fn eq(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.0, &other.0)
     }

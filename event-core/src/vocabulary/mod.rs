@@ -3,7 +3,6 @@
 mod canceller;
 mod event;
 mod event_type;
-mod facets;
 mod failure;
 mod flow;
 mod handler_info;
@@ -11,18 +10,17 @@ mod outcome;
 mod position;
 mod priority;
 mod state;
+mod target;
 mod timing;
 mod trace;
 mod wide_pointer;
 
-pub(crate) use canceller::Canceller;
+pub(crate) use canceller::CancellerCells;
 pub use event::{Cancellable, Event, NamedEvent, OwnedEvent, assert_flag_is_visible};
 pub(crate) use event_type::Key;
-pub use event_type::{EventType, Naming, Parent};
+pub use event_type::{EventType, Naming, Parent, TraitView};
 #[cfg(feature = "native")]
 pub(crate) use event_type::{Identity, Role};
-pub(crate) use facets::MAX_TARGETS;
-pub use facets::{Target, TargetField, TargetType, TraitView};
 pub use failure::{Failure, FailureKind};
 pub use flow::{Flow, HandlerResult, ObserverResult, Reply};
 pub(crate) use handler_info::Signature;
@@ -31,6 +29,8 @@ pub use outcome::Outcome;
 pub use position::Position;
 pub use priority::{Priority, UnknownPriority};
 pub use state::{AcceptsState, Lent, StateType, StatefulEvent, TakesState};
+pub use target::{Target, TargetField};
+pub(crate) use target::{TargetRef, TargetValue};
 pub use timing::Timing;
 pub use trace::{Skip, Step, Trace};
 pub use wide_pointer::WidePointer;

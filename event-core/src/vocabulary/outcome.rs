@@ -1,42 +1,50 @@
 //! How a fire ended.
 
 use std::borrow::Cow;
+use std::fmt;
+use std::mem::ManuallyDrop;
 
 use super::HandlerInfo;
 use super::canceller::Canceller;
 
 /// How a fire ended.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Outcome {
     pub(crate) cancelled: bool,
     pub(crate) stopped: bool,
     pub(crate) refused: bool,
     pub(crate) failures: u32,
     pub(crate) nested_failures: u32,
-    pub(crate) canceller: Option<Canceller>,
+    /// One function drops this, so that each call of `fire` does not get a copy of the code for that.
+    causes: ManuallyDrop<Option<Causes>>,
+}
+
+/// Why a fire ended as it did.
+#[derive(Clone, Default)]
+struct Causes {
+    canceller: Option<Canceller>,
     /// There is none without a canceller.
-    pub(crate) reason: Option<Cow<'static, str>>,
+    reason: Option<Cow<'static, str>>,
 }
 
 impl Outcome {
     #[inline(always)]
     pub(crate) const fn quiet(cancelled: bool) -> Self {
-        Self {
-            cancelled,
-            stopped: false,
-            refused: false,
-            failures: 0,
-            nested_failures: 0,
-            canceller: None,
-            reason: None,
+        let causes = ManuallyDrop::new(None);
+        Self { cancelled, stopped: false, refused: false, failures: 0, nested_failures: 0, causes }
+    }
+
+    #[inline(always)]
+    pub(crate) fn set_canceller(&mut self, canceller: Option<Canceller>, reason: Option<Cow<'static, str>>) {
+        match &mut *self.causes {
+            Some(causes) => (causes.canceller, causes.reason) = (canceller, reason),
+            None => self.causes = ManuallyDrop::new(Some(Causes { canceller, reason })),
         }
     }
 
-    /// Moves it out field by field, and the reason only if there is one.
-    #[inline(always)]
-    pub(crate) fn take(&mut self) -> Self {
-        let reason: Option<Cow<'static, str>> = if self.reason.is_some() { self.reason.take() } else { None };
-        Self { canceller: self.canceller.take(), reason, ..*self }
+    #[inline(never)]
+    fn drop_causes(&mut self) {
+        *self.causes = None;
     }
 
     /// Whether the event ended up cancelled. Always `false` for an event that cannot be cancelled.
@@ -74,11 +82,34 @@ impl Outcome {
     /// `None` if the event is not cancelled, or was fired cancelled and stayed so.
     #[inline]
     pub fn cancelled_by(&self) -> Option<&HandlerInfo> {
-        self.canceller.as_ref().map(Canceller::info)
+        self.causes.as_ref()?.canceller.as_ref().map(Canceller::info)
     }
 
     /// The reason that the [`cancelled_by`](Self::cancelled_by) handler gave.
     pub fn cancel_reason(&self) -> Option<&str> {
-        self.reason.as_deref()
+        self.causes.as_ref()?.reason.as_deref()
+    }
+}
+
+impl Drop for Outcome {
+    #[inline(always)]
+    fn drop(&mut self) {
+        if self.causes.is_some() {
+            self.drop_causes();
+        }
+    }
+}
+
+impl fmt::Debug for Outcome {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Outcome")
+            .field("cancelled", &self.cancelled)
+            .field("stopped", &self.stopped)
+            .field("refused", &self.refused)
+            .field("failures", &self.failures)
+            .field("nested_failures", &self.nested_failures)
+            .field("canceller", &self.cancelled_by())
+            .field("reason", &self.cancel_reason())
+            .finish()
     }
 }

@@ -9,6 +9,11 @@ use std::mem::MaybeUninit;
 #[repr(transparent)]
 pub struct WidePointer(MaybeUninit<[*mut (); 2]>);
 
+// SAFETY: it is only bits. Whoever turns them into a reference answers for the thread that this happens on.
+unsafe impl Send for WidePointer {}
+// SAFETY: it is only bits, and never changes.
+unsafe impl Sync for WidePointer {}
+
 impl WidePointer {
     /// Forgets the pointer's type.
     #[expect(clippy::not_unsafe_ptr_arg_deref, reason = "the pointer is only stored")]

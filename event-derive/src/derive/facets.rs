@@ -13,10 +13,9 @@ pub fn items(shape: &Shape<'_>) -> TokenStream {
     let (facade, mut items): (&TokenStream, TokenStream) = (&shape.facade, TokenStream::new());
     if !shape.targets.is_empty() {
         let fields = shape.targets.iter().map(|(member, field)| {
-            let (ty, offset, shown) = (&field.ty, shape.offset_of(member), shown_at(facade, near(&field.ty)));
-            // The reference keeps an unaligned field from compiling.
-            let reach: TokenStream = quote!(|__event| ::core::ptr::from_mut(&mut __event.#member));
-            quote_spanned!(near(ty)=> #shown::__private::TargetField::new::<Self, #ty>(#offset, #reach))
+            let (ty, shown) = (&field.ty, shown_at(facade, near(&field.ty)));
+            let visit: TokenStream = quote!(|__event, __targets| __targets.add(&__event.#member));
+            quote_spanned!(near(ty)=> #shown::__private::TargetField::new::<Self, #ty>(1, #visit))
         });
         items.extend(quote!(const __TARGETS: &'static [#facade::__private::TargetField] = &[#(#fields),*];));
     }

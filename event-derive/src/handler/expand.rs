@@ -179,7 +179,7 @@ impl Handler<'_> {
             let ask: TokenStream = ask_filter(facade, path, &argument);
             let get: TokenStream = self.getter();
             let code: TokenStream = quote! {
-                #facade::__private::Code::sync::<(), #event, false, false>(|_, #argument, _| {
+                #facade::__private::Code::filter::<(), #event, _>(|_, #argument, _| {
                     let #argument = #argument.#get();
                     #ask
                     #facade::__private::Reply::Continue

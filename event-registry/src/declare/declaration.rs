@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 use std::time::Duration;
 
-use event_core::engine::{Code, Filter, ListenerValue, Options};
+use event_core::engine::{BoundCode, Code, ListenerValue, Options};
 use event_core::{Position, Priority};
 
 use super::Channel;
@@ -76,8 +76,8 @@ impl Declaration {
             timeout: (self.timeout_micros > 0).then(|| Duration::from_micros(self.timeout_micros)),
             ..Options::new(self.name.into(), self.source.position())
         };
-        let filter: Option<Filter> = self.filter.map(|code| Filter::new(code, ListenerValue::shared(Arc::new(()))));
-        UnboundHandler { options, channel: self.channel.cloned(), code: self.code, filter }
+        let filters = Vec::from_iter(self.filter.map(|code| BoundCode::new(code, ListenerValue::shared(Arc::new(())))));
+        UnboundHandler { options, channel: self.channel.cloned(), code: self.code, filters }
     }
 }
 
@@ -86,5 +86,5 @@ pub(crate) struct UnboundHandler {
     pub options: Options,
     pub channel: Option<Channel>,
     pub code: Code,
-    pub filter: Option<Filter>,
+    pub filters: Vec<BoundCode>,
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use event_core::engine::{ListenerValue, TargetValue};
+use event_core::engine::{ListenerValue, TargetKey};
 
 use super::{Declaration, UnboundHandler};
 
@@ -91,12 +91,12 @@ impl<T: Send + Sync + 'static> Shareable for T {
 pub struct Unbound {
     pub(crate) value: Arc<ListenerValue>,
     pub(crate) handlers: Vec<UnboundHandler>,
-    pub(crate) target: Option<TargetValue>,
+    pub(crate) targets: Vec<Arc<TargetKey>>,
 }
 
 impl Unbound {
     pub(crate) fn new(value: Arc<ListenerValue>, handlers: &[Declaration]) -> Self {
-        Self { value, handlers: handlers.iter().map(Declaration::unbound).collect(), target: None }
+        Self { value, handlers: handlers.iter().map(Declaration::unbound).collect(), targets: Vec::new() }
     }
 
     pub(crate) fn owned<L: Listener>(listener: L) -> Self {

@@ -62,13 +62,13 @@ impl<'a, E> EventReference<&'a mut E, true> for () {
     note = "a `detached` handler, or one of a `dyn Trait`, gets no state"
 )]
 pub trait ContextParameter<'a> {
-    fn of(frame: &'a Frame) -> Self;
+    fn of(frame: &'a Frame<'a>) -> Self;
 }
 
 #[diagnostic::do_not_recommend]
 impl<'a> ContextParameter<'a> for &'a Context {
     #[inline(always)]
-    fn of(frame: &'a Frame) -> Self {
+    fn of(frame: &'a Frame<'a>) -> Self {
         cast::context(frame)
     }
 }
@@ -109,7 +109,7 @@ pub trait Detachable: Clone + Send + 'static {}
 impl<E: Clone + Send + 'static> Detachable for E {}
 
 pub const fn detached<S: 'static, E: OwnedEvent + Detachable, const S_MUT: bool>(
-    adapter: for<'a> fn(Arg<'a, S, S_MUT>, Arg<'a, E, false>, &'a Frame) -> Reply,
+    adapter: for<'a> fn(Arg<'a, S, S_MUT>, Arg<'a, E, false>, &'a Frame<'a>) -> Reply,
 ) -> Code {
     Code::detached(adapter)
 }

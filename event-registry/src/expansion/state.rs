@@ -94,7 +94,7 @@ where
 
 /// Gives a closure the signature that `Frame::with_state` needs, so that it can be written outside the `unsafe` block.
 #[inline(always)]
-pub fn state_body<'a, E, const MUT: bool, R, F>(_: &'a Frame, body: F) -> F
+pub fn state_body<'a, E, const MUT: bool, R, F>(_: &'a Frame<'a>, body: F) -> F
 where
     F: for<'s> FnOnce(StateAccess<'a, 's, E, MUT>) -> R,
 {

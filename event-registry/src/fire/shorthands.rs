@@ -16,7 +16,7 @@ impl EventBus {
     #[inline(always)]
     pub fn fire<E: Event>(&self, event: &mut E) -> Outcome {
         const { assert!(!E::__NEEDS_STATE, "{}", NEEDS_STATE) };
-        self.0.fire(event.__erase(), &FireOptions::PLAIN)
+        self.0.fire(event.__erase(), &FireOptions::PLAIN, None)
     }
 
     /// Builds an event and fires it, unless no handler would get it.
@@ -40,7 +40,7 @@ impl EventBus {
     /// that depend on it.
     pub fn fire_from<E: Event>(&self, channel: &Channel, event: &mut E) -> Outcome {
         const { assert!(!E::__NEEDS_STATE, "{}", NEEDS_STATE) };
-        self.0.fire(event.__erase(), &FireOptions::new(Some(channel.name()), None))
+        self.0.fire(event.__erase(), &FireOptions::new(Some(channel.name()), None), None)
     }
 
     /// Like [`fire`](Self::fire), with a value that this fire's handlers get from [`Context::tag`](crate::Context::tag):
@@ -48,7 +48,7 @@ impl EventBus {
     #[inline]
     pub fn fire_tagged<E: Event>(&self, tag: &(dyn Any + Send + Sync), event: &mut E) -> Outcome {
         const { assert!(!E::__NEEDS_STATE, "{}", NEEDS_STATE) };
-        self.0.fire(event.__erase(), &FireOptions::new(None, Some(Tag::new(tag))))
+        self.0.fire(event.__erase(), &FireOptions::new(None, Some(Tag::new(tag))), None)
     }
 
     /// Runs the event's sync and async handlers in the one order, awaiting each. It needs no particular runtime.

@@ -3,8 +3,6 @@
 use std::collections::{BTreeMap, HashMap};
 use std::fmt;
 
-use event_core::engine::may_share_a_fire;
-
 use super::unheard;
 use crate::link::{Kind, Named, entries, linked_values};
 use crate::{Escaped, EventBus, EventType, HandlerInfo, Position};
@@ -141,7 +139,7 @@ impl EventBus {
         }
         for handler in &handlers {
             for target in handler.before().chain(handler.after()) {
-                if !by_name.get(target).into_iter().flatten().any(|other| may_share_a_fire(handler, other)) {
+                if !by_name.get(target).into_iter().flatten().any(|other| handler.may_share_a_fire(other)) {
                     mistakes.push(Mistake::AbsentTarget { handler: handler.clone(), target: target.to_owned() });
                 }
             }

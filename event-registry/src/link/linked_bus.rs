@@ -6,7 +6,8 @@ use std::sync::OnceLock;
 use event_core::engine::is_in_plugin;
 
 use super::{Entry, entries};
-use crate::registry::{Origin, Registration, Removed};
+use crate::registration::{Origin, Registration};
+use crate::registry::Removed;
 use crate::{Batch, EventBus, RegisterError};
 
 impl EventBus {

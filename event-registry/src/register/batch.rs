@@ -4,7 +4,8 @@ use std::fmt;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use crate::declare::{Unbound, Unlocked};
-use crate::registry::{BatchId, Origin, Registration, Removed, Uncommitted};
+use crate::registration::{BatchId, Origin, Registration};
+use crate::registry::{Removed, Uncommitted};
 use crate::{EventBus, FailureKind, Listener, ListenerId, RegisterError};
 
 enum Phase {

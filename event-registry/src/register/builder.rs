@@ -6,7 +6,7 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use event_core::engine::{Code, Filter, ListenerValue, Reply, TargetValue, assert_flag_is_visible};
+use event_core::engine::{BoundCode, Code, ListenerValue, Reply, assert_flag_is_visible};
 
 use super::Batch;
 use super::draft::{Destination, Draft};
@@ -81,19 +81,21 @@ impl<'a, E: Event> HandlerBuilder<'a, E> {
         self
     }
 
-    /// Skips it unless `filter` agrees.
+    /// Skips it unless `filter` agrees. Call it again for more filters, which are asked in order and must all agree.
     pub fn filter(mut self, filter: impl for<'e> Fn(&E::At<'e>) -> bool + Send + Sync + 'static) -> Self {
-        fn erase<E: Event, F: for<'e> Fn(&E::At<'e>) -> bool + Send + Sync + 'static>(filter: F) -> Filter {
-            let code = Code::sync::<F, E, false, false>(|filter, event, _| Reply::accept_if(filter.get()(event.get())));
-            Filter::new(code, ListenerValue::shared(Arc::new(filter)))
+        fn erase<E: Event, F: for<'e> Fn(&E::At<'e>) -> bool + Send + Sync + 'static>(filter: F) -> BoundCode {
+            let code = Code::filter::<F, E, _>(|filter, event, _| Reply::accept_if(filter.get()(event.get())));
+            BoundCode::new(code, ListenerValue::shared(Arc::new(filter)))
         }
-        self.draft.filter = Some(erase::<E, _>(filter));
+        self.draft.filters.push(erase::<E, _>(filter));
         self
     }
 
     /// Runs it only for events that have this value in a `#[event(target)]` field. Other fires do not pay for it.
+    ///
+    /// Call it again for more targets. The closure then runs once in each fire that has any of them.
     pub fn target<T: Target>(mut self, target: T) -> Self {
-        self.draft.target = Some(TargetValue::new(target));
+        self.draft.targets.push(self.draft.destination.bus().0.target_key(target));
         self
     }
 

@@ -4,11 +4,11 @@ use std::any::type_name;
 use std::panic::Location;
 use std::sync::Arc;
 
-use event_core::engine::{Code, Filter, ListenerValue, Options, TargetValue};
+use event_core::engine::{BoundCode, Code, ListenerValue, Options, TargetKey};
 
 use super::Batch;
 use crate::declare::{Unbound, UnboundHandler};
-use crate::registry::Origin;
+use crate::registration::Origin;
 use crate::{Channel, EventBus, HandlerResult, ListenerId, Position, Priority, RegisterError};
 
 /// Where a closure or a listener is to be registered.
@@ -49,8 +49,8 @@ pub(super) struct Draft<'a> {
     pub options: Options,
     pub owner: Option<Arc<str>>,
     pub channel: Option<Channel>,
-    pub filter: Option<Filter>,
-    pub target: Option<TargetValue>,
+    pub filters: Vec<BoundCode>,
+    pub targets: Vec<Arc<TargetKey>>,
 }
 
 impl<'a> Draft<'a> {
@@ -64,8 +64,8 @@ impl<'a> Draft<'a> {
             options,
             owner: None,
             channel: None,
-            filter: None,
-            target: None,
+            filters: Vec::new(),
+            targets: Vec::new(),
         }
     }
 
@@ -109,8 +109,13 @@ impl<'a> Draft<'a> {
         }
         let unbound = Unbound {
             value,
-            handlers: vec![UnboundHandler { options: self.options, channel: self.channel, code, filter: self.filter }],
-            target: self.target,
+            handlers: vec![UnboundHandler {
+                options: self.options,
+                channel: self.channel,
+                code,
+                filters: self.filters,
+            }],
+            targets: self.targets,
         };
         // A builder may be kept for a while; ties go by the moment of registration.
         let origin = Origin { id: self.id, owner: self.owner, ..Origin::new(&self.destination.bus().0) };

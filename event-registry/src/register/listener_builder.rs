@@ -2,12 +2,10 @@
 
 use std::fmt;
 
-use event_core::engine::TargetValue;
-
 use super::Batch;
 use super::draft::Destination;
 use crate::declare::Unbound;
-use crate::registry::Origin;
+use crate::registration::Origin;
 use crate::{EventBus, Listener, ListenerId, Priority, RegisterError, Target};
 
 impl EventBus {
@@ -52,8 +50,10 @@ impl<'a> ListenerBuilder<'a> {
     }
 
     /// Runs its handlers only for this target, as [`EventBus::register_for`] does.
+    ///
+    /// Call it again for more targets. Each handler then runs once in each fire that has any of them.
     pub fn target<T: Target>(mut self, target: T) -> Self {
-        self.unbound.target = Some(TargetValue::new(target));
+        self.unbound.targets.push(self.destination.bus().0.target_key(target));
         self
     }
 

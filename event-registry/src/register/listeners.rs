@@ -2,10 +2,11 @@
 
 use std::sync::{Arc, Weak};
 
-use event_core::engine::{ListenerValue, TargetValue};
+use event_core::engine::{ListenerValue, TargetKey};
 
 use crate::declare::{Locked, Unbound, Unlocked};
-use crate::registry::{Origin, Registration, Removed, Uncommitted};
+use crate::registration::{Origin, Registration};
+use crate::registry::{Removed, Uncommitted};
 use crate::{
     AccessError, Event, EventBus, EventType, HandlerInfo, Listener, ListenerId, RegisterError, Target, WeakBus,
 };
@@ -38,11 +39,12 @@ impl EventBus {
         self.listener(listener).target(target).register()
     }
 
-    /// Removes the listeners and closures of one target, and says how many there were.
+    /// Takes a target away from the listeners and closures that have it, and says how many there were. Those that have no
+    /// other target are removed.
     pub fn unregister_target<T: Target>(&self, target: &T) -> usize {
-        let target = TargetValue::new(target.clone());
-        let removed: Removed = self.registry().remove_target(&self.0, &target);
-        removed.listeners.len()
+        let target: Arc<TargetKey> = self.0.target_key(target.clone());
+        let (_removed, listeners): (Removed, usize) = self.registry().remove_target(&self.0, &target);
+        listeners
     }
 
     pub(super) fn bind(&self, origin: Origin, unbound: Unbound) -> Result<ListenerId, RegisterError> {
@@ -54,7 +56,7 @@ impl EventBus {
 
     fn remove_handlers(&self, chosen: &dyn Fn(&HandlerInfo) -> bool) -> usize {
         let removed: Removed = self.registry().remove_handlers(&self.0, chosen);
-        removed.handlers.len()
+        removed.handlers
     }
 
     /// Removes a listener or a closure, and says whether it was there.

@@ -7,15 +7,15 @@ mod shield;
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock, PoisonError, RwLock};
-use std::time::Duration;
 
-use super::runtime::{BoxedWalk, Local, Runtime, Selection};
-use crate::dispatch::{Change, Dispatcher, ErasedEvent, FireOptions, Frame, Garbage, Record, Refusal, Slot};
-use crate::handler::{Code, Handler, ListenerValue};
-use crate::lock::{Lock, Mode};
+use super::runtime::{Fire, Local, Runtime, Selection};
+use crate::dispatch::{Dispatcher, ErasedEvent, FireOptions, Frame};
+use crate::handler::{BoundCode, Handler, ListenerValue, PlacedFuture, Placement};
+use crate::lists::{Change, Garbage, Refusal};
+use crate::lock::{Lock, Mode, Proof};
 pub use crate::support::CopyId;
 use crate::vocabulary::{
-    EventType, FailureKind, HandlerInfo, Identity, Key, ListenerId, Outcome, Parent, Role, TargetField, TargetType,
+    Details, EventType, FailureKind, HandlerInfo, Identity, Key, ListenerId, Outcome, Parent, Role, TargetField, Trace,
     TraitView,
 };
 
@@ -36,7 +36,7 @@ impl Host {
     pub const LAYOUT: [usize; 7] = [
         size_of::<Self>(),
         size_of::<EventType>(),
-        size_of::<Frame>(),
+        size_of::<Frame<'_>>(),
         size_of::<Handler>(),
         size_of::<ListenerValue>(),
         size_of::<Outcome>(),
@@ -97,9 +97,10 @@ impl Joined {
     /// The same type, with traits and targets as the bus knows them.
     fn with_shared_facets(&self, event: &'static EventType) -> &'static EventType {
         let view = |view: &TraitView| TraitView { identity: self.event_type(view.identity), ..*view };
-        let field = |field: &TargetField| TargetField {
-            ty: TargetType { identity: self.event_type(field.ty.identity), ..field.ty },
-            ..*field
+        let field = |field: &TargetField| {
+            let mut field: TargetField = *field;
+            field.ty.identity = self.event_type(field.ty.identity);
+            field
         };
         Box::leak(Box::new(EventType {
             parent: event.parent.map(|parent| Parent { event: self.with_shared_facets(parent.event), ..parent }),
@@ -109,9 +110,23 @@ impl Joined {
         }))
     }
 
-    fn retype<'a>(&self, mut event: ErasedEvent<'a>) -> ErasedEvent<'a> {
-        event.ty = self.event_type(event.ty);
-        event
+    fn retype<'a>(&self, event: ErasedEvent<'a>) -> ErasedEvent<'a> {
+        let ty: &EventType = self.event_type(event.ty());
+        // SAFETY: `join` was promised that the host translates a type only into one that is laid out like it.
+        unsafe { event.retyped(ty) }
+    }
+
+    #[cold]
+    #[inline(never)]
+    pub(super) fn fire_in_host(
+        &self,
+        dispatcher: &Dispatcher,
+        event: ErasedEvent<'_>,
+        options: &FireOptions<'_>,
+        outcome: &mut Outcome,
+        trace: Option<&mut Trace>,
+    ) {
+        self.host.runtime.fire(Fire { dispatcher, event: self.retype(event), options: *options, trace }, outcome);
     }
 }
 
@@ -136,9 +151,19 @@ impl Runtime for Joined {
         })
     }
 
-    fn adapt(&self, code: Code, value: Arc<ListenerValue>) -> (Code, Arc<ListenerValue>) {
-        let (body, value) = shield::wrap(code.body, value);
-        (Code { body, locking_body: None, event: code.event.map(|event| self.event_type(event)), ..code }, value)
+    fn bind(
+        &self,
+        dispatcher: &Dispatcher,
+        details: Details,
+        body: BoundCode,
+        filters: Vec<BoundCode>,
+    ) -> Arc<Handler> {
+        let shielded = |code: BoundCode| {
+            let event: Option<&EventType> = code.code().event.map(|event| self.event_type(event));
+            // SAFETY: `join` was promised that the host translates a type only into one that is laid out like it.
+            unsafe { shield::wrap(code, event) }
+        };
+        self.host.runtime.bind(dispatcher, details, shielded(body), filters.into_iter().map(shielded).collect())
     }
 
     fn next_id(&self) -> ListenerId {
@@ -147,10 +172,6 @@ impl Runtime for Joined {
 
     fn change(&self, dispatcher: &Dispatcher, change: &Change<'_>) -> Result<Garbage, Refusal> {
         self.host.runtime.change(dispatcher, change)
-    }
-
-    fn set_timed(&self, dispatcher: &Dispatcher, timed: bool, slow: Option<Duration>) {
-        self.host.runtime.set_timed(dispatcher, timed, slow);
     }
 
     fn handlers(&self, dispatcher: &Dispatcher, of: Selection<'_>) -> Vec<HandlerInfo> {
@@ -162,28 +183,11 @@ impl Runtime for Joined {
         self.host.runtime.has_handlers(dispatcher, self.event_type(event))
     }
 
-    fn fire<'o>(
-        &self,
-        dispatcher: &Dispatcher,
-        event: ErasedEvent<'_>,
-        options: &FireOptions<'_>,
-        trace: Record<'_>,
-        slot: Slot<'o>,
-    ) -> &'o mut Outcome {
-        self.host.runtime.fire(dispatcher, self.retype(event), options, trace, slot)
+    fn fire_async<'a>(&self, fire: Fire<'a>, placement: Placement<'a>) -> PlacedFuture<'a, Outcome> {
+        self.host.runtime.fire_async(Fire { event: self.retype(fire.event), ..fire }, placement)
     }
 
-    fn boxed_walk<'a>(
-        &self,
-        dispatcher: &'a Dispatcher,
-        event: ErasedEvent<'a>,
-        options: FireOptions<'a>,
-        trace: Record<'a>,
-    ) -> BoxedWalk<'a> {
-        self.host.runtime.boxed_walk(dispatcher, self.retype(event), options, trace)
-    }
-
-    fn locked(&self, lock: &Lock, mode: Mode, body: &mut dyn FnMut()) -> Result<(), FailureKind> {
+    fn locked(&self, lock: &Lock, mode: Mode, body: &mut dyn FnMut(Proof<'_>)) -> Result<(), FailureKind> {
         self.host.runtime.locked(lock, mode, body)
     }
 }

@@ -6,9 +6,11 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
-use crate::handler::{AsyncFn, Body, HandlerFuture, ListenerValue, OutcomeFn, Placement, Pointer, SyncFn};
+use crate::handler::{
+    AsyncFn, Body, BoundCode, Code, HandlerFuture, ListenerValue, OutcomeFn, Placement, Pointer, SyncFn,
+};
 use crate::support::{Escaped, catch, log};
-use crate::vocabulary::Reply;
+use crate::vocabulary::{EventType, Reply};
 
 /// Stands in for a handler's listener: the handler's own function, and its own listener.
 struct Shield<F>(F, Arc<ListenerValue>);
@@ -21,24 +23,28 @@ fn shield<F: Send + Sync + 'static>(function: F, listener: Arc<ListenerValue>) -
 ///
 /// `shield` is the address of a `Shield<F>`.
 unsafe fn open<F: Copy>(shield: Pointer) -> (F, Pointer) {
-    // SAFETY: promised by the caller.
+    // SAFETY: a `Shield<F>` is there, which the handler that is being called keeps alive and never changes.
     let Shield(function, listener) = unsafe { shield.cast::<Shield<F>>().as_ref() };
-    (*function, listener.address)
+    (*function, listener.address())
 }
 
-/// A body that does what `body` does with `listener`, but never unwinds, and the value to call it with.
-pub(super) fn wrap(body: Body, listener: Arc<ListenerValue>) -> (Body, Arc<ListenerValue>) {
-    // SAFETY: this and the two below are called as the functions that they wrap would be, but with their shield.
+/// Code that does what `bound` does, but never unwinds, and is for `event`.
+///
+/// # Safety
+///
+/// `event` is laid out like the event of `bound`.
+pub(super) unsafe fn wrap(bound: BoundCode, event: Option<&'static EventType>) -> BoundCode {
+    // SAFETY: it is bound to a `Shield<SyncFn>` below, and is called as the function in that would be.
     let sync: SyncFn = |shield, event, frame| unsafe {
         let (function, listener) = open::<SyncFn>(shield);
         catch(|| function(listener, event, frame)).unwrap_or_else(Reply::panicked)
     };
-    // SAFETY: see above.
+    // SAFETY: it is bound to a `Shield<OutcomeFn>` below, and is called as the function in that would be.
     let outcome: OutcomeFn = |shield, event, frame, outcome| unsafe {
         let (function, listener) = open::<OutcomeFn>(shield);
         catch(|| function(listener, event, frame, outcome)).unwrap_or_else(Reply::panicked)
     };
-    // SAFETY: see above.
+    // SAFETY: it is bound to a `Shield<AsyncFn>` below, and is called as the function in that would be.
     let future: AsyncFn = |shield, event, frame, placement| unsafe {
         let (function, listener) = open::<AsyncFn>(shield);
         match catch(|| function(listener, event, frame, placement)) {
@@ -49,12 +55,15 @@ pub(super) fn wrap(body: Body, listener: Arc<ListenerValue>) -> (Body, Arc<Liste
             Err(message) => HandlerFuture::send(Placement::HEAP, std::future::ready(Reply::panicked(message))),
         }
     };
-    match body {
+    let (code, listener): (Code, Arc<ListenerValue>) = (*bound.code(), Arc::clone(bound.value()));
+    let (body, value) = match code.body {
         Body::Sync(function) => (Body::Sync(sync), shield(function, listener)),
         Body::Detached(function, copy) => (Body::Detached(sync, copy), shield(function, listener)),
         Body::Outcome(function) => (Body::Outcome(outcome), shield(function, listener)),
         Body::Async(function) => (Body::Async(future), shield(function, listener)),
-    }
+    };
+    // SAFETY: the new body takes the new value, and only passes the old function what the old code would have been given.
+    unsafe { bound.replaced_by(Code { body, fused: None, event, ..code }, value) }
 }
 
 /// `None` only during `drop`.

@@ -12,7 +12,7 @@ mod imp {
 
     /// One relaxed load, cheap enough for every fire.
     #[inline(always)]
-    pub(crate) fn maybe_wanted() -> bool {
+    pub(crate) fn spans_may_be_wanted() -> bool {
         Level::DEBUG <= STATIC_MAX_LEVEL && Level::DEBUG <= LevelFilter::current()
     }
 
@@ -43,7 +43,7 @@ mod imp {
     pub(crate) struct Span;
 
     #[inline(always)]
-    pub(crate) fn maybe_wanted() -> bool {
+    pub(crate) fn spans_may_be_wanted() -> bool {
         false
     }
 
@@ -65,4 +65,4 @@ mod imp {
     }
 }
 
-pub(crate) use imp::{Span, maybe_wanted};
+pub(crate) use imp::{Span, spans_may_be_wanted};

@@ -1,0 +1,77 @@
+//! The steps that a sync and an async fire have in common: being admitted, and beginning and ending a turn.
+
+use super::detached;
+use super::progress::{Ending, Progress};
+use super::span::Span;
+use super::turn::{Turn, Turns};
+use super::watch::Watch;
+use crate::dispatch::{Dispatcher, ErasedEvent, Frame};
+use crate::lists::{Entry, Lists, Route};
+use crate::support::catch;
+use crate::thread::Thread;
+use crate::vocabulary::{FailureKind, Reply, Signature};
+
+/// Fills the empty `lists` with those of the thread's innermost fire, or says why that is refused.
+#[inline(always)]
+pub(super) fn admit<'a>(
+    thread: &Thread,
+    is_nested: bool,
+    frame: &Frame<'a>,
+    event: &ErasedEvent<'_>,
+    own_route: Option<&'a Route>,
+    lists: &mut Lists<'a>,
+) -> Result<(), FailureKind> {
+    let dispatcher: &Dispatcher = frame.dispatcher();
+    thread.prepare();
+    if is_nested && !thread.may_nest(dispatcher.address(), dispatcher.max_depth()) {
+        Err(FailureKind::TooDeep(dispatcher.max_depth()))
+    } else if event.ty().state.is_some() & frame.options().state.is_none() {
+        Err(FailureKind::NeedsState(event.ty().state_name().unwrap_or_default()))
+    } else if dispatcher.find_lists(thread, event, own_route, lists) {
+        Ok(())
+    } else {
+        Err(FailureKind::NoOrder)
+    }
+}
+
+/// Takes a turn as far as that needs no waiting, or the rest of one that has given `reply`. If the handler is async or
+/// its lock is taken, `wait` gets the turn.
+#[inline(always)]
+pub(super) fn begin<'t, 'a>(
+    turn: &mut Turn<'t, 'a>,
+    progress: &mut Progress<'a>,
+    reply: Option<Reply>,
+    wait: impl FnOnce(&mut Turn<'t, 'a>) -> Ending,
+) -> Ending {
+    let entry: &Entry = turn.entry();
+    if let Some(skip) = progress.skip(entry).filter(|_| reply.is_none()) {
+        return Err(skip);
+    }
+    let signature: &Signature = entry.info().signature();
+    // An async handler's span is its call's.
+    let _span = (!signature.is_async).then(|| Span::handler(entry.info()).entered());
+    let run = || match reply.unwrap_or_else(|| turn.call()) {
+        Reply::Deferred if signature.detached => Ok(detached::spawn(turn)),
+        Reply::Deferred if signature.sees_outcome => {
+            Ok(turn.tell(progress.outcome(Thread::with(Thread::nested_failures))))
+        }
+        Reply::Deferred => wait(turn),
+        reply => Ok(reply),
+    };
+    catch(run).unwrap_or_else(|message| Ok(Reply::panicked(message)))
+}
+
+/// Takes in how a turn ended, when nothing else is looking at the event.
+#[inline]
+pub(super) fn end<'a>(
+    turns: &mut Turns<'a>,
+    progress: &mut Progress<'a>,
+    entry: &'a Entry,
+    watch: Option<Watch>,
+    ending: Ending,
+) {
+    Watch::finish(watch, progress, entry.handler(), ending, |progress, reply| {
+        let denies: bool = progress.count(entry.info(), reply);
+        progress.credit(entry, turns.event(), denies);
+    });
+}
