@@ -2,6 +2,7 @@
 
 mod asynchronous;
 mod conformance;
+mod constraints;
 mod corners;
 mod events;
 mod failing;
@@ -14,6 +15,7 @@ mod ordering;
 mod registration;
 mod replacing;
 mod rules;
+mod several;
 mod soundness;
 mod state;
 mod targets;
