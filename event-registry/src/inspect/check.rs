@@ -54,6 +54,15 @@ pub enum Mistake {
         /// The trait.
         object: &'static EventType,
     },
+    /// A handler listens to a target, and its event has a target field that only holds such values, as an `Option` does.
+    /// That field never matches.
+    #[non_exhaustive]
+    WrappedTarget {
+        /// The handler.
+        handler: HandlerInfo,
+        /// The path of the field's type.
+        field: &'static str,
+    },
 }
 
 impl fmt::Display for Mistake {
@@ -77,6 +86,10 @@ impl fmt::Display for Mistake {
             Self::TwinEvents { name, events: [first, second] } => {
                 write!(f, "`{first}` and `{second}` are both named `{name}`; rename one")
             }
+            Self::WrappedTarget { handler, field } => write!(
+                f,
+                "handler {handler} never matches the target field of type `{field}`, since that counts as one value"
+            ),
             Self::UnreachedTrait { handler } => write!(
                 f,
                 "handler {handler} gets no event; add `#[event(implements = {})]` to each event that it is for, also \
@@ -146,6 +159,7 @@ impl EventBus {
         }
         mistakes.extend(twins(&handlers));
         mistakes.extend(unheard::of_traits(&handlers));
+        mistakes.extend(unheard::of_targets(self));
         mistakes
     }
 }

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use super::Mistake;
 use crate::link::{Implementations, implementors, linked_values};
-use crate::{EventType, HandlerInfo};
+use crate::{EventBus, EventType, HandlerInfo};
 
 /// Handlers of a trait that no event names, and events that implement a handled trait without naming it.
 pub(super) fn of_traits(handlers: &[HandlerInfo]) -> Vec<Mistake> {
@@ -45,4 +45,29 @@ fn implementors_of(object: &'static EventType, implementations: &[[&'static Even
         found.push(implementor);
     }
     found
+}
+
+/// Handlers of a target whose event has that target inside an `Option` or a collection. Of those that were written in
+/// one place, such as one for each player, only the first is named.
+pub(super) fn of_targets(bus: &EventBus) -> Vec<Mistake> {
+    let mut seen = HashSet::new();
+    let targeted: Vec<(HandlerInfo, &EventType)> = (bus.registry().listeners.values())
+        .flat_map(|listener| &listener.subscriptions)
+        .filter_map(|one| Some((one.handler.info().clone(), one.target.as_ref()?.target_type())))
+        .filter(|(handler, target)| seen.insert((handler.position().clone(), handler.event(), *target)))
+        .collect();
+    let mut mistakes: Vec<Mistake> = Vec::new();
+    for (handler, target) in targeted {
+        let events = handler.event().into_iter().chain(implementors().into_iter().filter(|event| handler.takes(event)));
+        let field: Option<&EventType> = events.flat_map(EventType::target_types).find(|field| holds(field, target));
+        mistakes.extend(field.map(|field| Mistake::WrappedTarget { handler, field: field.name() }));
+    }
+    mistakes
+}
+
+/// Whether `outer` is one of std's containers of `inner`, as far as their names show it.
+fn holds(outer: &EventType, inner: &EventType) -> bool {
+    let (outer, inner) = (outer.name(), inner.name());
+    let is_container: bool = ["core::option::", "alloc::", "["].iter().any(|start| outer.starts_with(start));
+    is_container && ["<{}>", "[{}]", "[{};"].iter().any(|form| outer.contains(&form.replace("{}", inner)))
 }

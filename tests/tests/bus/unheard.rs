@@ -99,3 +99,19 @@ fn an_event_that_forgot_implements_is_reported_if_a_listener_takes_it_and_the_tr
     bus.register(Protection).unwrap();
     assert!(matches!(&findings(&bus)[..], [only] if only.starts_with("the handlers of `dyn Block` do not get `Dig")));
 }
+
+#[test]
+fn a_target_inside_an_option_or_a_collection_is_reported_once() {
+    #[derive(Event)]
+    struct Hurt<A: event_registry::Target>(#[event(target)] u32, #[event(target)] A);
+    #[derive(Clone, PartialEq, Eq, Hash)]
+    struct Attacker<T>(T);
+    fn findings_with<A: event_registry::Target>() -> Vec<String> {
+        let bus = EventBus::new();
+        (0..3_u32).for_each(|player| _ = bus.on::<Hurt<A>>().target(player).observe(|_| ()).unwrap());
+        findings(&bus)
+    }
+    assert!(matches!(&findings_with::<Option<u32>>()[..], [only] if only.contains("`core::option::Option<u32>`")));
+    assert_eq!([findings_with::<Vec<u32>>().len(), findings_with::<[u32; 2]>().len()], [1, 1]);
+    assert_eq!([findings_with::<Option<u8>>().len(), findings_with::<Attacker<u32>>().len()], [0, 0]);
+}
