@@ -9,7 +9,7 @@ mod failing;
 mod inspection;
 mod locking;
 mod model;
-mod model_of_targets;
+mod model_of_everything;
 mod options;
 mod ordering;
 mod registration;
