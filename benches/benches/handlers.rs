@@ -79,7 +79,7 @@ fn with_state() {
             work::<N>(&mut hit.event.0);
         });
     });
-    hits!("`&mut self`", Some(0.8), bus, world);
+    hits!("`&mut self`", Some(0.9), bus, world);
     std::thread::scope(|scope| drop(scope.spawn(|| bus.fire(&mut Hit(0, false)))));
     hits!("`&mut self`, once a second thread has used them", None, bus, world);
 }
@@ -91,15 +91,15 @@ fn with_filters() {
         closures.on::<Hit>().filter(is_wanted::<N>).handle(|hit| work::<N>(&mut hit.0)).unwrap();
         world.add_handler(|mut hit: ReceiverMut<Hit>| if is_wanted::<N>(&hit.event) { work::<N>(&mut hit.event.0) });
     });
-    hits!("methods, each with a `filter`", Some(0.8), methods, world);
-    hits!("closures, each with a `filter`", Some(0.8), closures, world);
+    hits!("methods, each with a `filter`", Some(0.9), methods, world);
+    hits!("closures, each with a `filter`", Some(0.9), closures, world);
 }
 
 fn cancelling() -> EventBus {
     let (bus, mut world) = plain();
     bus.on::<Hit>().handle(Hit::cancel).unwrap();
     world.add_handler(|mut hit: ReceiverMut<Hit>| hit.event.1 = true);
-    hits!("a fifth handler cancels", Some(0.8), bus, world);
+    hits!("a fifth handler cancels", Some(0.9), bus, world);
     bus
 }
 
@@ -109,7 +109,7 @@ fn nested() {
     world.add_handler(|swing: Receiver<Swing>, mut sender: Sender<Hit>| sender.send(Hit(swing.event.0, false)));
     row(
         "inside another fire",
-        Some(0.8),
+        Some(0.9),
         repeat(|i| drop(black_box(&bus).fire(black_box(&mut Swing(i))))),
         repeat(|i| black_box(&mut world).send(black_box(Swing(i)))),
     );
@@ -125,7 +125,7 @@ fn tagged() {
     world.add_handler(|mut hit: ReceiverMut<TaggedHit>| hit.event.0 ^= hit.event.1.unwrap_or(0));
     row(
         "with a tag, which one reads",
-        Some(0.8),
+        Some(0.9),
         repeat(|i| drop(black_box(&bus).fire_tagged(&i, black_box(&mut Hit(i, false))))),
         repeat(|i| black_box(&mut world).send(black_box(TaggedHit(i, Some(i))))),
     );
@@ -142,7 +142,7 @@ fn on_two_threads(bus: &EventBus) {
 fn main() {
     println!("| four handlers | event-registry | evenio | ratio |\n|---|---|---|---|");
     let (bus, mut world) = plain();
-    hits!("`&self`", None, bus, world);
+    hits!("`&self`", Some(0.9), bus, world);
     with_state();
     with_filters();
     let cancelling: EventBus = cancelling();

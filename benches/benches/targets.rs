@@ -1,4 +1,4 @@
-//! What state and targets cost, beside a plain fire and beside bevy's entity observers.
+//! What state, targets and traits cost, beside a plain fire and beside bevy's entity observers.
 
 use std::hint::black_box;
 
@@ -38,6 +38,60 @@ fn state() {
         repeat(|_| drop(black_box(&bus).fire_with(black_box(&mut world), black_box(&mut Stateful)))),
     ]);
     println!("4 handlers: plain {plain:.1} ns, with state {stateful:.1} ns: {}\n", at_most(stateful / plain, 1.1));
+}
+
+trait Counted {
+    fn count(&mut self) -> &mut u64;
+}
+
+#[derive(Event)]
+#[event(implements = dyn Counted)]
+struct Jump(u64);
+
+impl Counted for Jump {
+    fn count(&mut self) -> &mut u64 {
+        &mut self.0
+    }
+}
+
+struct Statistics;
+
+#[listener]
+impl Statistics {
+    #[event_handler]
+    fn count(event: &mut dyn Counted) {
+        work::<3>(event.count());
+    }
+}
+
+/// Three handlers of the event itself, and a fourth that comes from elsewhere.
+fn mixed() {
+    let (bus, ordered) = (EventBus::new(), EventBus::new());
+    seq!(N in 0..3 {
+        bus.on::<Plain>().handle(|plain| work::<N>(&mut plain.0)).unwrap();
+        bus.on::<Jump>().handle(|jump| work::<N>(&mut jump.0)).unwrap();
+        for bus in [&bus, &ordered] {
+            bus.on::<Step>().name(stringify!(N)).handle(|step| work::<N>(&mut step.1)).unwrap();
+        }
+    });
+    bus.on::<Plain>().handle(|plain| work::<3>(&mut plain.0)).unwrap();
+    bus.register(Statistics).unwrap();
+    for player in 0..100_u64 {
+        bus.on::<Step>().target(player).handle(|step| work::<3>(&mut step.1)).unwrap();
+        ordered.on::<Step>().target(player).before("2").handle(|step| work::<3>(&mut step.1)).unwrap();
+    }
+    let [plain, of_target, placed, absent, of_trait] = race([
+        repeat(|i| drop(black_box(&bus).fire(black_box(&mut Plain(i))))),
+        repeat(|i| drop(black_box(&bus).fire(black_box(&mut Step(i % 100, i))))),
+        repeat(|i| drop(black_box(&ordered).fire(black_box(&mut Step(i % 100, i))))),
+        repeat(|i| drop(black_box(&bus).fire(black_box(&mut Step(100 + i % 100, i))))),
+        repeat(|i| drop(black_box(&bus).fire(black_box(&mut Jump(i))))),
+    ]);
+    println!("| the fourth handler | to a plain fire of four, {plain:.1} ns |\n|---|---|");
+    println!("| belongs to the event's target | {} |", at_most(of_target / plain, 2.5));
+    println!("| belongs to the target, and has `before` | {:.2} |", placed / plain);
+    println!("| is absent, as this target has none | {} |", at_most(absent / plain, 1.5));
+    println!("| takes a trait | {} |\n", at_most(of_trait / plain, 1.5));
 }
 
 fn listen(bus: &EventBus, target: u64) {
@@ -85,6 +139,7 @@ fn churn(bus: &EventBus) -> Contender<'_> {
 fn main() {
     const MANY: u64 = 100_000;
     state();
+    mixed();
     let few: EventBus = ours(100);
     let before = live_bytes();
     let many: EventBus = ours(MANY);
