@@ -4,7 +4,7 @@ use std::cell::Cell;
 
 use crate::lock::{HeldLocks, TiedPolls};
 use crate::publish::Hazards;
-use crate::support::Chain;
+use crate::support::{Chain, with_local};
 use crate::vocabulary::CancellerCells;
 
 /// A fire that is running on this thread, as the fires inside it see it.
@@ -28,7 +28,7 @@ impl Nesting {
 /// It has no destructor, so it can be used for as long as its thread runs.
 pub(crate) struct Thread {
     /// An async fire is here for the length of each poll, so this follows a chain of fires wherever that is polled.
-    pub fires: Chain<Nesting>,
+    fires: Chain<Nesting>,
     pub hazards: Hazards,
     pub locks: HeldLocks,
     pub cancellers: CancellerCells,
@@ -68,7 +68,23 @@ impl Thread {
 
     #[inline(always)]
     pub fn with<R>(body: impl FnOnce(&Self) -> R) -> R {
-        THREAD.with(body)
+        with_local(&THREAD, body)
+    }
+
+    /// Runs `body` with `fire` as the innermost one, and tells it whether there is another around that.
+    #[inline(always)]
+    pub fn with_fire<R>(fire: Nesting, body: impl FnOnce(&Self, &Nesting, bool) -> R) -> R {
+        Self::with(
+            #[inline(always)]
+            move |thread| {
+                let is_nested: bool = !thread.fires.is_empty();
+                thread.fires.with(
+                    fire,
+                    #[inline(always)]
+                    move |fire| body(thread, fire, is_nested),
+                )
+            },
+        )
     }
 
     /// Whether this thread has fired before, and is in no fire now.
@@ -97,18 +113,23 @@ impl Thread {
 
     /// `false` if the innermost fire, which is one of `bus`, is too deep in fires of that bus, or if another has been
     /// inside the same outermost one.
-    #[inline]
+    #[inline(always)]
     pub fn may_nest(&self, bus: usize, max_depth: usize) -> bool {
-        let (mut depth, mut is_exhausted): (usize, bool) = (0, false);
-        self.fires.for_each(|fire| {
-            depth += usize::from(fire.bus == bus);
-            is_exhausted |= fire.bus == bus && fire.is_exhausted.get();
+        let mut room: usize = max_depth;
+        let obstacle: Option<()> = self.fires.find_map(|fire| {
+            let is_too_deep: bool = fire.bus == bus && (room == 0 || fire.is_exhausted.get());
+            room = room.wrapping_sub(usize::from(fire.bus == bus));
+            is_too_deep.then_some(())
         });
-        if depth <= max_depth && !is_exhausted {
-            return true;
+        if obstacle.is_some() {
+            self.exhaust(bus);
         }
+        obstacle.is_none()
+    }
+
+    #[cold]
+    fn exhaust(&self, bus: usize) {
         self.fires.for_each(|fire| fire.is_exhausted.set(fire.is_exhausted.get() || fire.bus == bus));
-        false
     }
 
     /// Tells the fires around the innermost one of its failure.

@@ -5,7 +5,9 @@ use std::sync::Arc;
 use super::{Selection, with_runtime};
 use crate::dispatch::{Dispatcher, ErasedEvent, FireOptions};
 use crate::handler::{BoundCode, Handler, ListenerValue, TargetKey};
+use crate::lists::marks::{self, Marks};
 use crate::lists::{Change, Garbage, Refusal, Route};
+use crate::support::seldom;
 use crate::thread::Thread;
 use crate::vocabulary::{Details, Event, EventType, HandlerInfo, Lent, ListenerId, Outcome, Target, Trace};
 use crate::walk;
@@ -30,32 +32,36 @@ impl Dispatcher {
     pub fn fire(&self, event: ErasedEvent<'_>, options: &FireOptions<'_>, trace: Option<&mut Trace>) -> Outcome {
         let mut outcome = Outcome::quiet(event.is_cancelled());
         let own_route: Option<&Route> = self.own_route(event.ty());
-        let has_nothing_to_do: bool = own_route.is_some_and(|route| !route.has_handlers(false))
-            && (event.ty().state.is_none() || options.state.is_some())
-            && trace.is_none()
-            && Thread::with(Thread::is_idle)
-            && !walk::spans_may_be_wanted();
-        if !has_nothing_to_do {
-            self.walk(own_route, event, options, &mut outcome, trace);
+        let heeded: Marks = walk::heeded_at_start(event.ty(), outcome.cancelled, options, trace.is_some());
+        if own_route.is_some_and(|route| !route.has_handlers(false)) {
+            seldom();
+            if heeded & (marks::WATCHED | marks::LACKS_STATE) == 0 && Thread::with(Thread::is_idle) {
+                return outcome;
+            }
         }
+        self.walk(own_route, event, options, heeded, &mut outcome, trace);
         outcome
     }
 
     /// The rest of every sync fire, which exists once in the program.
     #[inline(never)]
-    pub(super) fn walk(
+    fn walk(
         &self,
         own_route: Option<&Route>,
         event: ErasedEvent<'_>,
         options: &FireOptions<'_>,
+        heeded: Marks,
         outcome: &mut Outcome,
         trace: Option<&mut Trace>,
     ) {
         #[cfg(feature = "native")]
-        if let Some(host) = super::native::joined() {
-            return host.fire_in_host(self, event, options, outcome, trace);
+        if !Thread::with(|thread| thread.hazards.has_blocks()) {
+            seldom();
+            if let Some(host) = super::native::joined() {
+                return host.fire_in_host(self, event, options, outcome, trace);
+            }
         }
-        walk::fire(self, own_route, event, options, outcome, trace);
+        walk::fire(self, own_route, event, options, heeded, outcome, trace);
     }
 
     /// Fires an event with its state, if that is of the event's type.

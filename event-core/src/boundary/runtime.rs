@@ -76,8 +76,8 @@ pub(super) trait Runtime: Sync {
 
     /// A sync fire for another copy.
     #[cfg(feature = "native")]
-    fn fire(&self, Fire { dispatcher, event, options, trace }: Fire<'_>, outcome: &mut Outcome) {
-        dispatcher.walk(dispatcher.own_route(event.ty()), event, &options, outcome, trace);
+    fn fire(&self, Fire { dispatcher, event, options, trace }: Fire<'_>) -> Outcome {
+        dispatcher.fire(event, &options, trace)
     }
 
     /// The future is as `Send` as the event and its state are, which `FireFuture` answers for.

@@ -11,12 +11,12 @@ use std::time::Duration;
 use super::erased_event::ErasedEvent;
 use crate::handler::{BoundCode, Code, Handler, Job, ListenerValue, Reporter, Spawner, TargetKeys, nanos};
 use crate::lists::marks::{self, Marks};
-use crate::lists::{self, Change, Editor, Garbage, Lists, Refusal, Route, Routes, Unrouted};
+use crate::lists::{self, Change, Editor, FoundRoute, Garbage, Lists, Refusal, RoomForLists, Route, Routes, Unrouted};
 use crate::publish::barrier;
 use crate::support::catch;
 use crate::support::sync::{Mutex, lock};
 use crate::thread::Thread;
-use crate::vocabulary::{Details, EventType, Failure, FailureKind, HandlerInfo, TargetRef};
+use crate::vocabulary::{Details, EventType, Failure, FailureKind, HandlerInfo};
 
 const DEFAULT_MAX_DEPTH: usize = 64;
 
@@ -60,15 +60,16 @@ impl Dispatcher {
     /// An empty dispatcher that carries `extension` for its owner, who removes a handler in `unregister`.
     pub fn new(extension: Box<dyn Any + Send + Sync>, unregister: fn(&Self, &HandlerInfo)) -> Self {
         barrier::prepare();
+        let target_keys: Arc<TargetKeys> = TargetKeys::new();
         Self(Arc::new(Shared {
-            routes: Routes::new(),
+            routes: Routes::new(target_keys.seed),
             heeded: AtomicU32::new(marks::ALWAYS_HEEDED),
             max_depth: AtomicUsize::new(DEFAULT_MAX_DEPTH),
             cancel_on_failure: AtomicBool::new(false),
             slow: AtomicU64::new(u64::MAX),
             reporter: Arc::new(Reporter::new()),
             spawner: Spawner::new(),
-            target_keys: TargetKeys::new(),
+            target_keys,
             name_keys: RandomState::new(),
             unregister,
             extension,
@@ -192,60 +193,61 @@ impl Dispatcher {
         self.0.routes.own(event)
     }
 
-    /// Has `read` look at the route that a fire of `event` takes, which is made first if need be. `None` if it cannot be.
-    #[inline(never)]
-    fn look_at_route<'a, R>(
-        &'a self,
-        event: &'static EventType,
-        mut read: impl FnMut(&'a Route, bool) -> R,
-    ) -> Option<R> {
+    /// The route that a fire of `event` takes, which is made first if need be. `None` if there is no order for it.
+    #[inline]
+    fn find_route(&self, event: &'static EventType) -> Option<FoundRoute<'_>> {
         loop {
-            match self.0.routes.look_at(event, &mut read) {
-                Ok(result) => return Some(result),
+            match self.0.routes.find(event) {
+                Ok(found) => return Some(found),
                 Err(Unrouted) => lock(&self.0.editor).introduce(&self.0.routes, event).ok()?,
             }
         }
     }
 
-    /// Fills the empty `lists` with those that a fire of `event` walks. `false` if there is no order for them.
-    #[inline(always)]
+    /// The lists that a fire of `event` walks. `None` if there is no order for them.
+    #[inline]
     pub(crate) fn find_lists<'a>(
         &'a self,
         thread: &Thread,
         event: &ErasedEvent<'_>,
-        own_route: Option<&'a Route>,
-        lists: &mut Lists<'a>,
-    ) -> bool {
-        let targets = |take: &mut dyn FnMut(TargetRef<'_>)| event.visit_targets(self.0.target_keys.seed, take);
-        if let Some(route) = own_route {
-            route.lists.read(&thread.hazards, targets, lists);
-            return true;
+        mut room: &'a mut RoomForLists,
+    ) -> Option<Lists<'a>> {
+        loop {
+            let found: FoundRoute<'a> = self.find_route(event.ty())?;
+            let lists: Lists<'a> = Lists::of(&found.route.lists, &thread.hazards, event.targets(), room);
+            if found.still_holds() {
+                return Some(lists);
+            }
+            room = lists.into_room();
         }
-        let read = |route: &'a Route, _| {
-            *lists = Lists::new();
-            route.lists.read(&thread.hazards, targets, lists);
-        };
-        self.look_at_route(event.ty(), read).is_some()
     }
 
     /// Whether a fire of `event` may reach a handler, whatever its targets, or would be refused.
     #[inline]
     pub(crate) fn reaches_any(&self, event: &'static EventType) -> bool {
-        match self.own_route(event) {
-            Some(route) => route.has_handlers(false),
-            None => self.look_at_route(event, Route::has_handlers).unwrap_or(true),
+        if let Some(route) = self.own_route(event) {
+            return route.has_handlers(false);
         }
+        while let Some(found) = self.find_route(event) {
+            let has_handlers: bool = found.route.has_handlers(found.is_ancestors);
+            if found.still_holds() {
+                return has_handlers;
+            }
+        }
+        true
     }
 
     /// The handlers that a fire of `event` reaches, in order.
     pub(crate) fn list_fire(&self, event: &ErasedEvent<'_>) -> Vec<HandlerInfo> {
-        let mut lists = Lists::new();
-        Thread::with(|thread| self.find_lists(thread, event, None, &mut lists));
+        let mut room = RoomForLists::new();
+        let Some(lists) = Thread::with(|thread| self.find_lists(thread, event, &mut room)) else {
+            return Vec::new();
+        };
         lists::handlers_of_fire(event.ty(), lists.main().into_iter().chain(lists.of_targets().iter().copied()))
     }
 
     /// The handlers that fires of `event` reach, in order, with those of every target.
     pub(crate) fn list_type(&self, event: &'static EventType) -> Vec<HandlerInfo> {
-        lists::handlers_of_type(event, &self.look_at_route(event, |route, _| route.lists.all()).unwrap_or_default())
+        self.find_route(event).map_or_else(Vec::new, |found| lists::handlers_of_type(event, &found.route.lists.all()))
     }
 }

@@ -6,7 +6,8 @@ use std::marker::PhantomData;
 use std::ptr::NonNull;
 
 use crate::handler::Pointer;
-use crate::vocabulary::{Event, EventType, Lent, TakesState, TargetRef};
+use crate::publish::Targets;
+use crate::vocabulary::{Event, EventType, Lent, TakesState, TargetSearch};
 
 /// An event whose type need not be known: a `Box<dyn AnyEvent>` holds any event, and can be fired.
 #[diagnostic::on_unimplemented(
@@ -69,6 +70,11 @@ impl<'a> ErasedEvent<'a> {
     }
 
     #[inline(always)]
+    pub(crate) fn reborrow(&mut self) -> ErasedEvent<'_> {
+        ErasedEvent { address: self.address, ty: self.ty, borrow: PhantomData }
+    }
+
+    #[inline(always)]
     pub(crate) fn ty(&self) -> &'static EventType {
         self.ty
     }
@@ -79,22 +85,16 @@ impl<'a> ErasedEvent<'a> {
         self.address
     }
 
-    /// Gives `take` each target, hashed with `seed`.
     #[inline(always)]
-    pub(crate) fn visit_targets(&self, seed: u64, take: &mut dyn FnMut(TargetRef<'_>)) {
-        for (event, offset) in self.ty.lineage() {
-            for field in event.targets {
-                // SAFETY: the field is one of `event`, which lies at this offset inside the borrowed event.
-                unsafe { field.visit(self.address.add(offset), seed, take) };
-            }
-        }
+    pub(crate) fn targets(&self) -> impl Targets + '_ {
+        EventsTargets { address: self.address, ty: self.ty, borrow: PhantomData }
     }
 
     /// The address of the cancelled flag if that is a plain `bool`, and otherwise that of a `false`.
     #[inline(always)]
     pub(crate) fn plain_flag(&self) -> *const bool {
-        let own: *const bool = self.address.as_ptr().wrapping_add(self.ty.flag_offset.unwrap_or(0)).cast();
-        std::hint::select_unpredictable(self.ty.flag_offset.is_some(), own, &false)
+        let own: *const bool = self.address.as_ptr().wrapping_add(self.ty.flag_offset).cast();
+        std::hint::select_unpredictable(self.ty.has_plain_flag(), own, &false)
     }
 
     #[inline(always)]
@@ -106,5 +106,25 @@ impl<'a> ErasedEvent<'a> {
     pub(crate) fn cancel(&mut self) {
         // SAFETY: `address` points at an event of type `ty`, which is borrowed exclusively.
         unsafe { (self.ty.cancel)(self.address) }
+    }
+}
+
+/// It is made from a borrow of the event for `'a`.
+#[derive(Clone, Copy)]
+struct EventsTargets<'a> {
+    address: Pointer,
+    ty: &'static EventType,
+    borrow: PhantomData<&'a ()>,
+}
+
+impl Targets for EventsTargets<'_> {
+    #[inline(always)]
+    fn visit(self, search: &mut TargetSearch<'_>) {
+        for (event, offset) in self.ty.lineage() {
+            for field in event.targets {
+                // SAFETY: the field is one of `event`, which lies at this offset inside the borrowed event.
+                unsafe { field.visit(self.address.add(offset), search) };
+            }
+        }
     }
 }

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use std::ptr::NonNull;
 use std::sync::atomic::AtomicU8;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, OnceLock, PoisonError};
 
 use super::dispatcher::Dispatcher;
 use crate::handler::Pointer;
@@ -57,13 +57,14 @@ pub struct Frame<'a> {
     event: &'static EventType,
     options: &'a FireOptions<'a>,
     requests: AtomicU8,
-    reason: Mutex<Option<Cow<'static, str>>>,
+    /// Behind a `OnceLock` only because an empty one costs less to make and to drop.
+    reason: OnceLock<Mutex<Option<Cow<'static, str>>>>,
 }
 
 impl<'a> Frame<'a> {
     #[inline(always)]
     pub(crate) fn new(dispatcher: &'a Dispatcher, event: &'static EventType, options: &'a FireOptions<'a>) -> Self {
-        Self { dispatcher, event, options, requests: AtomicU8::new(0), reason: Mutex::new(None) }
+        Self { dispatcher, event, options, requests: AtomicU8::new(0), reason: OnceLock::new() }
     }
 
     /// The dispatcher that fired.
@@ -91,7 +92,7 @@ impl<'a> Frame<'a> {
 
     /// Keeps the running handler's reason for cancelling.
     pub fn set_reason(&self, reason: Cow<'static, str>) {
-        *self.reason.lock().unwrap_or_else(PoisonError::into_inner) = Some(reason);
+        *self.reason.get_or_init(Mutex::default).lock().unwrap_or_else(PoisonError::into_inner) = Some(reason);
         self.requests.fetch_or(GAVE_REASON, Relaxed);
     }
 
@@ -130,7 +131,7 @@ impl<'a> Frame<'a> {
         if !self.take_request(GAVE_REASON) {
             return None;
         }
-        self.reason.lock().unwrap_or_else(PoisonError::into_inner).take()
+        self.reason.get()?.lock().unwrap_or_else(PoisonError::into_inner).take()
     }
 
     /// The frame, as a handler's code takes it.

@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use super::code::{Body, Code, Fused, Pointer, SyncFn};
 use super::listener::ListenerValue;
-use crate::lock::{Lock, Mode};
+use crate::lock::{Lock, Mode, NotTaken};
 use crate::thread::Thread;
 use crate::vocabulary::Reply;
 
@@ -125,6 +125,7 @@ impl WholeCall {
                 Arc::new(step),
             );
         }
+        steps.reserve_exact(filters.len() + 1);
         steps.extend(filters.iter().chain([body]).map(|part| Arc::clone(&part.value) as Arc<dyn Any + Send + Sync>));
         Self { start, _steps: steps }
     }
@@ -200,9 +201,10 @@ impl LockStep {
             #[inline(always)]
             |thread| match this.lock.try_acquire_as_owner(&thread.locks, mode) {
                 // SAFETY: the body's lock is held, and the caller vouches for the event and the frame.
-                Some(guard) => guard.run(|_| unsafe { body(this.body.argument, event, frame) }),
+                Ok(guard) => guard.run(|_| unsafe { body(this.body.argument, event, frame) }),
                 // SAFETY: `run` asks for less than this function does.
-                None => unsafe { Self::run(step, event, frame) },
+                Err(NotTaken::NoBias) => unsafe { Self::run(step, event, frame) },
+                Err(NotTaken::Busy) => Reply::Deferred,
             },
         )
     }

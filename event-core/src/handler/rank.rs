@@ -71,6 +71,12 @@ impl Rank {
         )
     }
 
+    /// Whether these two alone say which handler comes first. They always do for different moments in the default channel.
+    #[inline(always)]
+    pub fn decides_against(self, other: Self) -> bool {
+        self != other && (self.0 >> Self::DEPTH) as u8 == 0
+    }
+
     /// Whether both handlers are in channels of one depth, whose names then come before the rest of the ranks.
     #[inline(always)]
     pub fn leaves_channels_open(self, other: Self) -> bool {
@@ -112,6 +118,6 @@ impl Names {
 
     #[inline]
     pub fn has_to_follow(&self, other: &Self) -> bool {
-        self.after.contains(&other.own) || other.before.contains(&self.own)
+        self.after.iter().any(|name| *name == other.own) || other.before.iter().any(|name| *name == self.own)
     }
 }

@@ -13,6 +13,7 @@ use crate::vocabulary::{EventType, Target, TargetRef, TargetValue};
 /// The one value that stands for all equal targets on a bus.
 pub struct TargetKey {
     value: TargetValue,
+    hash: u64,
     number: u64,
     /// The last owner of the value, so that a panic in its destructor is contained as a listener's is.
     pub(crate) owner: Arc<ListenerValue>,
@@ -36,12 +37,12 @@ impl TargetKey {
     }
 
     pub(crate) fn hash_and_number(&self) -> (u64, u64) {
-        (self.value.borrow().hash, self.number)
+        (self.hash, self.number)
     }
 
-    #[inline]
-    pub(crate) fn is(&self, target: TargetRef<'_>) -> bool {
-        target.is(&self.value)
+    /// A copy has to be dropped before the key is.
+    pub(crate) fn value(&self) -> &TargetValue {
+        &self.value
     }
 }
 
@@ -75,23 +76,29 @@ impl TargetKeys {
     /// The key of `target`, whose type has this `identity` on the bus.
     pub fn key<T: Target>(self: &Arc<Self>, target: T, identity: &'static EventType) -> Arc<TargetKey> {
         let target: Arc<T> = Arc::new(target);
-        self.find_or_add(TargetValue::new(Arc::clone(&target), identity, self.seed), ListenerValue::shared(target))
+        let owner: Arc<ListenerValue> = ListenerValue::shared(Arc::clone(&target));
+        TargetValue::with(&target, identity, self.seed, |value, target| self.find_or_add(value, target, owner))
     }
 
-    fn find_or_add(self: &Arc<Self>, value: TargetValue, owner: Arc<ListenerValue>) -> Arc<TargetKey> {
-        let (hash, mut compared): (u64, u64) = (value.borrow().hash, 0);
+    fn find_or_add(
+        self: &Arc<Self>,
+        value: TargetValue,
+        target: &TargetRef<'_>,
+        owner: Arc<ListenerValue>,
+    ) -> Arc<TargetKey> {
+        let (hash, mut compared): (u64, u64) = (target.hash, 0);
         loop {
             let mut known = self.lock();
             let next = known.by_hash.range((hash, compared + 1)..=(hash, u64::MAX)).next();
             let Some((number, other)) = next.map(|((_, number), other)| (*number, other.upgrade())) else {
                 known.last_number += 1;
-                let key = Arc::new(TargetKey { value, number: known.last_number, owner, keys: Arc::clone(self) });
+                let key = Arc::new(TargetKey { value, hash, number: known.last_number, owner, keys: Arc::clone(self) });
                 known.by_hash.insert(key.hash_and_number(), Arc::downgrade(&key));
                 return key;
             };
             drop(known);
             match other {
-                Some(other) if other.is(value.borrow()) => return other,
+                Some(other) if target.is(&other.value) => return other,
                 _ => compared = number,
             }
         }

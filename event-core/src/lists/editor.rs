@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::{Arc, Weak};
 
 use super::constraints::{Constraints, Refusal};
-use super::list::{Entry, List, Subscription};
+use super::list::{List, Subscription};
 use super::marks;
 use super::routes::{Route, Routes};
 use crate::handler::{Handler, TargetKey};
@@ -69,15 +69,13 @@ impl<'a> RouteEdit<'a> {
                 if is_added { edit.add.push(handler) } else { edit.remove.push(Arc::as_ptr(handler)) }
             }
         }
-        let next_list = |ListEdit { target, add, mut remove }| {
+        let next_list = |ListEdit { target, add, remove }| {
             let key: Option<(u64, u64)> = target.map(|target| target.hash_and_number());
             let old: Option<Arc<List>> = route.lists.get(key);
             if old.as_ref().map_or(0, |old| old.entries().len()) + add.len() - remove.len() > MAX_HANDLERS_PER_EVENT {
                 return Err(Refusal::TooMany(self.event));
             }
-            remove.sort_unstable();
-            let is_kept = |entry: &Entry| remove.binary_search(&Arc::as_ptr(entry.handler())).is_err();
-            Ok((key, List::new(self.event, target, (old.as_deref(), is_kept), &add)))
+            Ok((key, List::new(self.event, target, old.as_deref(), remove, &add)))
         };
         edits.into_values().map(next_list).collect()
     }
@@ -128,7 +126,7 @@ impl Editor {
         }
         let add: Vec<&Subscription> =
             inherited.iter().filter(|subscription| subscription.is_reached_by(event)).collect();
-        let (edit, new) = (RouteEdit { event: Some(event), add, remove: Vec::new() }, Route::new());
+        let (edit, new) = (RouteEdit { event: Some(event), add, remove: Vec::new() }, Route::new(routes.seed));
         let lists: Vec<Replacement<List>> = edit.next_lists(&new)?;
         self.constraints.check(event, &edit.add)?;
 

@@ -1,19 +1,24 @@
 //! A list of handlers in running order.
 //!
-//! A list is made for one event type. Each of its entries owns its handler, and knows how to get from that event to
-//! the one that the handler takes. Only this file makes entries, and it never moves one into a list of another type.
+//! A list is made for one event type. It owns the handlers of its entries, and each entry knows how to get from that
+//! event to the one that its handler takes. Only this file makes entries, and it lends them out only from their list.
+
+#![allow(unsafe_code)]
 
 use std::cmp::Ordering;
+use std::mem::ManuallyDrop;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
+
+use smallvec::SmallVec;
 
 use super::marks::{self, Marks};
 use super::order;
 use crate::handler::{Call, Handler, Place, Rank, TargetKey};
 use crate::publish::OfTarget;
 use crate::support::sync::LoomEdge;
-use crate::vocabulary::{EventType, HandlerInfo, Key, TargetRef, WidePointer};
+use crate::vocabulary::{EventType, HandlerInfo, Key, TargetRef, TargetValue, WidePointer};
 
 /// A handler, and the target that it listens to, if any. A handler of several targets has one of these for each.
 #[derive(Clone)]
@@ -44,11 +49,24 @@ pub(crate) struct Entry {
     offset: u32,
     rank: Rank,
     cast: Option<fn(*mut u8) -> WidePointer>,
-    handler: Arc<Handler>,
+    /// It is not counted. The list's `owners` have the count.
+    handler: ManuallyDrop<Arc<Handler>>,
+}
+
+/// # Safety
+///
+/// The result is used only while some other `Arc` keeps the handler alive.
+#[inline(always)]
+unsafe fn uncounted(handler: &Arc<Handler>) -> ManuallyDrop<Arc<Handler>> {
+    // SAFETY: the copy is never dropped, so the count stays right.
+    ManuallyDrop::new(unsafe { std::ptr::read(handler) })
 }
 
 impl Entry {
-    fn new(handler: &Arc<Handler>, event: Option<&EventType>) -> Self {
+    /// # Safety
+    ///
+    /// The entry goes into a list that owns the handler.
+    unsafe fn new(handler: &Arc<Handler>, event: Option<&EventType>) -> Self {
         let path = |wanted: &EventType| match event?.offset_of(wanted) {
             Some(offset) => Some((offset, None)),
             None => event?.view_as(wanted).map(|(view, offset)| (offset, Some(view.cast))),
@@ -61,12 +79,18 @@ impl Entry {
             offset: u32::try_from(offset).expect("an event is smaller than 4 GiB"),
             rank: Rank::of(handler.info()),
             cast,
-            handler: Arc::clone(handler),
+            // SAFETY: the list that the entry goes into keeps the handler alive.
+            handler: unsafe { uncounted(handler) },
         }
     }
 
-    fn copy(&self) -> Self {
-        Self { marks: AtomicU32::new(self.marks()), handler: Arc::clone(&self.handler), ..*self }
+    /// # Safety
+    ///
+    /// The copy goes into a list that owns the handler.
+    #[inline(always)]
+    unsafe fn copy(&self) -> Self {
+        // SAFETY: the list that the copy goes into keeps the handler alive.
+        Self { marks: AtomicU32::new(self.marks()), handler: unsafe { uncounted(&self.handler) }, ..*self }
     }
 
     #[inline(always)]
@@ -120,6 +144,16 @@ impl Entry {
     /// The order, leaving `before` and `after` aside.
     #[inline(always)]
     pub(super) fn compare(&self, other: &Self) -> Ordering {
+        if self.rank.decides_against(other.rank) { self.rank.cmp(&other.rank) } else { self.compare_closely(other) }
+    }
+
+    #[inline(always)]
+    pub(super) fn precedes(&self, other: &Self) -> bool {
+        if self.rank.decides_against(other.rank) { self.rank < other.rank } else { self.compare_closely(other).is_lt() }
+    }
+
+    #[cold]
+    fn compare_closely(&self, other: &Self) -> Ordering {
         if self.rank == other.rank || self.is_in_channel_beside(other) {
             return Place::compare(self.info(), other.info());
         }
@@ -131,10 +165,14 @@ impl Entry {
         self.rank.is_level_with(other.rank) && !self.is_in_channel_beside(other)
     }
 
+    #[inline(always)]
+    fn name_bit(&self) -> u64 {
+        NameBits::bit((self.marks() >> marks::NAME_SHIFT).into())
+    }
+
     #[inline]
     pub(super) fn has_to_follow(&self, other: &Self) -> bool {
-        (self.marks() | other.marks()) & marks::CONSTRAINED != 0
-            && self.handler.names().has_to_follow(other.handler.names())
+        self.handler.names().has_to_follow(other.handler.names())
     }
 }
 
@@ -146,17 +184,30 @@ pub(super) struct NameBits {
 }
 
 impl NameBits {
+    #[inline(always)]
+    fn bit(name: u64) -> u64 {
+        1 << (name % 64)
+    }
+
     fn of(entries: &[Entry]) -> Self {
-        let bit = |name: u64| 1 << (name % 64);
-        let names = entries.iter().map(|entry| entry.handler.names());
-        names.fold(Self::default(), |bits, names| {
-            bits.with(Self { own: bit(names.own), referred: names.referred().fold(0, |all, name| all | bit(name)) })
-        })
+        let constrained = entries.iter().filter(|entry| entry.has(marks::CONSTRAINED));
+        Self {
+            own: entries.iter().fold(0, |all, entry| all | entry.name_bit()),
+            referred: constrained
+                .flat_map(|entry| entry.handler.names().referred())
+                .fold(0, |all, name| all | Self::bit(name)),
+        }
     }
 
     #[inline]
     pub fn with(self, other: Self) -> Self {
         Self { own: self.own | other.own, referred: self.referred | other.referred }
+    }
+
+    /// `false` if the entry, which is one of these handlers, has no constraint and none of the others names it.
+    #[inline(always)]
+    pub fn may_concern(self, entry: &Entry) -> bool {
+        entry.has(marks::CONSTRAINED) || self.referred & entry.name_bit() != 0
     }
 
     /// `false` if no `before` or `after` of either side names a handler of the other.
@@ -166,40 +217,85 @@ impl NameBits {
     }
 }
 
+/// The handlers of a list, in chunks that it shares with its earlier versions. With a count for each entry instead, a
+/// change to a long list takes ten times as long.
+type Owners = SmallVec<[Arc<[Arc<Handler>]>; 1]>;
+
+/// Owners of the handlers in `add`, and of those in `old` that are `kept`.
+fn next_owners(old: &[Arc<[Arc<Handler>]>], kept: impl Fn(&Arc<Handler>) -> bool, add: &[&Arc<Handler>]) -> Owners {
+    const CHUNK: usize = 64;
+    let (mut owners, mut loose): (Owners, Vec<Arc<Handler>>) = (Owners::new(), add.iter().copied().cloned().collect());
+    for chunk in old {
+        if chunk.len() == CHUNK && chunk.iter().all(&kept) {
+            owners.push(Arc::clone(chunk));
+        } else {
+            loose.extend(chunk.iter().filter(|handler| kept(handler)).cloned());
+        }
+    }
+    owners.extend(loose.chunks(CHUNK).map(Arc::from));
+    owners
+}
+
+/// Stands for the type of the list that all types without a route share. Its handlers take no event.
+const NO_EVENT: Key = [0, u64::MAX];
+
 /// The handlers without a target that one event type reaches, or those of one target. It is never empty.
+// In this order, what a fire reads lies together.
+#[repr(C)]
 pub(crate) struct List {
     entries: Box<[Entry]>,
-    /// That of the event type. The list of all other types has none, and its handlers take no event.
-    event: Option<Key>,
-    pub(super) target: Option<Arc<TargetKey>>,
+    /// That of the event type, or `NO_EVENT`.
+    event: Key,
     pub(super) names: NameBits,
     /// The marks that any entry had when the list was made.
     pub(super) marks: Marks,
+    /// That of `target`, one step nearer.
+    target_value: Option<TargetValue>,
+    pub(super) target: Option<Arc<TargetKey>>,
+    owners: Owners,
     last_use: LoomEdge,
 }
 
 impl List {
-    /// The list of `event` and `target` that has the `kept` entries of `old`, and the handlers in `add`.
+    /// The list of `event` and `target` that has the handlers of `old`, without those in `remove` and with those in `add`.
     pub(super) fn new(
         event: Option<&EventType>,
         target: Option<&Arc<TargetKey>>,
-        (old, kept): (Option<&Self>, impl Fn(&Entry) -> bool),
+        old: Option<&Self>,
+        mut remove: Vec<*const Handler>,
         add: &[&Arc<Handler>],
     ) -> Option<Arc<Self>> {
-        assert!(old.is_none_or(|old| old.event == event.map(EventType::key)));
+        let key: Key = event.map_or(NO_EVENT, EventType::key);
+        assert!(old.is_none_or(|old| old.event == key));
+        remove.sort_unstable();
+        let kept = |handler: &Arc<Handler>| remove.binary_search(&Arc::as_ptr(handler)).is_err();
+        let owners: Owners = next_owners(old.map_or(&[], |old| &old.owners), kept, add);
         let old: &[Entry] = old.map_or(&[], Self::entries);
-        let mut entries: Vec<Entry> = Vec::with_capacity(old.len() + add.len());
-        entries.extend(old.iter().filter(|entry| kept(entry)).map(Entry::copy));
-        entries.extend(add.iter().map(|handler| Entry::new(handler, event)));
+        let mut entries: Vec<Entry> = Vec::with_capacity((old.len() + add.len()).saturating_sub(remove.len()));
+        // SAFETY: `owners`, which goes into the list too, has the handlers that are kept.
+        entries.extend(old.iter().filter(|entry| kept(&entry.handler)).map(|entry| unsafe { entry.copy() }));
+        // SAFETY: `owners` has the handlers that are added.
+        entries.extend(add.iter().map(|handler| unsafe { Entry::new(handler, event) }));
         entries.sort_by(Entry::compare);
         let names = NameBits::of(&entries);
         if names.may_constrain(names) {
             let edges = order::edges_of_names(entries.iter().map(|entry| entry.handler.names()));
-            entries = order::sort(entries.len(), edges).order.into_iter().map(|index| entries[index].copy()).collect();
+            let order: Vec<usize> = order::sort(entries.len(), edges).order;
+            // SAFETY: the copies take the places of the entries, in the same list.
+            entries = order.into_iter().map(|index| unsafe { entries[index].copy() }).collect();
         }
         let marks: Marks = entries.iter().map(Entry::marks).reduce(|all, marks| all | marks)?;
-        let (event, target) = (event.map(EventType::key), target.cloned());
-        Some(Arc::new(Self { entries: entries.into(), event, target, names, marks, last_use: LoomEdge::default() }))
+        let (event, target_value, target) = (key, target.map(|target| target.value().clone()), target.cloned());
+        Some(Arc::new(Self {
+            entries: entries.into(),
+            event,
+            names,
+            marks,
+            target_value,
+            target,
+            owners,
+            last_use: LoomEdge::default(),
+        }))
     }
 
     #[inline(always)]
@@ -209,7 +305,7 @@ impl List {
 
     #[inline(always)]
     pub fn is_for(&self, event: &EventType) -> bool {
-        self.event == Some(event.key())
+        self.event == event.key()
     }
 
     pub fn is_for_same_event_as(&self, other: &Self) -> bool {
@@ -221,18 +317,20 @@ impl List {
     /// # Panics
     ///
     /// If it is neither that nor one of its ancestors.
+    #[inline(never)]
     pub fn offset_in(&self, fired: &EventType) -> usize {
-        let own = fired.lineage().find(|(event, _)| self.event.is_none() || self.is_for(event));
+        let own = fired.lineage().find(|(event, _)| self.event == NO_EVENT || self.is_for(event));
         own.expect("a fire walks its own lists or an ancestor's").1
     }
 }
 
 impl OfTarget for List {
-    #[inline]
-    fn is_of(&self, target: TargetRef<'_>) -> bool {
-        self.target.as_ref().is_some_and(|own| own.is(target))
+    #[inline(always)]
+    fn is_of(&self, target: &TargetRef<'_>) -> bool {
+        self.target_value.as_ref().is_some_and(|own| target.is(own))
     }
 
+    #[cfg(event_loom)]
     fn last_use(&self) -> &LoomEdge {
         &self.last_use
     }

@@ -8,24 +8,30 @@ use crate::vocabulary::{EventType, Priority};
 
 pub(crate) type Marks = u32;
 
-/// The handler has `ignore_cancelled`. A fire heeds this while the event is cancelled.
+/// The handler has `ignore_cancelled`. A fire heeds this while the event is cancelled. It has the lowest byte to
+/// itself, so that a fire compares that with the flag as it is.
 pub(crate) const IGNORES_CANCELLED: Marks = 1;
 /// It listens to an event type, and so has a channel. A fire heeds this if it starts at one.
-pub(crate) const IN_CHANNEL: Marks = 1 << 1;
+pub(crate) const IN_CHANNEL: Marks = 1 << 8;
 /// It is no monitor. A fire heeds this once it is stopped.
-pub(crate) const STOPPABLE: Marks = 1 << 2;
+pub(crate) const STOPPABLE: Marks = 1 << 9;
 /// It has been unregistered.
-pub(crate) const REMOVED: Marks = 1 << 3;
+pub(crate) const REMOVED: Marks = 1 << 10;
 /// It is not for its event's descendants. A fire heeds this if it walks an ancestor's lists.
-pub(crate) const EXACT: Marks = 1 << 4;
+pub(crate) const EXACT: Marks = 1 << 11;
 /// It takes a trait, so its event has to be cast.
-pub(crate) const OF_TRAIT: Marks = 1 << 5;
+pub(crate) const OF_TRAIT: Marks = 1 << 12;
 /// It is `concurrent`. An async fire heeds this.
-pub(crate) const CONCURRENT: Marks = 1 << 6;
+pub(crate) const CONCURRENT: Marks = 1 << 13;
 /// Every entry has this. A fire heeds it if it is timed or traced, or makes spans.
-pub(crate) const WATCHED: Marks = 1 << 7;
+pub(crate) const WATCHED: Marks = 1 << 14;
 /// Every entry has this. A fire heeds it if its event's flag can only be read by a call.
-pub(crate) const ASKS_FOR_FLAG: Marks = 1 << 8;
+pub(crate) const ASKS_FOR_FLAG: Marks = 1 << 15;
+
+/// It is async, and has neither a lock nor a `timeout`, so that its future can be polled at once. No fire heeds this.
+pub(crate) const BARE_ASYNC: Marks = 1 << 19;
+/// No entry has this. A fire has it if it came without its state, and so has to be refused.
+pub(crate) const LACKS_STATE: Marks = 1 << 20;
 
 /// It has `before` or `after`. No fire heeds this or the next two.
 pub(super) const CONSTRAINED: Marks = 1 << 16;
@@ -33,6 +39,9 @@ pub(super) const CONSTRAINED: Marks = 1 << 16;
 pub(super) const OF_SEVERAL_TARGETS: Marks = 1 << 17;
 /// Its batch has been replaced, but the fires that have this list still run it.
 pub(super) const REPLACED: Marks = 1 << 18;
+
+/// The bits from here up are the lowest ones of the handler's name, so that making a list need not look at it.
+pub(super) const NAME_SHIFT: u32 = 24;
 
 /// The marks that every fire heeds.
 pub(crate) const ALWAYS_HEEDED: Marks = REMOVED | OF_TRAIT;
@@ -53,6 +62,8 @@ pub(super) fn of(handler: &Handler) -> Marks {
         | when(options.concurrent, CONCURRENT)
         | when(handler.names().referred().next().is_some(), CONSTRAINED)
         | when(info.details().targets > 1, OF_SEVERAL_TARGETS)
+        | when(info.signature().is_async && handler.body().lock().is_none() && options.timeout.is_none(), BARE_ASYNC)
         | WATCHED
         | ASKS_FOR_FLAG
+        | (handler.names().own as Marks) << NAME_SHIFT
 }

@@ -14,127 +14,198 @@ use crate::publish::INLINE_TARGETS;
 
 /// Gives runs of entries that follow each other.
 pub(crate) struct Merge<'a> {
-    /// What is left of each list, by their first entries. The earliest is last, and none is empty.
+    /// What is left of the two lists that come first, while ranks are all that there is to it. An empty one comes last.
+    front: (&'a [Entry], &'a [Entry]),
+    /// What is left of the other lists. Those before `first` are used up, and the rest are sorted by their first entries.
     rests: SmallVec<[&'a [Entry]; 1 + INLINE_TARGETS]>,
+    first: usize,
+    /// `None` if ranks are all that there is to it.
+    exceptions: Option<Exceptions<'a>>,
+}
+
+/// What may keep the handler with the lowest rank from being the next.
+struct Exceptions<'a> {
     /// Entries with these marks are not for this fire.
     unreached: Marks,
-    /// Whether ranks are all that there is to it.
-    goes_by_rank: bool,
-    /// Whether a handler may have to wait for one in another list.
-    may_wait: bool,
-    /// Whether some list may not be in the order of its ranks.
-    has_constraints: bool,
+    /// Those of all the lists.
+    names: NameBits,
     /// The handlers of the current place that have had their turns, and may still be met in a list.
     taken: SmallVec<[&'a Entry; 16]>,
+}
+
+/// Moves the first of `rests` to its place among the sorted ones after it, unless it is empty.
+#[inline(always)]
+fn sink(rests: &mut [&[Entry]]) {
+    let mut index: usize = 0;
+    while let Some([[own, ..], [next, ..]]) = rests.get(index..index + 2)
+        && next.precedes(own)
+    {
+        rests.swap(index, index + 1);
+        index += 1;
+    }
 }
 
 impl<'a> Merge<'a> {
     #[inline(always)]
     pub fn new() -> Self {
-        Self {
-            rests: SmallVec::new(),
-            unreached: 0,
-            goes_by_rank: true,
-            may_wait: false,
-            has_constraints: false,
-            taken: SmallVec::new(),
-        }
+        Self { front: (&[], &[]), rests: SmallVec::new(), first: 0, exceptions: None }
     }
 
-    /// `unreached` is `EXACT` if the lists are those of an ancestor of the fired event.
-    #[inline]
-    pub fn start(&mut self, lists: impl Iterator<Item = &'a List>, unreached: Marks) {
-        let (mut names, mut marks): (NameBits, Marks) = Default::default();
-        self.unreached = unreached;
-        for list in lists {
-            self.may_wait |= names.may_constrain(list.names);
-            self.goes_by_rank &= !self.may_wait && marks & list.marks & marks::OF_SEVERAL_TARGETS == 0;
-            (names, marks) = (names.with(list.names), marks | list.marks);
-            self.put_back(list.entries());
-        }
-        self.goes_by_rank &= marks & unreached == 0;
-        self.has_constraints = marks & marks::CONSTRAINED != 0;
-    }
-
+    /// Makes this the merge of the lists. `unreached` is `EXACT` if they are those of an ancestor of the fired event.
     #[inline(always)]
-    fn put_back(&mut self, mut rest: &'a [Entry]) {
-        while let [first, others @ ..] = rest {
-            if !first.has(self.unreached) {
-                self.rests.push(rest);
-                let rests: &mut [&[Entry]] = &mut self.rests;
-                let mut index: usize = rests.len() - 1;
-                while index > 0 && rests[index - 1][0].compare(first).is_lt() {
-                    rests.swap(index - 1, index);
-                    index -= 1;
-                }
-                return;
+    pub fn start(&mut self, first: &'a List, others: &[&'a List], unreached: Marks) {
+        match others {
+            [other] if self.rests.is_empty() && goes_by_rank((first.names, first.marks), other, unreached) => {
+                let (a, b) = (first.entries(), other.entries());
+                self.front = if a[0].precedes(&b[0]) { (a, b) } else { (b, a) };
             }
-            rest = others;
+            _ => self.start_with_any(first, others, unreached),
         }
     }
 
-    /// The earliest list's entries, up to the first that another list comes before.
+    #[inline(never)]
+    fn start_with_any(&mut self, first: &'a List, others: &[&'a List], unreached: Marks) {
+        let (mut names, mut marks, mut has_exceptions): (NameBits, Marks, bool) = Default::default();
+        self.rests.clear();
+        for list in [&first].into_iter().chain(others) {
+            has_exceptions |= !goes_by_rank((names, marks), list, unreached);
+            (names, marks) = (names.with(list.names), marks | list.marks);
+            if let rest @ [_, ..] = from_first_reached(list.entries(), unreached) {
+                self.rests.push(rest);
+            }
+        }
+        self.rests.sort_unstable_by(|a, b| a[0].compare(&b[0]));
+        let sorted = |index: usize| self.rests.get(index).copied().unwrap_or_default();
+        (self.front, self.first) = if has_exceptions { Default::default() } else { ((sorted(0), sorted(1)), 2) };
+        self.exceptions = has_exceptions.then(|| Exceptions { unreached, names, taken: SmallVec::new() });
+    }
+
+    /// The earliest list's entries, up to the first that another list comes before. There has to be one.
     #[inline(always)]
-    fn next_run(&mut self) -> Option<&'a [Entry]> {
-        let rest: &[Entry] = self.rests.pop()?;
-        let Some([rival, ..]) = self.rests.last() else { return Some(rest) };
-        let (run, rest) = rest.split_at(1 + rest[1..].iter().take_while(|entry| entry.compare(rival).is_lt()).count());
-        self.put_back(rest);
-        Some(run)
+    fn next_run(&mut self) -> &'a [Entry] {
+        let (earliest, second) = self.front;
+        let before = |rival: &Entry| 1 + earliest[1..].iter().take_while(|entry| entry.precedes(rival)).count();
+        let (run, rest) = earliest.split_at(second.first().map_or(earliest.len(), before));
+        self.front = (second, rest);
+        if self.first < self.rests.len() {
+            self.refill_front();
+        }
+        run
+    }
+
+    #[inline(never)]
+    fn refill_front(&mut self) {
+        let rests: &mut [&[Entry]] = &mut self.rests[self.first..];
+        if self.front.1.first().is_none_or(|second| rests[0][0].precedes(second)) {
+            std::mem::swap(&mut self.front.1, &mut rests[0]);
+            self.first += usize::from(rests[0].is_empty());
+            sink(rests);
+        }
     }
 
     #[inline(never)]
     fn next_entry(&mut self) -> Option<&'a Entry> {
+        let exceptions: &mut Exceptions<'a> = self.exceptions.as_mut()?;
         loop {
-            let earliest: &Entry = &self.rests.last()?[0];
-            if self.taken.first().is_some_and(|taken| !taken.shares_place_with(earliest)) {
-                self.taken.clear();
+            let rests: &mut [&[Entry]] = &mut self.rests[self.first..];
+            let earliest: &Entry = &rests.first()?[0];
+            if exceptions.taken.first().is_some_and(|taken| !taken.shares_place_with(earliest)) {
+                exceptions.taken.clear();
             }
-            let heads = self.rests.iter().enumerate().rev().map(|(index, rest)| (index, &rest[0]));
-            let mut heads = heads.take_while(|(_, head)| head.shares_place_with(earliest));
-            let Some((index, head)) = heads.find(|(_, head)| self.is_passed(head) || !self.waits(head)) else {
-                let free = self.peers(earliest).filter(|entry| !self.waits(entry)).min_by(|a, b| a.compare(b));
-                let entry: &Entry = free.unwrap_or(earliest);
-                self.taken.push(entry);
-                return Some(entry);
-            };
-            let rest: &[Entry] = self.rests.remove(index);
-            self.put_back(&rest[1..]);
-            if !self.is_passed(head) {
-                // In lists that go by rank, the entries of one handler follow each other.
-                if !self.has_constraints {
-                    self.taken.clear();
+            let mut index: usize = 0;
+            while exceptions.waits(&rests[index][0], index, rests) && !exceptions.is_passed(&rests[index][0]) {
+                index += 1;
+                if rests.get(index).is_none_or(|rest| !rest[0].shares_place_with(earliest)) {
+                    return Some(exceptions.take_from_further_down(earliest, rests));
                 }
-                // One that has lost this target may still have another.
-                if head.marks() & (marks::OF_SEVERAL_TARGETS | marks::REMOVED) == marks::OF_SEVERAL_TARGETS {
-                    self.taken.push(head);
-                }
+            }
+            let (head, rest) = (&rests[index][0], from_first_reached(&rests[index][1..], exceptions.unreached));
+            // A list with constraints need not be in the order of its ranks, so its rest may also come before others.
+            (0..index).rev().for_each(|earlier| rests.swap(earlier, earlier + 1));
+            rests[0] = rest;
+            sink(rests);
+            self.first += usize::from(rest.is_empty());
+            if !exceptions.is_passed(head) {
+                exceptions.note_turn(head);
                 return Some(head);
             }
         }
     }
+}
 
+/// Whether ranks alone merge `list` with lists that have these names and marks.
+#[inline(always)]
+fn goes_by_rank((names, marks): (NameBits, Marks), list: &List, unreached: Marks) -> bool {
+    !names.may_constrain(list.names)
+        & ((marks & list.marks & marks::OF_SEVERAL_TARGETS) | ((marks | list.marks) & unreached) == 0)
+}
+
+#[inline(always)]
+fn from_first_reached(entries: &[Entry], unreached: Marks) -> &[Entry] {
+    &entries[entries.iter().take_while(|entry| entry.has(unreached)).count()..]
+}
+
+impl<'a> Exceptions<'a> {
+    #[inline(always)]
     fn is_passed(&self, entry: &Entry) -> bool {
         entry.has(self.unreached) || self.taken.iter().any(|taken| Arc::ptr_eq(taken.handler(), entry.handler()))
     }
 
-    /// The entries in the place of `entry` that have yet to run. No list has any of an earlier place left.
-    fn peers(&self, entry: &'a Entry) -> impl Iterator<Item = &'a Entry> {
-        let all =
-            self.rests.iter().flat_map(move |rest| rest.iter().take_while(move |peer| peer.shares_place_with(entry)));
-        all.filter(|peer| !self.is_passed(peer))
+    /// Whether a handler that has yet to run has to come before `entry`, which is in the earliest place that is left.
+    /// The list at `own` need not be looked at, if `entry` is its first.
+    #[inline(always)]
+    fn waits(&self, entry: &Entry, own: usize, rests: &[&[Entry]]) -> bool {
+        if !self.names.may_concern(entry) {
+            return false;
+        }
+        for index in (0..rests.len()).filter(|index| *index != own) {
+            for peer in peers(rests[index], entry) {
+                if self.names.may_concern(peer) && entry.has_to_follow(peer) && !self.is_passed(peer) {
+                    return true;
+                }
+            }
+        }
+        false
     }
 
-    fn waits(&self, entry: &'a Entry) -> bool {
-        self.may_wait && self.peers(entry).any(|peer| entry.has_to_follow(peer))
+    #[cold]
+    fn take_from_further_down(&mut self, earliest: &'a Entry, rests: &[&'a [Entry]]) -> &'a Entry {
+        let all = rests.iter().flat_map(|rest| peers(rest, earliest));
+        let free = all.filter(|entry| !self.is_passed(entry) && !self.waits(entry, rests.len(), rests));
+        let entry: &Entry = free.min_by(|a, b| a.compare(b)).unwrap_or(earliest);
+        self.taken.push(entry);
+        entry
     }
+
+    /// Sees to it that a handler of several targets is passed over in their other lists.
+    #[inline(always)]
+    fn note_turn(&mut self, entry: &'a Entry) {
+        // One that has lost this target may still have another.
+        if entry.marks() & (marks::OF_SEVERAL_TARGETS | marks::REMOVED) == marks::OF_SEVERAL_TARGETS {
+            // In lists that go by rank, the entries of one handler follow each other.
+            if self.names.referred == 0 {
+                self.taken.clear();
+            }
+            self.taken.push(entry);
+        }
+    }
+}
+
+/// The first entries of `rest`, as far as they are in the place of `entry`.
+#[inline(always)]
+fn peers<'a>(rest: &'a [Entry], entry: &Entry) -> impl Iterator<Item = &'a Entry> {
+    rest.iter().take_while(move |peer| peer.shares_place_with(entry))
 }
 
 impl<'a> Iterator for Merge<'a> {
     type Item = &'a [Entry];
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<&'a [Entry]> {
-        if self.goes_by_rank { self.next_run() } else { self.next_entry().map(slice::from_ref) }
+        if !self.front.0.is_empty() {
+            return Some(self.next_run());
+        }
+        self.exceptions.as_ref()?;
+        self.next_entry().map(slice::from_ref)
     }
 }

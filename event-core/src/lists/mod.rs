@@ -16,4 +16,4 @@ pub use list::Subscription;
 pub(crate) use list::{Entry, List};
 pub(crate) use merge::Merge;
 pub(crate) use overview::{handlers_of_fire, handlers_of_type};
-pub(crate) use routes::{Lists, Route, Routes, Unrouted};
+pub(crate) use routes::{FoundRoute, Lists, RoomForLists, Route, Routes, Unrouted};

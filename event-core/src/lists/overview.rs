@@ -4,24 +4,22 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::list::{Entry, List};
-use super::marks::{self, Marks};
+use super::marks;
 use super::merge::Merge;
 use super::order::{self, Edge};
 use crate::vocabulary::{EventType, HandlerInfo};
 
 /// What a fire of `event` runs if it reaches these lists.
-fn merged<'a>(event: &EventType, lists: impl Iterator<Item = &'a List> + Clone) -> impl Iterator<Item = &'a Entry> {
-    let unreached: Marks = marks::when(lists.clone().any(|list| !list.is_for(event)), marks::EXACT);
+fn merged<'a>(event: &EventType, lists: &[&'a List]) -> Vec<&'a Entry> {
     let mut merge: Merge<'a> = Merge::new();
-    merge.start(lists, unreached);
-    merge.flatten()
+    if let [first, others @ ..] = lists {
+        merge.start(first, others, marks::when(!first.is_for(event), marks::EXACT));
+    }
+    merge.flatten().collect()
 }
 
-pub(crate) fn handlers_of_fire<'a>(
-    event: &EventType,
-    lists: impl Iterator<Item = &'a List> + Clone,
-) -> Vec<HandlerInfo> {
-    merged(event, lists).map(|entry| entry.info().clone()).collect()
+pub(crate) fn handlers_of_fire<'a>(event: &EventType, lists: impl Iterator<Item = &'a List>) -> Vec<HandlerInfo> {
+    merged(event, &lists.collect::<Vec<_>>()).into_iter().map(|entry| entry.info().clone()).collect()
 }
 
 /// The handlers of all `lists` of a route, in an order that agrees with every fire of `event` as far as one order can.
@@ -37,7 +35,7 @@ pub(crate) fn handlers_of_type(event: &EventType, lists: &[Arc<List>]) -> Vec<Ha
         return handlers_of_fire(event, lists.iter().map(|list| &**list));
     }
     // No fire reaches them all. So this keeps to the order of each fire that has one of the targets.
-    let fire = |list| merged(event, main.iter().copied().chain([list])).collect::<Vec<&Entry>>();
+    let fire = |list| merged(event, &[&main[..], &[list]].concat());
     let fires: Vec<Vec<&Entry>> = of_targets.into_iter().map(fire).collect();
     let mut all: Vec<&Entry> =
         lists.iter().flat_map(|list| list.entries()).filter(|entry| entry.info().takes(event)).collect();

@@ -1,13 +1,16 @@
 //! The readers' side of a bus: from an event to the lists that it reaches.
 
 use super::list::List;
-use crate::publish::{Published, Reading, Table};
+use crate::publish::{Published, Reading, Room, Table};
 use crate::support::sync::atomic::Ordering::{Acquire, Release};
 use crate::support::sync::atomic::{AtomicBool, AtomicUsize};
 use crate::vocabulary::EventType;
 
 /// The lists that one fire walks: those of one route, as they were at one moment.
 pub(crate) type Lists<'a> = Reading<'a, List>;
+
+/// Where those are kept, apart from the first.
+pub(crate) type RoomForLists = Room<List>;
 
 /// All that the fires of one event type reach: its own handlers, its ancestors', its traits' and those of every event.
 #[repr(C)]
@@ -19,9 +22,9 @@ pub(crate) struct Route {
 }
 
 impl Route {
-    pub(super) fn new() -> Self {
+    pub(super) fn new(seed: u64) -> Self {
         let [has_handlers, has_handlers_for_descendants] = [false; 2].map(AtomicBool::new);
-        Self { has_handlers, has_handlers_for_descendants, lists: Published::new() }
+        Self { has_handlers, has_handlers_for_descendants, lists: Published::new(seed) }
     }
 
     #[inline(always)]
@@ -33,11 +36,27 @@ impl Route {
 /// An event needs a route of its own, and has none yet.
 pub(crate) struct Unrouted;
 
+pub(crate) struct FoundRoute<'a> {
+    pub route: &'a Route,
+    pub is_ancestors: bool,
+    routes: &'a Routes,
+    generation: usize,
+}
+
+impl FoundRoute<'_> {
+    /// Whether it is still the event's route, so that what has been read from it meanwhile is right.
+    pub fn still_holds(&self) -> bool {
+        self.routes.generation.load(Acquire) == self.generation
+    }
+}
+
 pub(crate) struct Routes {
     /// For each type that has had a handler, and for its ancestors. Traits have one too, which no fire takes.
     pub(super) by_type: Table<Route>,
     /// For all other types. Only handlers of every event are in it.
     pub(super) of_others: Route,
+    /// What targets are hashed with.
+    pub(super) seed: u64,
     /// Whether the bus has had a handler that takes a trait, or has `before` or `after`. From then on, an ancestor's
     /// route no longer does for an event that adds traits or targets.
     is_strict: AtomicBool,
@@ -46,9 +65,9 @@ pub(crate) struct Routes {
 }
 
 impl Routes {
-    pub fn new() -> Self {
+    pub fn new(seed: u64) -> Self {
         let (is_strict, generation) = (AtomicBool::new(false), AtomicUsize::new(0));
-        Self { by_type: Table::new(), of_others: Route::new(), is_strict, generation }
+        Self { by_type: Table::new(), of_others: Route::new(seed), seed, is_strict, generation }
     }
 
     pub(super) fn add(&self, event: &EventType, route: Route) {
@@ -72,21 +91,11 @@ impl Routes {
         }
     }
 
-    /// Has `read` look at the route of `event`, or else of its nearest ancestor that has one, and says which of the two
-    /// it is. If that turns out to have been the wrong route, `read` is called again.
-    pub fn look_at<'a, R>(
-        &'a self,
-        event: &EventType,
-        mut read: impl FnMut(&'a Route, bool) -> R,
-    ) -> Result<R, Unrouted> {
-        loop {
-            let generation: usize = self.generation.load(Acquire);
-            let (route, is_ancestors) = self.nearest(event)?;
-            let result: R = read(route, is_ancestors);
-            if self.generation.load(Acquire) == generation {
-                return Ok(result);
-            }
-        }
+    /// The route of `event`, or else of its nearest ancestor that has one.
+    pub fn find(&self, event: &EventType) -> Result<FoundRoute<'_>, Unrouted> {
+        let generation: usize = self.generation.load(Acquire);
+        let (route, is_ancestors) = self.nearest(event)?;
+        Ok(FoundRoute { route, is_ancestors, routes: self, generation })
     }
 
     fn nearest(&self, fired: &EventType) -> Result<(&Route, bool), Unrouted> {

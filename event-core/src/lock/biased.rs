@@ -54,43 +54,34 @@ impl Lock {
     /// Takes the lock if that needs no waiting.
     #[inline(always)]
     pub fn try_acquire<'a>(&'a self, held: &'a HeldLocks, mode: Mode) -> Option<Guard<'a>> {
-        let owners_earlier_holds: Option<u64> = match self.take_as_owner(held, mode) {
-            Some(earlier) => Some(earlier),
-            None => self.take_otherwise(held, mode)?,
-        };
-        Some(Guard { lock: self, held, mode, owners_earlier_holds })
+        self.try_acquire_as_owner(held, mode).ok().or_else(|| self.acquire_otherwise(held, mode))
     }
 
     /// Takes the lock, if this thread has the bias and may take it.
     #[inline(always)]
-    pub fn try_acquire_as_owner<'a>(&'a self, held: &'a HeldLocks, mode: Mode) -> Option<Guard<'a>> {
-        Some(Guard { lock: self, held, mode, owners_earlier_holds: Some(self.take_as_owner(held, mode)?) })
+    pub fn try_acquire_as_owner<'a>(&'a self, held: &'a HeldLocks, mode: Mode) -> Result<Guard<'a>, NotTaken> {
+        if self.owner.load(Relaxed) != held.thread() {
+            return Err(NotTaken::NoBias);
+        }
+        // Saying that an exclusive hold has none before it saves a register.
+        let holds: u64 = self.owners_holds.load(Relaxed);
+        let earlier: u64 = if mode == Mode::Exclusive { 0 } else { holds };
+        if holds != earlier || !admits(earlier, mode) {
+            return Err(NotTaken::Busy);
+        }
+        self.owners_holds.store(earlier + share(mode), Release);
+        barrier::light();
+        if self.owner.load(Relaxed) != held.thread() {
+            self.give_up_as_owner(held, earlier);
+            return Err(NotTaken::Busy);
+        }
+        Ok(Guard { lock: self, held, mode, owners_earlier_holds: Some(earlier) })
     }
 
     #[cold]
     fn wait<'a>(&'a self, held: &'a HeldLocks, mode: Mode) -> Result<Guard<'a>, FailureKind> {
         self.contended.wait(held, mode)?;
         Ok(Guard { lock: self, held, mode, owners_earlier_holds: None })
-    }
-
-    /// Returns the holds before this one.
-    #[inline(always)]
-    fn take_as_owner(&self, held: &HeldLocks, mode: Mode) -> Option<u64> {
-        let thread: usize = held.thread();
-        if self.owner.load(Relaxed) != thread {
-            return None;
-        }
-        let earlier: u64 = self.owners_holds.load(Relaxed);
-        if !admits(earlier, mode) {
-            return None;
-        }
-        self.owners_holds.store(earlier + share(mode), Release);
-        barrier::light();
-        if self.owner.load(Relaxed) != thread {
-            self.give_up_as_owner(held, earlier);
-            return None;
-        }
-        Some(earlier)
     }
 
     #[inline(always)]
@@ -108,19 +99,16 @@ impl Lock {
         self.release_as_owner(held, earlier);
     }
 
-    /// `None` if the lock is held in a way that stands against this. Otherwise as in [`Guard`].
     #[inline(never)]
-    fn take_otherwise(&self, held: &HeldLocks, mode: Mode) -> Option<Option<u64>> {
+    fn acquire_otherwise<'a>(&'a self, held: &'a HeldLocks, mode: Mode) -> Option<Guard<'a>> {
         match self.owner.load(Acquire) {
             GONE => {}
             // The owner has re-entered, which waiting will tell it.
             owner if owner == held.thread() => return None,
-            UNCLAIMED if self.claim_bias(held) => {
-                return self.take_as_owner(held, mode).map(Some).or_else(|| self.take_otherwise(held, mode));
-            }
+            UNCLAIMED if self.claim_bias(held) => return self.try_acquire(held, mode),
             _ => self.end_bias(held),
         }
-        self.contended.try_take(mode).then_some(None)
+        self.contended.try_take(mode).then(|| Guard { lock: self, held, mode, owners_earlier_holds: None })
     }
 
     #[cold]
@@ -160,6 +148,13 @@ impl Lock {
         drop(for_bias);
         self.contended.wake();
     }
+}
+
+/// Why a thread has not taken a lock under its bias.
+pub enum NotTaken {
+    NoBias,
+    /// It holds the lock already, or another thread has ended the bias just now.
+    Busy,
 }
 
 /// Shows that a lock is held for `'a`. One hold gives one at a time.

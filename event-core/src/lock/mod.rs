@@ -10,7 +10,7 @@ mod ticket;
 mod tied;
 mod wait_graph;
 
-pub(crate) use biased::{Lock, Proof};
+pub(crate) use biased::{Lock, NotTaken, Proof};
 pub(crate) use held::{HeldLocks, Mode};
 pub(crate) use ticket::Ticket;
 pub(crate) use tied::{RevocableTicket, ThreadTie, TiedPolls};

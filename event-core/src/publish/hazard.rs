@@ -6,6 +6,7 @@ use std::ptr;
 use std::sync::Arc;
 
 use super::barrier;
+use crate::support::seldom;
 use crate::support::sync::atomic::AtomicUsize;
 use crate::support::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use crate::support::sync::{Mutex, global, lock};
@@ -13,7 +14,7 @@ use crate::support::sync::{Mutex, global, lock};
 /// How many reads can be under way on one thread, inside one another.
 const BLOCKS: usize = if cfg!(event_loom) { 2 } else { 16 };
 /// How many values one read can protect.
-const SLOTS: usize = if cfg!(event_loom) { 3 } else { 15 };
+pub(super) const SLOTS: usize = if cfg!(event_loom) { 3 } else { 15 };
 
 /// A value that is no longer published.
 pub(super) type Unpublished = Arc<dyn Send + Sync>;
@@ -28,9 +29,14 @@ pub(super) struct Block {
 }
 
 impl Block {
-    /// Puts `address` into the slot after the first `used` ones. `false` if there is none.
+    /// Puts `address` into the next slot. `false` if there is none.
     #[inline(always)]
-    pub fn protect(&self, used: usize, address: usize) -> bool {
+    pub fn protect(&self, address: usize) -> bool {
+        self.protect_after(self.used.load(Relaxed), address)
+    }
+
+    #[inline(always)]
+    fn protect_after(&self, used: usize, address: usize) -> bool {
         let Some(slot) = self.slots.get(used) else { return false };
         slot.store(address, Release);
         self.used.store(used + 1, Release);
@@ -38,10 +44,13 @@ impl Block {
         true
     }
 
+    /// Frees the block, and says how many slots were used.
     #[inline(always)]
-    pub fn clear(&self) {
+    pub fn clear(&self) -> usize {
+        let used: usize = self.used.load(Relaxed);
         self.used.store(0, Release);
         barrier::light();
+        used
     }
 
     /// Drops what was parked for the sake of the first `used` slots, which have just been cleared.
@@ -59,6 +68,7 @@ impl Block {
         }
     }
 
+    #[inline(always)]
     fn is_free(&self) -> bool {
         self.used.load(Relaxed) == 0
     }
@@ -119,9 +129,22 @@ impl Hazards {
         }
     }
 
+    /// Takes a free block into use, with `address` in its first slot.
     #[inline(always)]
-    pub(super) fn free_block(&self) -> Option<&'static Block> {
-        self.0.get()?.iter().find(|block| block.used.load(Relaxed) == 0)
+    pub(super) fn take_block(&self, address: usize) -> Option<&'static Block> {
+        #[inline(never)]
+        fn first_free(blocks: &[Block]) -> Option<&Block> {
+            blocks.iter().find(|block| block.is_free())
+        }
+
+        let [first, second, rest @ ..] = self.0.get()?;
+        let mut block: &Block = first;
+        if !first.is_free() {
+            seldom();
+            block = if second.is_free() { second } else { first_free(rest)? };
+        }
+        block.protect_after(0, address);
+        Some(block)
     }
 
     /// Drops the values that no thread is reading, and parks the others.

@@ -2,10 +2,9 @@
 
 pub(crate) mod barrier;
 mod hazard;
-mod index;
 mod published;
 mod table;
 
 pub(crate) use hazard::Hazards;
-pub(crate) use published::{INLINE_TARGETS, OfTarget, Published, Reading, Replacement};
+pub(crate) use published::{INLINE_TARGETS, OfTarget, Published, Reading, Replacement, Room, Targets};
 pub(crate) use table::Table;

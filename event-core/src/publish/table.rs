@@ -6,6 +6,7 @@
 
 use std::sync::OnceLock;
 
+use crate::support::seldom;
 use crate::support::sync::LoomEdge;
 use crate::vocabulary::Key;
 
@@ -37,11 +38,15 @@ impl<V> Table<V> {
         let (mut branch, mut path): (&Branch<V>, u32) =
             (&self.buckets[key[0] as usize % BUCKETS], (key[0] >> 32) as u32);
         loop {
-            let node: &Node<V> = branch.get().ok_or(branch)?;
+            let Some(node) = branch.get() else {
+                seldom();
+                return Err(branch);
+            };
             if node.key[0] == key[0] && node.key[1] == key[1] {
                 self.inserted.mark();
                 return Ok(&node.value);
             }
+            seldom();
             (branch, path) = (&node.branches[path as usize % 2], path / 2);
         }
     }

@@ -1,26 +1,28 @@
 //! Helpers that know nothing of events.
 
 mod causes;
-mod chain;
 pub(crate) mod clock;
 mod copy_id;
 mod hasher;
+mod index;
 mod panic;
+mod per_thread;
 mod send;
 pub(crate) mod sync;
 mod text;
 
 pub use causes::WithCauses;
 pub(crate) use causes::describe;
-pub(crate) use chain::Chain;
 pub use copy_id::CopyId;
 pub(crate) use hasher::SeededHasher;
+pub(crate) use index::Index;
 pub use panic::catch;
 pub(crate) use panic::{log, panic_message};
+pub(crate) use per_thread::{Chain, with_local};
 pub(crate) use send::is_send;
 pub use text::{Escaped, table};
 
-/// Tells the compiler that the branch which calls this is seldom taken.
+/// Has the compiler put the branch which calls this aside, so that the other one runs straight on.
 #[cold]
 #[inline]
 pub(crate) fn seldom() {}

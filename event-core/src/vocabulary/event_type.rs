@@ -97,7 +97,8 @@ pub struct EventType {
     pub(crate) traits: &'static [TraitView],
     pub(crate) name: fn() -> &'static str,
     pub(crate) cancellable: bool,
-    pub(crate) flag_offset: Option<usize>,
+    /// Where the flag is if it is a plain `bool`, and otherwise `usize::MAX`.
+    pub(crate) flag_offset: usize,
     pub(crate) is_cancelled: unsafe fn(NonNull<u8>) -> bool,
     pub(crate) cancel: unsafe fn(NonNull<u8>),
 }
@@ -117,7 +118,7 @@ impl EventType {
                 parent: E::__PARENT,
                 name: type_name::<E>,
                 cancellable: E::__CANCELLABLE,
-                flag_offset: E::__FLAG_OFFSET,
+                flag_offset: if let Some(offset) = E::__FLAG_OFFSET { offset } else { usize::MAX },
                 // SAFETY: only `ErasedEvent` calls this, with a pointer to an `E`.
                 is_cancelled: |event| E::__is_cancelled(unsafe { event.cast().as_ref() }),
                 // SAFETY: only `ErasedEvent` calls this, with a pointer to an `E` that it has borrowed exclusively.
@@ -137,7 +138,7 @@ impl EventType {
             traits: &[],
             name: type_name::<T>,
             cancellable: false,
-            flag_offset: None,
+            flag_offset: usize::MAX,
             is_cancelled: |_| false,
             cancel: |_| (),
         }
@@ -233,6 +234,11 @@ impl EventType {
     /// Whether events of this type can be cancelled.
     pub fn is_cancellable(&self) -> bool {
         self.cancellable
+    }
+
+    #[inline(always)]
+    pub(crate) fn has_plain_flag(&self) -> bool {
+        self.flag_offset != usize::MAX
     }
 
     /// This type and then its ancestors, each with its offset inside this one.

@@ -1,6 +1,6 @@
 //! The words of the public API: events, priorities, flow, failures and outcomes.
 
-mod canceller;
+mod causes;
 mod event;
 mod event_type;
 mod failure;
@@ -13,9 +13,8 @@ mod state;
 mod target;
 mod timing;
 mod trace;
-mod wide_pointer;
 
-pub(crate) use canceller::CancellerCells;
+pub(crate) use causes::CancellerCells;
 pub use event::{Cancellable, Event, NamedEvent, OwnedEvent, assert_flag_is_visible};
 pub(crate) use event_type::Key;
 pub use event_type::{EventType, Naming, Parent, TraitView};
@@ -28,9 +27,8 @@ pub use handler_info::{Details, HandlerInfo, ListenerId, Options, Stage};
 pub use outcome::Outcome;
 pub use position::Position;
 pub use priority::{Priority, UnknownPriority};
-pub use state::{AcceptsState, Lent, StateType, StatefulEvent, TakesState};
+pub use state::{AcceptsState, Lent, StateType, StatefulEvent, TakesState, WidePointer};
 pub use target::{Target, TargetField};
-pub(crate) use target::{TargetRef, TargetValue};
+pub(crate) use target::{TargetRef, TargetSearch, TargetValue};
 pub use timing::Timing;
 pub use trace::{Skip, Step, Trace};
-pub use wide_pointer::WidePointer;

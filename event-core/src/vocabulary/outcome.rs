@@ -5,7 +5,7 @@ use std::fmt;
 use std::mem::ManuallyDrop;
 
 use super::HandlerInfo;
-use super::canceller::Canceller;
+use super::causes::{CancellerCells, Causes};
 
 /// How a fire ended.
 #[derive(Clone)]
@@ -19,14 +19,6 @@ pub struct Outcome {
     causes: ManuallyDrop<Option<Causes>>,
 }
 
-/// Why a fire ended as it did.
-#[derive(Clone, Default)]
-struct Causes {
-    canceller: Option<Canceller>,
-    /// There is none without a canceller.
-    reason: Option<Cow<'static, str>>,
-}
-
 impl Outcome {
     #[inline(always)]
     pub(crate) const fn quiet(cancelled: bool) -> Self {
@@ -34,17 +26,27 @@ impl Outcome {
         Self { cancelled, stopped: false, refused: false, failures: 0, nested_failures: 0, causes }
     }
 
+    /// Says who has cancelled the event and why, or with `None` that it is no longer cancelled.
     #[inline(always)]
-    pub(crate) fn set_canceller(&mut self, canceller: Option<Canceller>, reason: Option<Cow<'static, str>>) {
-        match &mut *self.causes {
-            Some(causes) => (causes.canceller, causes.reason) = (canceller, reason),
-            None => self.causes = ManuallyDrop::new(Some(Causes { canceller, reason })),
-        }
+    pub(crate) fn set_canceller(
+        &mut self,
+        cells: &CancellerCells,
+        canceller: Option<&HandlerInfo>,
+        reason: Option<Cow<'static, str>>,
+    ) {
+        self.drop_causes();
+        self.cancelled = canceller.is_some();
+        self.causes = ManuallyDrop::new(canceller.map(|canceller| cells.causes(canceller, reason)));
     }
 
-    #[inline(never)]
+    #[inline(always)]
     fn drop_causes(&mut self) {
-        *self.causes = None;
+        #[inline(never)]
+        fn drop_elsewhere(_: Causes) {}
+
+        if let Some(causes) = self.causes.take() {
+            drop_elsewhere(causes);
+        }
     }
 
     /// Whether the event ended up cancelled. Always `false` for an event that cannot be cancelled.
@@ -82,21 +84,19 @@ impl Outcome {
     /// `None` if the event is not cancelled, or was fired cancelled and stayed so.
     #[inline]
     pub fn cancelled_by(&self) -> Option<&HandlerInfo> {
-        self.causes.as_ref()?.canceller.as_ref().map(Canceller::info)
+        self.causes.as_ref()?.canceller()
     }
 
     /// The reason that the [`cancelled_by`](Self::cancelled_by) handler gave.
     pub fn cancel_reason(&self) -> Option<&str> {
-        self.causes.as_ref()?.reason.as_deref()
+        self.causes.as_ref()?.details()?.reason.as_deref()
     }
 }
 
 impl Drop for Outcome {
     #[inline(always)]
     fn drop(&mut self) {
-        if self.causes.is_some() {
-            self.drop_causes();
-        }
+        self.drop_causes();
     }
 }
 

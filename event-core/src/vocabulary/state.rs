@@ -4,8 +4,7 @@
 
 use std::any::{Any, TypeId, type_name};
 use std::marker::PhantomData;
-
-use super::WidePointer;
+use std::mem::MaybeUninit;
 
 /// An event whose handlers may use the host's state. `#[event(state = World)]` implements it, also for its children.
 ///
@@ -87,5 +86,34 @@ impl<'a, S: ?Sized> Lent<'a, S> {
     #[inline(always)]
     pub(crate) fn new<T: ?Sized>(id: TypeId, state: *mut T) -> Self {
         Self { id, pointer: WidePointer::new(state), borrow: PhantomData }
+    }
+}
+
+/// The bits of a `*mut T`, for state or a trait object, which may be unsized. As two fields, they are passed in registers.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct WidePointer(MaybeUninit<*mut ()>, MaybeUninit<*mut ()>);
+
+// SAFETY: it is only bits. Whoever turns them into a reference answers for the thread that this happens on.
+unsafe impl Send for WidePointer {}
+// SAFETY: it is only bits, and never changes.
+unsafe impl Sync for WidePointer {}
+
+impl WidePointer {
+    /// Forgets the pointer's type.
+    #[expect(clippy::not_unsafe_ptr_arg_deref, reason = "the pointer is only stored")]
+    #[inline(always)]
+    pub fn new<T: ?Sized>(pointer: *mut T) -> Self {
+        const { assert!(size_of::<*mut T>() <= size_of::<Self>()) };
+        let mut wide = Self(MaybeUninit::uninit(), MaybeUninit::uninit());
+        // SAFETY: it fits, and is aligned as a pointer is.
+        unsafe { (&raw mut wide).cast::<*mut T>().write(pointer) };
+        wide
+    }
+
+    /// Where the `*mut T` is.
+    #[inline(always)]
+    pub(crate) fn address(&self) -> std::ptr::NonNull<u8> {
+        std::ptr::NonNull::from(self).cast()
     }
 }

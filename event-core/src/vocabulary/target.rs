@@ -2,14 +2,13 @@
 
 #![allow(unsafe_code)]
 
-use std::any::Any;
 use std::hash::{Hash, Hasher};
 use std::marker::PhantomData;
 use std::ptr::NonNull;
 use std::sync::Arc;
 
 use super::EventType;
-use crate::support::SeededHasher;
+use crate::support::{Index, SeededHasher};
 
 /// What a handler can listen to one of: a player's id, say.
 #[diagnostic::on_unimplemented(
@@ -38,13 +37,13 @@ impl TargetType {
             |a, b| unsafe { a.cast::<T>().as_ref() == b.cast::<T>().as_ref() };
         Self { identity: EventType::of_target::<T>(), equals }
     }
+}
 
-    #[inline]
-    fn hash<T: Target>(&self, value: &T, seed: u64) -> u64 {
-        let mut hasher = SeededHasher(seed ^ self.identity.key()[0]);
-        value.hash(&mut hasher);
-        hasher.finish()
-    }
+#[inline(always)]
+fn hash<T: Target>(value: &T, seed: u64) -> u64 {
+    let mut hasher = SeededHasher(seed);
+    value.hash(&mut hasher);
+    hasher.finish()
 }
 
 /// A borrowed target, with its hash.
@@ -57,60 +56,76 @@ pub(crate) struct TargetRef<'a> {
 
 impl TargetRef<'_> {
     /// It runs this side's `Eq`, so that a panic in it is the caller's own, and not that of some other library.
-    #[inline]
-    pub fn is(self, other: &TargetValue) -> bool {
+    #[inline(always)]
+    pub fn is(&self, other: &TargetValue) -> bool {
         // SAFETY: both values are alive and shared, and have just been found to be of one type.
-        self.ty.identity == other.ty.identity && unsafe { (self.ty.equals)(self.value, other.borrow().value) }
+        self.ty.identity == other.identity && unsafe { (self.ty.equals)(self.value, other.address) }
     }
 }
 
-/// An owned target, with its hash.
+/// An owned target.
+#[derive(Clone)]
 pub(crate) struct TargetValue {
-    hash: u64,
-    ty: TargetType,
-    value: Arc<dyn Any + Send + Sync>,
+    identity: &'static EventType,
+    /// That of what `_owner` holds.
+    address: NonNull<u8>,
+    _owner: Arc<dyn Send + Sync>,
 }
 
+// SAFETY: the address stands for a reference to the owner's value, which is `Sync`.
+unsafe impl Send for TargetValue {}
+// SAFETY: the address stands for a reference to the owner's value, which is `Sync`.
+unsafe impl Sync for TargetValue {}
+
 impl TargetValue {
-    /// `identity` is that of `T` on the bus whose `seed` this is.
-    pub fn new<T: Target>(value: Arc<T>, identity: &'static EventType, seed: u64) -> Self {
-        let ty = TargetType { identity, ..TargetType::of::<T>() };
-        Self { hash: ty.hash(&*value, seed), ty, value }
+    /// Gives `body` the target both ways. `identity` is that of `T` on the bus whose `seed` this is.
+    pub fn with<T: Target, R>(
+        value: &Arc<T>,
+        identity: &'static EventType,
+        seed: u64,
+        body: impl FnOnce(Self, &TargetRef<'_>) -> R,
+    ) -> R {
+        let (ty, address) = (&TargetType { identity, ..TargetType::of::<T>() }, NonNull::from(&**value).cast());
+        body(
+            Self { identity, address, _owner: Arc::clone(value) as _ },
+            &TargetRef { hash: hash(&**value, seed), ty, value: address },
+        )
     }
 
     pub fn identity(&self) -> &'static EventType {
-        self.ty.identity
+        self.identity
     }
+}
 
-    #[inline]
-    pub fn borrow(&self) -> TargetRef<'_> {
-        TargetRef { hash: self.hash, ty: &self.ty, value: NonNull::from(&*self.value).cast() }
-    }
+/// Whoever asks for the targets of an event.
+pub(crate) struct TargetSearch<'a> {
+    pub seed: u64,
+    /// With this, only the targets whose hashes it has are wanted.
+    pub index: Option<&'a Index>,
+    pub take: &'a mut dyn FnMut(&TargetRef<'_>),
 }
 
 /// Takes the targets that one field of an event gives.
 #[repr(C)]
-pub struct TargetSink<'a, T> {
+pub struct TargetSink<'a, 's, T> {
     ty: &'a TargetType,
-    seed: u64,
-    take: &'a mut dyn FnMut(TargetRef<'_>),
+    search: &'a mut TargetSearch<'s>,
     value: PhantomData<fn(T) -> T>,
 }
 
-impl<T: Target> TargetSink<'_, T> {
+impl<T: Target> TargetSink<'_, '_, T> {
     /// Says that the event has this target.
-    #[inline]
+    #[inline(always)]
     pub fn add(&mut self, target: &T) {
-        (self.take)(TargetRef {
-            hash: self.ty.hash(target, self.seed),
-            ty: self.ty,
-            value: NonNull::from(target).cast(),
-        });
+        let hash: u64 = hash(target, self.search.seed);
+        if self.search.index.is_none_or(|index| index.find(hash, hash as usize).is_some()) {
+            (self.search.take)(&TargetRef { hash, ty: self.ty, value: NonNull::from(target).cast() });
+        }
     }
 }
 
-/// Takes a readable event, and a `TargetSink`.
-type ErasedVisit = unsafe fn(NonNull<u8>, NonNull<u8>);
+/// Takes a readable event, and the sink for the type of the field's targets.
+type ErasedVisit = unsafe fn(NonNull<u8>, &mut TargetSink<'_, '_, ()>);
 
 /// A field marked `#[event(target)]`.
 #[derive(Clone, Copy)]
@@ -123,22 +138,21 @@ pub struct TargetField {
 
 impl TargetField {
     /// A field of `E`, whose targets `visit` gives: `capacity` of them at most.
-    pub const fn new<E, T: Target>(capacity: usize, visit: fn(&E, &mut TargetSink<'_, T>)) -> Self {
+    pub const fn new<E, T: Target>(capacity: usize, visit: fn(&E, &mut TargetSink<'_, '_, T>)) -> Self {
         // SAFETY: the two types differ only in what their thin pointers point at, so they are called alike.
-        let visit = unsafe { std::mem::transmute::<fn(&E, &mut TargetSink<'_, T>), ErasedVisit>(visit) };
+        let visit = unsafe { std::mem::transmute::<fn(&E, &mut TargetSink<'_, '_, T>), ErasedVisit>(visit) };
         Self { ty: TargetType::of::<T>(), capacity, visit }
     }
 
-    /// Gives `take` the field's targets.
+    /// Gives the search the field's targets.
     ///
     /// # Safety
     ///
     /// `event` points at a readable event of the type that the field was made for.
     #[inline(always)]
-    pub(crate) unsafe fn visit(&self, event: NonNull<u8>, seed: u64, take: &mut dyn FnMut(TargetRef<'_>)) {
-        let mut sink: TargetSink<'_, ()> = TargetSink { ty: &self.ty, seed, take, value: PhantomData };
+    pub(crate) unsafe fn visit(&self, event: NonNull<u8>, search: &mut TargetSearch<'_>) {
         // SAFETY: the caller vouches for the event. A sink is laid out alike for every `T`, and this one has the type
         // of the field's own.
-        unsafe { (self.visit)(event, NonNull::from(&mut sink).cast()) }
+        unsafe { (self.visit)(event, &mut TargetSink { ty: &self.ty, search, value: PhantomData }) }
     }
 }

@@ -1,13 +1,14 @@
-//! A turn of an async fire that may have to wait: for the listener's lock, for the handler's future, or for both.
+//! The turns of an async fire that may have to wait: for the listener's lock, for the handler's future, or for both.
 
 #![allow(unsafe_code)]
 
-use std::pin::Pin;
+use std::future::poll_fn;
+use std::pin::{Pin, pin};
 use std::task::{Context, Poll, ready};
 
-use super::progress::Ending;
+use super::progress::{Ending, Progress};
 use super::span::Span;
-use super::turn::Turn;
+use super::turn::{Pause, Turn, Turns};
 use crate::handler::{FutureBuffer, HandlerFuture, Placement};
 use crate::lists::marks;
 use crate::lock::{Proof, RevocableTicket, ThreadTie, Ticket};
@@ -15,35 +16,63 @@ use crate::support::{Escaped, catch, log};
 use crate::thread::Thread;
 use crate::vocabulary::{FailureKind, HandlerInfo, Reply, Skip};
 
+/// [`Turns::take_plain_turns`], which here include those of async handlers that need nothing but to be awaited.
+pub(super) async fn take_plain_turns<'a>(turns: &mut Turns<'_, 'a>, progress: &mut Progress<'a>) -> Option<Pause> {
+    let buffer: Pin<&mut FutureBuffer<128>> = pin!(FutureBuffer::new());
+    let mut begun: Option<HandlerFuture<'a>> = None;
+    let pause: Option<Pause> = poll_fn(|cx| {
+        Poll::Ready(turns.take_plain_turns(progress, |mut turn| {
+            if !turn.entry().has(marks::BARE_ASYNC) {
+                return Reply::Deferred;
+            }
+            // SAFETY: the handler has no lock. Its future is dropped here, or else it ends the loop and is awaited below,
+            // with the turn borrowed again. So it is the only one in the pinned buffer, and is dropped before that.
+            let mut future: HandlerFuture<'a> = unsafe { turn.start(buffer.placement()) };
+            match if future.is_send { future.poll(cx) } else { Poll::Pending } {
+                Poll::Ready(reply) => turn.frame().noting_requests(reply),
+                Poll::Pending => {
+                    begun = Some(future);
+                    Reply::Deferred
+                }
+            }
+        }))
+    })
+    .await;
+    let Some(future) = begun else { return pause };
+    let mut call: AsyncCall<'_, 'a> = AsyncCall::new(turns.peek());
+    (call.is_just_polled, call.future) = (future.is_send, Some(future));
+    Some(Pause::Replied(call.await.unwrap_or(Reply::Filtered)))
+}
+
 /// A turn under way, whose filters have agreed. Once it is ready, it has let go of the event and the listener.
-pub(super) struct AsyncCall<'t, 'a: 't> {
+pub(super) struct AsyncCall<'t, 'a> {
     turn: Turn<'t, 'a>,
     /// Made once the lock is held, and dropped before that is let go.
-    future: Option<HandlerFuture<'t>>,
+    future: Option<HandlerFuture<'a>>,
     /// Where the future has to stay, if it is not `Send`.
     tie: Option<Box<ThreadTie>>,
     ticket: Option<Ticket>,
     /// Where the ticket is while the call is suspended inside a tied future.
     revocable: Option<RevocableTicket>,
+    /// Whether the future was polled before this took it over, in the same poll of the fire.
+    is_just_polled: bool,
     has_ended: bool,
     span: Span,
     #[cfg(feature = "tokio")]
     timer: Option<Pin<Box<tokio::time::Sleep>>>,
-    buffer: FutureBuffer<128>,
 }
 
 impl Future for AsyncCall<'_, '_> {
     type Output = Ending;
 
-    #[inline]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Ending> {
-        // SAFETY: only the buffer has to stay in its place, and no method moves it.
-        let this: &mut Self = unsafe { self.get_unchecked_mut() };
+        let this: &mut Self = self.get_mut();
         assert!(!std::mem::replace(&mut this.has_ended, true), "a handler's call was polled after it ended");
         if !this.may_go_on() {
             return Poll::Ready(Ok(Reply::failed(FailureKind::WrongThread)));
         }
-        let progress: Result<Poll<Ending>, String> = catch(|| this.poll_in_time(cx));
+        let progress: Result<Poll<Ending>, String> =
+            if std::mem::take(&mut this.is_just_polled) { Ok(Poll::Pending) } else { catch(|| this.poll_in_time(cx)) };
         this.turn.frame().grant_removal(this.info());
         let ending: Ending = match progress {
             Ok(Poll::Ready(ending)) => ending,
@@ -56,7 +85,6 @@ impl Future for AsyncCall<'_, '_> {
 
 impl<'t, 'a> AsyncCall<'t, 'a> {
     /// The turn of a sync or an async handler.
-    #[inline(always)]
     pub fn new(turn: Turn<'t, 'a>) -> Self {
         let lock = turn.entry().handler().body().lock();
         Self {
@@ -64,16 +92,15 @@ impl<'t, 'a> AsyncCall<'t, 'a> {
             tie: None,
             ticket: lock.map(|(lock, mode)| Thread::with(|thread| Ticket::new(&thread.locks, lock, *mode))),
             revocable: None,
+            is_just_polled: false,
             has_ended: false,
             span: Span::handler(turn.entry().info()),
             #[cfg(feature = "tokio")]
             timer: None,
-            buffer: FutureBuffer::new(),
             turn,
         }
     }
 
-    #[inline(always)]
     fn info(&self) -> &'a HandlerInfo {
         self.turn.entry().info()
     }
@@ -87,7 +114,6 @@ impl<'t, 'a> AsyncCall<'t, 'a> {
 
     /// Whether the future may be touched here and now. If not, it is leaked, and every lock is let go. Only a
     /// future that is tied or has a lock comes to that, and those are boxed.
-    #[inline(always)]
     fn may_go_on(&mut self) -> bool {
         (self.revocable.is_none() && self.tie.is_none()) || self.reclaim_or_abandon()
     }
@@ -111,7 +137,6 @@ impl<'t, 'a> AsyncCall<'t, 'a> {
     }
 
     /// Drops the future and then the lock. The error is the message of a panic.
-    #[inline(always)]
     fn let_go(&mut self) -> Result<(), String> {
         let (future, mut ticket) = (self.future.take(), self.ticket.take());
         self.tie = None;
@@ -119,7 +144,6 @@ impl<'t, 'a> AsyncCall<'t, 'a> {
         catch(|| holding(ticket.as_mut().filter(|_| future.is_some()), |_| drop(future)))
     }
 
-    #[inline(always)]
     fn poll_in_time(&mut self, cx: &mut Context<'_>) -> Poll<Ending> {
         #[cfg(feature = "tokio")]
         if let Some(limit) = self.info().options().timeout {
@@ -135,7 +159,6 @@ impl<'t, 'a> AsyncCall<'t, 'a> {
         self.poll_handler(cx)
     }
 
-    #[inline(always)]
     fn poll_handler(&mut self, cx: &mut Context<'_>) -> Poll<Ending> {
         if let Some(ticket) = &mut self.ticket
             && let Err(kind) = ready!(Thread::with(|thread| ticket.poll(&thread.locks, cx.waker())))
@@ -143,16 +166,15 @@ impl<'t, 'a> AsyncCall<'t, 'a> {
             return Poll::Ready(Ok(Reply::failed(kind)));
         }
         let _span = self.span.clone().entered();
-        let Self { turn, future, tie, ticket, buffer, .. } = self;
+        let Self { turn, future, tie, ticket, .. } = self;
         if future.is_none() && turn.entry().has(marks::REMOVED) {
             return Poll::Ready(Err(Skip::Unregistered));
         }
         let poll = |proof: Option<Proof<'_>>| {
             if future.is_none() && turn.entry().info().signature().is_async {
-                // SAFETY: the call is pinned, makes one future, and drops that before the buffer and the ticket, which
-                // holds the lock if there is one. A future that may have to be leaked does not get the buffer.
-                *future =
-                    Some(unsafe { turn.start(if proof.is_none() { buffer.placement() } else { Placement::HEAP }) });
+                // SAFETY: the call has the turn for as long as it has the future. It drops that before the ticket, which
+                // holds the lock if there is one.
+                *future = Some(unsafe { turn.start(Placement::HEAP) });
             }
             match future {
                 None => Poll::Ready(turn.call_body(proof)),
@@ -186,7 +208,6 @@ fn holding<R>(ticket: Option<&mut Ticket>, body: impl FnOnce(Option<Proof<'_>>) 
 }
 
 impl Drop for AsyncCall<'_, '_> {
-    #[inline(always)]
     fn drop(&mut self) {
         if self.future.is_some() || self.revocable.is_some() {
             self.drop_midway();

@@ -6,14 +6,15 @@ use std::future::poll_fn;
 use std::pin::{Pin, pin};
 use std::task::Poll;
 
-use super::async_call::AsyncCall;
-use super::progress::{Ending, Progress};
+use super::async_call::{self, AsyncCall};
+use super::progress::{Ending, Progress, heeded_at_start};
 use super::span::Span;
 use super::steps;
-use super::turn::{Pause, Turn, Turns};
+use super::turn::{Turn, Turns};
 use super::watch::Watch;
 use crate::dispatch::{Dispatcher, ErasedEvent, FireOptions, Frame};
-use crate::lists::{Entry, Lists, marks};
+use crate::lists::marks::{self, Marks};
+use crate::lists::{Entry, Lists, Merge, RoomForLists};
 use crate::thread::{Nesting, Thread};
 use crate::vocabulary::{Outcome, Priority, Reply, Trace};
 
@@ -30,43 +31,39 @@ pub(crate) async fn fire_async(
     let mut walk = pin!(walk(&frame, event, trace));
     poll_fn(|cx| {
         let _span = span.clone().entered();
-        Thread::with(|thread| {
-            thread.fires.with(nesting.clone(), |on_chain| {
-                let progress: Poll<Outcome> = walk.as_mut().poll(cx);
-                nesting = on_chain.clone();
-                progress
-            })
+        Thread::with_fire(nesting.clone(), |_, on_chain, _| {
+            let progress: Poll<Outcome> = walk.as_mut().poll(cx);
+            nesting = on_chain.clone();
+            progress
         })
     })
     .await
 }
 
 async fn walk(frame: &Frame<'_>, event: ErasedEvent<'_>, trace: Option<&mut Trace>) -> Outcome {
-    let (mut outcome, mut lists) = (Outcome::quiet(event.is_cancelled()), Lists::new());
-    let own_route = frame.dispatcher().own_route(event.ty());
-    let admitted = Thread::with(|thread| steps::admit(thread, true, frame, &event, own_route, &mut lists));
-    lists.unbind_from_thread();
+    let (mut outcome, mut room) = (Outcome::quiet(event.is_cancelled()), RoomForLists::new());
+    let heeded: Marks = heeded_at_start(event.ty(), outcome.cancelled, frame.options(), trace.is_some());
     {
-        let mut progress: Progress<'_> = Progress::new(frame, &mut outcome, trace);
-        let mut turns: Turns<'_> = Turns::new(event, frame);
-        progress.heeded |= marks::CONCURRENT;
-        match admitted {
-            Ok(()) => turns.start(&lists, &mut progress.heeded),
-            Err(why) => progress.refuse(turns.event(), why),
-        }
-        loop {
-            let reply: Option<Reply> = match turns.take_plain_turns(&mut progress) {
-                Pause::Finished => break,
-                Pause::Marked => None,
-                Pause::Replied(reply) => Some(reply),
-            };
+        let mut progress: Progress<'_> = Progress::new(frame, heeded | marks::CONCURRENT, &mut outcome, trace);
+        let mut lists: Lists<'_> = match steps::admit(frame.dispatcher(), &progress, &event, &mut room) {
+            Ok(lists) => lists,
+            Err(why) => {
+                progress.refuse(event, why);
+                return outcome;
+            }
+        };
+        lists.unbind_from_thread();
+        let mut merge: Merge<'_> = Merge::new();
+        let mut turns: Turns<'_, '_> =
+            Turns::of_lists(event, lists.main(), lists.of_targets(), &mut progress, &mut merge);
+        while let Some(pause) = async_call::take_plain_turns(&mut turns, &mut progress).await {
             let Some(entry) = turns.due(progress.heeded) else { break };
             if entry.has(marks::CONCURRENT) {
                 run_group(&mut turns, &mut progress, entry).await;
                 continue;
             }
             let (watch, mut turn) = (Watch::start(&progress), turns.take());
-            let mut ending: Ending = steps::begin(&mut turn, &mut progress, reply, put_off);
+            let mut ending: Ending = steps::begin(&mut turn, &mut progress, pause.into_reply(), put_off);
             if matches!(ending, Ok(Reply::Deferred)) {
                 ending = AsyncCall::new(turn).await;
             }
@@ -88,7 +85,7 @@ fn group_of(entry: &Entry) -> (bool, Option<&str>) {
 }
 
 /// Runs `first`, which is due, together with the others of its group.
-async fn run_group<'a>(turns: &mut Turns<'a>, progress: &mut Progress<'a>, first: &'a Entry) {
+async fn run_group<'a>(turns: &mut Turns<'_, 'a>, progress: &mut Progress<'a>, first: &'a Entry) {
     // A member that has failed and denies the action, to be heeded once no member reads the event.
     let mut denier: Option<&Entry> = None;
     let mut end = |progress: &mut Progress<'a>, entry: &'a Entry, watch: Option<Watch>, ending: Ending| {
@@ -98,17 +95,17 @@ async fn run_group<'a>(turns: &mut Turns<'a>, progress: &mut Progress<'a>, first
             }
         });
     };
-    let mut calls: Vec<(&Entry, Option<Watch>, Pin<Box<AsyncCall<'_, 'a>>>)> = Vec::new();
+    let mut calls: Vec<(&Entry, Option<Watch>, AsyncCall<'_, 'a>)> = Vec::new();
     for mut turn in turns.take_group(progress.heeded, |entry| group_of(entry) == group_of(first)) {
         let (entry, watch) = (turn.entry(), Watch::start(progress));
         match steps::begin(&mut turn, progress, None, put_off) {
-            Ok(Reply::Deferred) => calls.push((entry, watch, Box::pin(AsyncCall::new(turn)))),
+            Ok(Reply::Deferred) => calls.push((entry, watch, AsyncCall::new(turn))),
             ending => end(progress, entry, watch, ending),
         }
     }
     poll_fn(|cx| {
         calls.retain_mut(|(entry, watch, call)| {
-            let Poll::Ready(ending) = call.as_mut().poll(cx) else { return true };
+            let Poll::Ready(ending) = Pin::new(call).poll(cx) else { return true };
             end(progress, entry, watch.take(), ending);
             false
         });

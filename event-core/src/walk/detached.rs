@@ -57,7 +57,7 @@ impl DetachedCall {
                 frame.report(Some(handler.info()), *kind);
             }
         };
-        Thread::with(|thread| thread.fires.with(Nesting::new(self.dispatcher.address()), |_| call(thread)));
+        Thread::with_fire(Nesting::new(self.dispatcher.address()), |thread, _, _| call(thread));
     }
 }
 

@@ -11,5 +11,5 @@ mod turn;
 mod watch;
 
 pub(crate) use async_fire::fire_async;
-pub(crate) use span::spans_may_be_wanted;
+pub(crate) use progress::heeded_at_start;
 pub(crate) use sync_fire::fire;

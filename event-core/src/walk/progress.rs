@@ -3,24 +3,40 @@
 use std::borrow::Cow;
 
 use super::span;
-use crate::dispatch::{ErasedEvent, Frame};
+use crate::dispatch::{ErasedEvent, FireOptions, Frame};
 use crate::lists::Entry;
 use crate::lists::marks::{self, Marks};
+use crate::support::seldom;
 use crate::thread::Thread;
-use crate::vocabulary::{FailureKind, HandlerInfo, Outcome, Reply, Skip, Stage, Trace};
+use crate::vocabulary::{EventType, FailureKind, HandlerInfo, Outcome, Reply, Skip, Stage, Trace};
 
 /// How a turn ended: with the handler's reply, or with why it was skipped.
 pub(super) type Ending = Result<Reply, Skip>;
+
+/// Why a fire is refused.
+pub(super) enum NotAdmitted {
+    TooDeep,
+    LacksState,
+    NoOrder,
+}
 
 /// How a fire stands.
 pub(super) struct Progress<'a> {
     pub frame: &'a Frame<'a>,
     /// The marks that matter now. They also say how the fire last saw the cancelled flag.
     pub heeded: Marks,
-    /// The handler that last changed the flag, until the outcome has been told of that.
-    pub changed_flag: Option<&'a Entry>,
     outcome: &'a mut Outcome,
     pub trace: Option<&'a mut Trace>,
+}
+
+/// The marks that a fire heeds for its own reasons. Most of this is known where it is called, and so costs nothing.
+#[inline(always)]
+pub(crate) fn heeded_at_start(event: &EventType, cancelled: bool, options: &FireOptions<'_>, is_traced: bool) -> Marks {
+    marks::when(cancelled, marks::IGNORES_CANCELLED)
+        | marks::when(options.channel.is_some(), marks::IN_CHANNEL)
+        | marks::when(is_traced || span::spans_may_be_wanted(), marks::WATCHED)
+        | marks::when(event.cancellable && !event.has_plain_flag(), marks::ASKS_FOR_FLAG)
+        | marks::when(event.state.is_some() && options.state.is_none(), marks::LACKS_STATE)
 }
 
 fn is_reached(handler: &HandlerInfo, channel: &str) -> bool {
@@ -29,15 +45,10 @@ fn is_reached(handler: &HandlerInfo, channel: &str) -> bool {
 }
 
 impl<'a> Progress<'a> {
-    /// `outcome` is a quiet one, with the flag that the event came with.
+    /// `outcome` is a quiet one with the flag that the event came with, and `heeded` is from [`heeded_at_start`].
     #[inline(always)]
-    pub fn new(frame: &'a Frame<'a>, outcome: &'a mut Outcome, trace: Option<&'a mut Trace>) -> Self {
-        let heeded: Marks = frame.dispatcher().heeded()
-            | marks::when(outcome.cancelled, marks::IGNORES_CANCELLED)
-            | marks::when(frame.options().channel.is_some(), marks::IN_CHANNEL)
-            | marks::when(trace.is_some() | span::spans_may_be_wanted(), marks::WATCHED)
-            | marks::when(frame.event().cancellable & frame.event().flag_offset.is_none(), marks::ASKS_FOR_FLAG);
-        Self { frame, heeded, changed_flag: None, outcome, trace }
+    pub fn new(frame: &'a Frame<'a>, heeded: Marks, outcome: &'a mut Outcome, trace: Option<&'a mut Trace>) -> Self {
+        Self { frame, heeded: heeded | frame.dispatcher().heeded(), outcome, trace }
     }
 
     /// The flag as the fire last saw it.
@@ -48,10 +59,18 @@ impl<'a> Progress<'a> {
 
     /// Reports that the fire cannot begin, and denies the action.
     #[cold]
-    pub fn refuse(&mut self, event: &mut ErasedEvent<'_>, why: FailureKind) {
+    #[inline(never)]
+    pub fn refuse(mut self, mut event: ErasedEvent<'_>, why: NotAdmitted) {
+        let kind: FailureKind = match why {
+            NotAdmitted::TooDeep => FailureKind::TooDeep(self.frame.dispatcher().max_depth()),
+            NotAdmitted::LacksState => FailureKind::NeedsState(event.ty().state_name().unwrap_or_default()),
+            NotAdmitted::NoOrder => FailureKind::NoOrder,
+        };
         event.cancel();
-        (self.outcome.refused, self.outcome.cancelled) = (true, event.is_cancelled());
-        self.count_failure(None, why);
+        self.outcome.refused = true;
+        self.count_failure(None, kind);
+        self.outcome(Thread::with(Thread::nested_failures));
+        look_once_more(event, self.outcome, self.trace);
     }
 
     /// Why the handler is not to run, leaving its filters aside.
@@ -97,12 +116,12 @@ impl<'a> Progress<'a> {
     /// Cancels the event if `deny` says so, credits the handler with what has happened to the flag, and grants what it
     /// has asked for.
     #[inline]
-    pub fn credit(&mut self, entry: &'a Entry, event: &mut ErasedEvent<'_>, deny: bool) {
+    pub fn credit(&mut self, entry: &Entry, mut event: ErasedEvent<'_>, deny: bool) {
         if deny {
             event.cancel();
         }
         if event.is_cancelled() != self.is_cancelled() {
-            (self.heeded, self.changed_flag) = (self.heeded ^ marks::IGNORES_CANCELLED, Some(entry));
+            self.note_changed_flag(entry);
         }
         self.frame.grant_removal(entry.info());
         if let Some(reason) = self.frame.take_reason() {
@@ -110,31 +129,34 @@ impl<'a> Progress<'a> {
         }
     }
 
-    fn keep_reason(&mut self, entry: &'a Entry, reason: Cow<'static, str>) {
+    fn keep_reason(&mut self, entry: &Entry, reason: Cow<'static, str>) {
         let handler: &HandlerInfo = entry.info();
         let may_cancel: bool =
             (handler.has_a_say() && !handler.is_read_only()) || self.frame.dispatcher().denies_on_failure(handler);
         if self.is_cancelled() && may_cancel {
-            self.changed_flag = None;
-            self.name_canceller(entry, Some(reason));
+            Thread::with(|thread| self.outcome.set_canceller(&thread.cancellers, Some(handler), Some(reason)));
         }
     }
 
+    /// Takes in that this handler has cancelled the event, or un-cancelled it.
     #[inline(always)]
-    fn name_canceller(&mut self, entry: &Entry, reason: Option<Cow<'static, str>>) {
-        self.outcome.cancelled = self.is_cancelled();
-        let lend = || Thread::with(|thread| thread.cancellers.lend(entry.info()));
-        self.outcome.set_canceller(self.outcome.cancelled.then(lend), reason);
+    pub fn note_changed_flag(&mut self, entry: &Entry) {
+        #[inline(never)]
+        fn tell(outcome: &mut Outcome, entry: &Entry) {
+            let canceller: Option<&HandlerInfo> = (!outcome.cancelled).then(|| entry.info());
+            Thread::with(|thread| outcome.set_canceller(&thread.cancellers, canceller, None));
+        }
+
+        self.heeded ^= marks::IGNORES_CANCELLED;
+        tell(self.outcome, entry);
     }
 
     /// The outcome so far.
     #[inline(always)]
     pub fn outcome(&mut self, nested_failures: u32) -> &Outcome {
-        if let Some(entry) = self.changed_flag.take() {
-            self.name_canceller(entry, None);
-        }
         // A needless store would stall the caller's wider load of it.
         if nested_failures > 0 {
+            seldom();
             self.outcome.nested_failures = nested_failures;
         }
         self.outcome
@@ -142,19 +164,20 @@ impl<'a> Progress<'a> {
 
     /// Completes the outcome, and the trace if there is one.
     #[inline(always)]
-    pub fn finish(&mut self, event: &ErasedEvent<'_>, nested_failures: u32) {
+    pub fn finish(&mut self, event: ErasedEvent<'_>, nested_failures: u32) {
         self.outcome(nested_failures);
         if self.heeded & (marks::ASKS_FOR_FLAG | marks::WATCHED) != 0 {
-            self.look_once_more(event);
+            seldom();
+            look_once_more(event, self.outcome, self.trace.take());
         }
     }
+}
 
-    #[inline(never)]
-    fn look_once_more(&mut self, event: &ErasedEvent<'_>) {
-        // A hand-written flag may have changed without a handler.
-        self.outcome.cancelled = event.is_cancelled();
-        if let Some(trace) = &mut self.trace {
-            trace.outcome = self.outcome.clone();
-        }
+#[inline(never)]
+fn look_once_more(event: ErasedEvent<'_>, outcome: &mut Outcome, trace: Option<&mut Trace>) {
+    // A hand-written flag may have changed without a handler.
+    outcome.cancelled = event.is_cancelled();
+    if let Some(trace) = trace {
+        trace.outcome = outcome.clone();
     }
 }

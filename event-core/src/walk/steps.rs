@@ -1,37 +1,43 @@
 //! The steps that a sync and an async fire have in common: being admitted, and beginning and ending a turn.
 
 use super::detached;
-use super::progress::{Ending, Progress};
+use super::progress::{Ending, NotAdmitted, Progress};
 use super::span::Span;
 use super::turn::{Turn, Turns};
 use super::watch::Watch;
-use crate::dispatch::{Dispatcher, ErasedEvent, Frame};
-use crate::lists::{Entry, Lists, Route};
-use crate::support::catch;
+use crate::dispatch::{Dispatcher, ErasedEvent};
+use crate::lists::marks;
+use crate::lists::{Entry, Lists, RoomForLists};
+use crate::support::{catch, seldom};
 use crate::thread::Thread;
-use crate::vocabulary::{FailureKind, Reply, Signature};
+use crate::vocabulary::{Reply, Signature};
 
-/// Fills the empty `lists` with those of the thread's innermost fire, or says why that is refused.
+/// Why the thread's innermost fire is refused whatever its lists are, if it is.
+#[inline(always)]
+pub(super) fn objection(thread: &Thread, is_nested: bool, progress: &Progress<'_>) -> Option<NotAdmitted> {
+    let dispatcher: &Dispatcher = progress.frame.dispatcher();
+    if is_nested {
+        seldom();
+        if !thread.may_nest(dispatcher.address(), dispatcher.max_depth()) {
+            return Some(NotAdmitted::TooDeep);
+        }
+    }
+    (progress.heeded & marks::LACKS_STATE != 0).then_some(NotAdmitted::LacksState)
+}
+
+/// The lists of the thread's innermost fire, or why that is refused.
 #[inline(always)]
 pub(super) fn admit<'a>(
-    thread: &Thread,
-    is_nested: bool,
-    frame: &Frame<'a>,
+    dispatcher: &'a Dispatcher,
+    progress: &Progress<'_>,
     event: &ErasedEvent<'_>,
-    own_route: Option<&'a Route>,
-    lists: &mut Lists<'a>,
-) -> Result<(), FailureKind> {
-    let dispatcher: &Dispatcher = frame.dispatcher();
-    thread.prepare();
-    if is_nested && !thread.may_nest(dispatcher.address(), dispatcher.max_depth()) {
-        Err(FailureKind::TooDeep(dispatcher.max_depth()))
-    } else if event.ty().state.is_some() & frame.options().state.is_none() {
-        Err(FailureKind::NeedsState(event.ty().state_name().unwrap_or_default()))
-    } else if dispatcher.find_lists(thread, event, own_route, lists) {
-        Ok(())
-    } else {
-        Err(FailureKind::NoOrder)
-    }
+    room: &'a mut RoomForLists,
+) -> Result<Lists<'a>, NotAdmitted> {
+    Thread::with(|thread| {
+        thread.prepare();
+        objection(thread, true, progress).map_or(Ok(()), Err)?;
+        dispatcher.find_lists(thread, event, room).ok_or(NotAdmitted::NoOrder)
+    })
 }
 
 /// Takes a turn as far as that needs no waiting, or the rest of one that has given `reply`. If the handler is async or
@@ -64,7 +70,7 @@ pub(super) fn begin<'t, 'a>(
 /// Takes in how a turn ended, when nothing else is looking at the event.
 #[inline]
 pub(super) fn end<'a>(
-    turns: &mut Turns<'a>,
+    turns: &mut Turns<'_, 'a>,
     progress: &mut Progress<'a>,
     entry: &'a Entry,
     watch: Option<Watch>,

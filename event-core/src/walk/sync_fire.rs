@@ -6,59 +6,97 @@ use super::steps;
 use super::turn::{Pause, Turn, Turns};
 use super::watch::Watch;
 use crate::dispatch::{Dispatcher, ErasedEvent, FireOptions, Frame};
-use crate::lists::{Entry, Lists, Route, marks};
+use crate::lists::marks::{self, Marks};
+use crate::lists::{Entry, List, Lists, Merge, RoomForLists, Route};
+use crate::support::seldom;
 use crate::thread::{Nesting, Thread};
 use crate::vocabulary::{FailureKind, Outcome, Reply, Skip, Trace};
 
 /// Fires an event. `outcome` is a quiet one with the event's flag, and `own_route` saves a lookup if it is known.
+///
+/// This goes as far as the fire is plain, which most are to their end. What it hands the rest to takes its arguments by
+/// value, so that a plain fire stays in registers.
 #[inline(always)]
 pub(crate) fn fire(
     dispatcher: &Dispatcher,
     own_route: Option<&Route>,
     event: ErasedEvent<'_>,
     options: &FireOptions<'_>,
+    heeded: Marks,
     outcome: &mut Outcome,
     trace: Option<&mut Trace>,
 ) {
-    let frame: Frame<'_> = Frame::new(dispatcher, event.ty(), options);
     let _span = Span::fire(event.ty()).entered();
-    Thread::with(
+    Thread::with_fire(
+        Nesting::new(dispatcher.address()),
         #[inline(always)]
-        |thread| {
-            let is_nested: bool = !thread.fires.is_empty();
-            thread.fires.with(
-                Nesting::new(dispatcher.address()),
-                #[inline(always)]
-                |nesting| {
-                    let mut lists: Lists<'_> = Lists::new();
-                    let admitted = steps::admit(thread, is_nested, &frame, &event, own_route, &mut lists);
-                    let mut progress: Progress<'_> = Progress::new(&frame, outcome, trace);
-                    let mut turns: Turns<'_> = Turns::new(event, &frame);
-                    match admitted {
-                        Ok(()) => turns.start(&lists, &mut progress.heeded),
-                        Err(why) => progress.refuse(turns.event(), why),
-                    }
-                    loop {
-                        match turns.take_plain_turns(&mut progress) {
-                            Pause::Finished => break,
-                            Pause::Marked => take_turn(&mut turns, &mut progress, None),
-                            Pause::Replied(reply) => take_turn(&mut turns, &mut progress, Some(reply)),
-                        }
-                    }
-                    progress.finish(turns.event(), nesting.failures.get());
-                },
-            );
+        move |thread, nesting, is_nested| {
+            let frame: Frame<'_> = Frame::new(dispatcher, event.ty(), options);
+            let mut progress: Progress<'_> = Progress::new(&frame, heeded, outcome, trace);
+            let Some(route) = own_route.filter(|_| steps::objection(thread, is_nested, &progress).is_none()) else {
+                seldom();
+                return walk_from_admission(event, progress);
+            };
+            let mut room = RoomForLists::new();
+            let Ok(lists) = Lists::try_of(&route.lists, &thread.hazards, event.targets(), &mut room) else {
+                seldom();
+                return walk_from_admission(event, progress);
+            };
+            if let (Some(list), []) = (lists.main(), lists.of_targets()) {
+                let mut turns: Turns<'_, '_> = Turns::of_list(event, list, &mut progress);
+                if let Some(pause) = turns.take_plain_turns(&mut progress, |_| Reply::Deferred) {
+                    seldom();
+                    return walk_on(&mut { turns }, &mut { progress }, pause);
+                }
+                progress.finish(turns.event(), nesting.failures.get());
+                lists.into_room();
+                // No handler has given a reason, so these own nothing, which would otherwise be found out at run time.
+                std::mem::forget(frame);
+                std::mem::forget(room);
+            } else {
+                seldom();
+                walk_lists(event, lists.main(), lists.of_targets(), &mut { progress });
+                lists.into_room();
+            }
         },
     );
 }
 
-/// Takes the turn that is due by all the rules, or the rest of it if it has given `reply`.
 #[inline(never)]
-fn take_turn<'a>(turns: &mut Turns<'a>, progress: &mut Progress<'a>, reply: Option<Reply>) {
-    let Some(entry): Option<&Entry> = turns.due(progress.heeded) else { return };
-    let watch: Option<Watch> = Watch::start(progress);
-    let ending: Ending = steps::begin(&mut turns.take(), progress, reply, block);
-    steps::end(turns, progress, entry, watch, ending);
+fn walk_from_admission<'a>(event: ErasedEvent<'a>, progress: Progress<'a>) {
+    let mut room = RoomForLists::new();
+    match steps::admit(progress.frame.dispatcher(), &progress, &event, &mut room) {
+        Ok(lists) => walk_lists(event, lists.main(), lists.of_targets(), &mut { progress }),
+        Err(why) => progress.refuse(event, why),
+    }
+}
+
+#[inline(never)]
+fn walk_lists<'a>(
+    event: ErasedEvent<'a>,
+    main: Option<&'a List>,
+    of_targets: &[&'a List],
+    progress: &mut Progress<'a>,
+) {
+    let mut merge: Merge<'a> = Merge::new();
+    let mut turns: Turns<'_, 'a> = Turns::of_lists(event, main, of_targets, progress, &mut merge);
+    match turns.take_plain_turns(progress, |_| Reply::Deferred) {
+        None => progress.finish(turns.event(), Thread::with(Thread::nested_failures)),
+        Some(pause) => walk_on(&mut { turns }, progress, pause),
+    }
+}
+
+/// Takes all turns that are left, by all the rules.
+#[inline(never)]
+fn walk_on<'a>(turns: &mut Turns<'_, 'a>, progress: &mut Progress<'a>, mut pause: Pause) {
+    while let Some(entry) = turns.due(progress.heeded) {
+        let watch: Option<Watch> = Watch::start(progress);
+        let ending: Ending = steps::begin(&mut turns.take(), progress, pause.into_reply(), block);
+        steps::end(turns, progress, entry, watch, ending);
+        let Some(next) = turns.take_plain_turns(progress, |_| Reply::Deferred) else { break };
+        pause = next;
+    }
+    progress.finish(turns.event(), Thread::with(Thread::nested_failures));
 }
 
 /// A sync fire blocks for a lock, but cannot wait for a future.

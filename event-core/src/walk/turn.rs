@@ -8,23 +8,26 @@
 use std::marker::PhantomData;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::ptr::NonNull;
+use std::slice;
 use std::sync::Arc;
 
 use super::progress::Progress;
 use crate::dispatch::{ErasedEvent, Frame};
 use crate::handler::{Body, EventCopy, Handler, HandlerFuture, Placement, Pointer};
 use crate::lists::marks::{self, Marks};
-use crate::lists::{Entry, List, Lists, Merge};
+use crate::lists::{Entry, List, Merge};
 use crate::lock::Proof;
 use crate::support::{panic_message, seldom};
 use crate::vocabulary::{Outcome, Reply, WidePointer};
 
 /// The turns that are left of a fire.
-pub(super) struct Turns<'a> {
-    /// Entries that follow each other. The first is due.
-    run: &'a [Entry],
+pub(super) struct Turns<'m, 'a> {
+    /// The entry whose turn is due, if that has been taken out of the run.
+    due: Option<&'a Entry>,
+    /// Entries that follow each other.
+    run: slice::Iter<'a, Entry>,
     /// Where the runs after it come from, if there are several lists.
-    merge: Option<Merge<'a>>,
+    merge: Option<&'m mut Merge<'a>>,
     event: ErasedEvent<'a>,
     /// The event that the lists are for, which lies inside the fired one.
     list_event: Pointer,
@@ -33,58 +36,85 @@ pub(super) struct Turns<'a> {
 
 /// Why [`Turns::take_plain_turns`] stopped.
 pub(super) enum Pause {
-    /// No turn is left.
-    Finished,
     /// The turn that is due has marks, and has not been begun.
     Marked,
     /// The turn that is due has been begun, and this is its reply.
     Replied(Reply),
 }
 
-impl<'a> Turns<'a> {
-    /// There are none until [`start`](Self::start). `frame` is that of the event's fire.
-    #[inline(always)]
-    pub fn new(event: ErasedEvent<'a>, frame: &'a Frame<'a>) -> Self {
-        Self { run: &[], merge: None, list_event: event.address(), event, frame }
+impl Pause {
+    #[inline]
+    pub fn into_reply(self) -> Option<Reply> {
+        if let Self::Replied(reply) = self { Some(reply) } else { None }
     }
+}
 
-    /// Takes up the lists, and has `heeded` leave out the `exact` handlers if they are an ancestor's.
+impl<'m, 'a> Turns<'m, 'a> {
+    /// The turns of one list. If that is an ancestor's, this has `progress` leave out its `exact` handlers.
     #[inline(always)]
-    pub fn start(&mut self, lists: &'a Lists<'_>, heeded: &mut Marks) {
-        let Some(first) = lists.main().or_else(|| lists.of_targets().first().copied()) else { return };
-        if !first.is_for(self.event.ty()) {
+    pub fn of_list(event: ErasedEvent<'a>, list: &'a List, progress: &mut Progress<'a>) -> Self {
+        let mut list_event: Pointer = event.address();
+        if !list.is_for(event.ty()) {
+            seldom();
             // SAFETY: the offset is that of an ancestor inside the fired event.
-            self.list_event = unsafe { self.event.address().add(first.offset_in(self.event.ty())) };
-            *heeded |= marks::EXACT;
+            list_event = unsafe { list_event.add(list.offset_in(event.ty())) };
+            progress.heeded |= marks::EXACT;
         }
-        self.run = first.entries();
-        if lists.of_targets().len() > usize::from(lists.main().is_none()) {
-            self.start_merge(lists, first, *heeded & marks::EXACT);
-        }
+        Self { due: None, run: list.entries().iter(), merge: None, event, list_event, frame: progress.frame }
     }
 
-    #[inline(never)]
-    fn start_merge(&mut self, lists: &'a Lists<'_>, first: &List, unreached: Marks) {
-        assert!(lists.of_targets().iter().all(|list| list.is_for_same_event_as(first)));
-        let merge: &mut Merge<'a> = self.merge.insert(Merge::new());
-        merge.start(lists.main().into_iter().chain(lists.of_targets().iter().copied()), unreached);
-        self.run = merge.next().unwrap_or_default();
+    /// The turns of any number of lists. `merge` is only room.
+    ///
+    /// # Panics
+    ///
+    /// If the lists are not all for one event.
+    #[inline(always)]
+    pub fn of_lists(
+        event: ErasedEvent<'a>,
+        main: Option<&'a List>,
+        of_targets: &[&'a List],
+        progress: &mut Progress<'a>,
+        merge: &'m mut Merge<'a>,
+    ) -> Self {
+        let (first, others): (&List, &[&List]) = match (main, of_targets) {
+            (Some(first), others) => (first, others),
+            (None, [first, others @ ..]) => (first, others),
+            (None, []) => {
+                return Self {
+                    due: None,
+                    run: [].iter(),
+                    merge: None,
+                    list_event: event.address(),
+                    event,
+                    frame: progress.frame,
+                };
+            }
+        };
+        let mut turns: Self = Self::of_list(event, first, progress);
+        if !others.is_empty() {
+            for list in others {
+                assert!(list.is_for_same_event_as(first));
+            }
+            merge.start(first, others, progress.heeded & marks::EXACT);
+            (turns.run, turns.merge) = ([].iter(), Some(merge));
+        }
+        turns
     }
 
     #[inline(always)]
-    pub fn event(&mut self) -> &mut ErasedEvent<'a> {
-        &mut self.event
+    pub fn event(&mut self) -> ErasedEvent<'_> {
+        self.event.reborrow()
     }
 
     /// The entry whose turn is due. One that is not for this event has none.
     pub fn due(&mut self, heeded: Marks) -> Option<&'a Entry> {
-        loop {
-            match self.run {
-                [] => self.run = self.merge.as_mut()?.next()?,
-                [entry, rest @ ..] if entry.has(heeded & marks::EXACT) => self.run = rest,
-                [entry, ..] => return Some(entry),
+        while self.due.is_none_or(|entry| entry.has(heeded & marks::EXACT)) {
+            self.due = self.run.next();
+            if self.due.is_none() {
+                self.run = self.merge.as_mut()?.next()?.iter();
             }
         }
+        self.due
     }
 
     /// The turn that is due.
@@ -94,7 +124,13 @@ impl<'a> Turns<'a> {
     /// If none has been found to be due.
     #[inline]
     pub fn take(&mut self) -> Turn<'_, 'a> {
-        Turn::new(self.run.split_off_first().expect("a turn is due"), self.list_event, self.frame)
+        Turn::new(self.due.take().expect("a turn is due"), self.list_event, self.frame)
+    }
+
+    /// The turn that is due, which stays so.
+    #[inline]
+    pub fn peek(&mut self) -> Turn<'_, 'a> {
+        Turn::new(self.due.expect("a turn is due"), self.list_event, self.frame)
     }
 
     /// The turn that is due and the next ones, for as long as they are concurrent and `is_member` agrees.
@@ -107,58 +143,69 @@ impl<'a> Turns<'a> {
             // `Handler::new` refuses a concurrent handler that may change the event.
             let entry: &Entry =
                 self.due(heeded).filter(|entry| entry.info().options().concurrent && is_member(entry))?;
-            self.run = &self.run[1..];
+            self.due = None;
             Some(Turn::new(entry, self.list_event, self.frame))
         })
     }
 
     /// Takes the turns that need no more than a call and a look at the flag. This is where a fire spends its time.
+    ///
+    /// `complete` gets each turn whose reply is `Deferred`, and may give a better one. `None` means that no turn is left.
     #[inline(always)]
-    pub fn take_plain_turns(&mut self, progress: &mut Progress<'a>) -> Pause {
+    pub fn take_plain_turns(
+        &mut self,
+        progress: &mut Progress<'a>,
+        mut complete: impl FnMut(Turn<'_, 'a>) -> Reply,
+    ) -> Option<Pause> {
         let (list_event, frame, flag) = (self.list_event, self.frame, self.event.plain_flag());
-        let (mut run, mut heeded) = (self.run.iter(), progress.heeded | marks::OF_TRAIT);
+        if self.due.is_some() {
+            return Some(Pause::Marked);
+        }
+        let (mut run, mut heeded, mut due) = (self.run.clone(), progress.heeded | marks::OF_TRAIT, None);
         // One guard around the loop costs nothing until a handler panics.
         let pause = catch_unwind(AssertUnwindSafe(
             #[inline(always)]
             || loop {
-                while let Some(entry) = run.clone().next() {
-                    let mut turn: Turn<'_, 'a> = Turn::new(entry, list_event, frame);
-                    let reply: Reply = match entry.marks() & heeded {
-                        // SAFETY: an entry that lacks the mark `OF_TRAIT` takes the event itself.
-                        0 => unsafe { entry.call().run(turn.event, frame.erased()) },
-                        marks::IGNORES_CANCELLED => {
-                            run.next();
-                            continue;
+                for entry in &mut run {
+                    due = Some(entry);
+                    let (mut turn, marks) = (Turn::new(entry, list_event, frame), entry.marks() & heeded);
+                    let mut reply: Reply = if marks == 0 {
+                        // SAFETY: the entry lacks the mark `OF_TRAIT`, so its call takes the turn's event as it is.
+                        unsafe { entry.call().run(turn.event, frame.erased()) }
+                    } else {
+                        seldom();
+                        match marks {
+                            marks::IGNORES_CANCELLED => continue,
+                            marks::OF_TRAIT => turn.call(),
+                            _ => return Some(Pause::Marked),
                         }
-                        marks::OF_TRAIT => turn.call(),
-                        _ => return Pause::Marked,
                     };
                     if !matches!(reply, Reply::Continue | Reply::Filtered) {
                         seldom();
-                        return Pause::Replied(reply);
+                        if matches!(reply, Reply::Deferred) {
+                            reply = complete(turn);
+                        }
+                        if !matches!(reply, Reply::Continue) {
+                            return Some(Pause::Replied(reply));
+                        }
                     }
                     // It owns nothing, which the compiler would find out only at run time.
                     std::mem::forget(reply);
                     // SAFETY: the flag is a constant or a `bool` inside the event, and no handler has the event now.
-                    if unsafe { flag.read() } != (heeded & marks::IGNORES_CANCELLED != 0) {
+                    if u8::from(unsafe { flag.read() }) != heeded as u8 {
                         seldom();
+                        progress.note_changed_flag(entry);
                         heeded ^= marks::IGNORES_CANCELLED;
-                        (progress.heeded, progress.changed_flag) = (heeded, Some(entry));
                     }
-                    run.next();
                 }
-                let Some(next) = self.merge.as_mut().and_then(next_run) else { return Pause::Finished };
-                run = next.iter();
+                run = self.merge.as_mut()?.next()?.iter();
             },
         ));
-        self.run = run.as_slice();
-        pause.unwrap_or_else(|payload| Pause::Replied(Reply::panicked(panic_message(payload))))
+        let pause: Option<Pause> =
+            pause.unwrap_or_else(|payload| Some(Pause::Replied(Reply::panicked(panic_message(payload)))));
+        (self.run, self.due) = (run, due.filter(|_| pause.is_some()));
+        pause
     }
-}
-
-#[inline(never)]
-fn next_run<'a>(merge: &mut Merge<'a>) -> Option<&'a [Entry]> {
-    merge.next()
 }
 
 /// One handler's leave to use the event for `'t`.
@@ -170,7 +217,7 @@ pub(super) struct Turn<'t, 'a> {
     borrow: PhantomData<&'t mut ()>,
 }
 
-impl<'t, 'a> Turn<'t, 'a> {
+impl<'a> Turn<'_, 'a> {
     /// `list_event` is the event that the entry's list is for.
     #[inline(always)]
     fn new(entry: &'a Entry, list_event: Pointer, frame: &'a Frame<'a>) -> Self {
@@ -191,8 +238,13 @@ impl<'t, 'a> Turn<'t, 'a> {
     /// Gives `call` the event as the handler takes it: for a trait, the address of a pointer to the trait object.
     #[inline(always)]
     fn with_event<R>(&mut self, call: impl FnOnce(Pointer, Pointer) -> R) -> R {
-        let object: Option<WidePointer> = self.entry.cast().map(|cast| cast(self.event.as_ptr()));
-        call(object.as_ref().map_or(self.event, WidePointer::address), self.frame.erased())
+        let object: WidePointer;
+        let mut event: Pointer = self.event;
+        if let Some(cast) = self.entry.cast() {
+            object = cast(event.as_ptr());
+            event = object.address();
+        }
+        call(event, self.frame.erased())
     }
 
     /// Makes the handler's whole call.
@@ -238,16 +290,13 @@ impl<'t, 'a> Turn<'t, 'a> {
     ///
     /// # Safety
     ///
-    /// The turn is not used again while the future lives. The handler's lock, if it has one, is held until the future
-    /// has been dropped or leaked.
+    /// Until the future has been dropped or leaked, the event is used by nothing but the others of its group, and the
+    /// handler's lock, if it has one, is held.
     #[inline(always)]
-    pub unsafe fn start(&mut self, placement: Placement<'static>) -> HandlerFuture<'t>
-    where
-        'a: 't,
-    {
+    pub unsafe fn start(&mut self, placement: Placement<'static>) -> HandlerFuture<'a> {
         let body = self.entry.handler().body();
         let Body::Async(start) = body.code().body else { unreachable!("only an async handler is started") };
-        // SAFETY: bound code fits its value, the caller holds its lock, and the turn has its event and frame for `'t`.
+        // SAFETY: bound code fits its value, and the caller keeps its lock and its event for it.
         self.with_event(|event, frame| unsafe { start(body.value().address(), event, frame, placement) })
     }
 }

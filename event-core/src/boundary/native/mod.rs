@@ -126,7 +126,7 @@ impl Joined {
         outcome: &mut Outcome,
         trace: Option<&mut Trace>,
     ) {
-        self.host.runtime.fire(Fire { dispatcher, event: self.retype(event), options: *options, trace }, outcome);
+        *outcome = self.host.runtime.fire(Fire { dispatcher, event: self.retype(event), options: *options, trace });
     }
 }
 

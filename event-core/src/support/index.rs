@@ -4,27 +4,27 @@
 
 use std::ptr::{self, NonNull};
 
-use crate::support::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use crate::support::sync::atomic::{AtomicPtr, AtomicU64};
+use super::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use super::sync::atomic::{AtomicPtr, AtomicU64};
 
-struct Slot<T> {
+struct Slot {
     hash: AtomicU64,
     /// Null in an empty slot.
-    value: AtomicPtr<T>,
+    value: AtomicPtr<()>,
 }
 
-impl<T> Slot<T> {
-    fn set(&self, hash: u64, value: *const T) {
+impl Slot {
+    fn set(&self, hash: u64, value: *const ()) {
         self.hash.store(hash, Release);
         self.value.store(value.cast_mut(), Release);
     }
 }
 
 /// A value lies at the place that its hash picks, or after it with no empty slot between. The length is a power of two.
-pub(super) struct Index<T>(Box<[Slot<T>]>);
+pub(crate) struct Index(Box<[Slot]>);
 
-impl<T> Index<T> {
-    pub fn new(values: impl ExactSizeIterator<Item = (u64, *const T)>) -> Self {
+impl Index {
+    pub fn new(values: impl ExactSizeIterator<Item = (u64, *const ())>) -> Self {
         let empty = |_| Slot { hash: AtomicU64::new(0), value: AtomicPtr::new(ptr::null_mut()) };
         let index = Self((0..(3 * values.len()).next_power_of_two()).map(empty).collect());
         values.for_each(|(hash, value)| index.insert(hash, value));
@@ -37,35 +37,35 @@ impl<T> Index<T> {
     }
 
     #[inline(always)]
-    fn slot(&self, place: usize) -> &Slot<T> {
-        &self.0[place & (self.0.len() - 1)]
+    fn slot(&self, place: usize) -> &Slot {
+        &self.0[place & self.0.len().wrapping_sub(1)]
     }
 
-    /// The first value of this hash that `accept` takes.
+    /// The first value of this hash from `place` on, and its place, unless an empty slot comes first.
     #[inline(always)]
-    pub fn find(&self, hash: u64, mut accept: impl FnMut(NonNull<T>) -> bool) -> Option<NonNull<T>> {
-        let mut place: usize = hash as usize;
+    pub fn find(&self, hash: u64, mut place: usize) -> Option<(NonNull<()>, usize)> {
+        let slots: &[Slot] = &self.0;
         loop {
-            let slot: &Slot<T> = self.slot(place);
-            let value: NonNull<T> = NonNull::new(slot.value.load(Acquire))?;
-            if slot.hash.load(Acquire) == hash && accept(value) {
-                return Some(value);
+            let slot: &Slot = slots.get(place & slots.len().checked_sub(1)?)?;
+            let value: NonNull<()> = NonNull::new(slot.value.load(Acquire))?;
+            if slot.hash.load(Acquire) == hash {
+                return Some((value, place));
             }
             place = place.wrapping_add(1);
         }
     }
 
-    fn place_of(&self, hash: u64, value: *const T) -> usize {
+    fn place_of(&self, hash: u64, value: *const ()) -> usize {
         let mut places = (0..self.0.len()).map(|steps| (hash as usize).wrapping_add(steps));
         places.find(|place| ptr::eq(self.slot(*place).value.load(Relaxed), value)).expect("the index is never full")
     }
 
-    pub fn insert(&self, hash: u64, value: *const T) {
+    pub fn insert(&self, hash: u64, value: *const ()) {
         self.slot(self.place_of(hash, ptr::null())).set(hash, value);
     }
 
     /// Takes a value out, and moves those up that could no longer be found past the gap.
-    pub fn remove(&self, hash: u64, value: *const T) {
+    pub fn remove(&self, hash: u64, value: *const ()) {
         let mut gap: usize = self.place_of(hash, value);
         let mut place: usize = gap.wrapping_add(1);
         while let Some(later) = NonNull::new(self.slot(place).value.load(Relaxed)) {

@@ -1,11 +1,26 @@
-//! A stack of values that lie in the frames of the calls that are under way, so that keeping it allocates nothing.
+//! Keeping values for a thread at no cost: without a call to reach them, and without an allocation to stack them.
 
 #![allow(unsafe_code)]
 
 use std::cell::Cell;
 use std::ptr;
 
-/// It points at the innermost link, or is null.
+/// What `key.with(body)` does. That is not inlined once `body` is large, and all that `body` captures then goes through
+/// memory.
+#[cfg(not(event_loom))]
+#[inline(always)]
+pub(crate) fn with_local<T, R>(key: &'static std::thread::LocalKey<T>, body: impl FnOnce(&T) -> R) -> R {
+    let value: *const T = key.with(|value| ptr::from_ref(value));
+    // SAFETY: the value was alive just now, and is destroyed only once this thread has returned from its current calls.
+    body(unsafe { &*value })
+}
+
+#[cfg(event_loom)]
+pub(crate) fn with_local<T, R>(key: &'static loom::thread::LocalKey<T>, body: impl FnOnce(&T) -> R) -> R {
+    key.with(body)
+}
+
+/// A stack of values that lie in the frames of the calls that are under way. It points at the innermost, or is null.
 pub(crate) struct Chain<T>(Cell<*const Link<T>>);
 
 struct Link<T> {
