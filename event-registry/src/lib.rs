@@ -75,8 +75,8 @@ pub mod __private {
     #[cfg(feature = "native")]
     pub use event_core::engine::native;
     pub use event_core::engine::{
-        AcceptsState, Code, Naming, ObserverResult, Parent, Reply, StateType, TargetField, TraitView, WidePointer,
-        WithCauses,
+        AcceptsState, Code, Flag, ObserverResult, Parent, Reply, StateType, TargetField, TraitView, WidePointer,
+        WithCauses, layout,
     };
     pub use event_derive::Quietly;
 
@@ -84,7 +84,7 @@ pub mod __private {
     pub use crate::expansion::*;
     pub use crate::fire::Fireable;
     pub use crate::link::chosen::*;
-    pub use crate::link::{Entry, Implementations, Implementor, Kind, Named};
+    pub use crate::link::{Entry, Implementations, Kind, linked_events};
 }
 
 /// Makes a struct or an enum an event.
@@ -95,7 +95,7 @@ pub mod __private {
 /// | `#[event(..)]` | on | effect |
 /// |---|---|---|
 /// | `state = World` | the type | handlers may take `&World` or `&mut World`; see [`EventBus::fire_with`] |
-/// | `target` | up to 8 fields | handlers may listen to one value; see [`EventBus::register_for`] |
+/// | `target` | any fields | handlers may listen to one value; see [`EventBus::register_for`] |
 /// | `implements = dyn Trait` | the type, once per trait | it reaches handlers of `&dyn Trait` and `&mut dyn Trait` |
 /// | `name = "game:tick", version = 2` | the type | makes it a [`NamedEvent`] |
 /// | `crate = path` | the type | a renamed `event-registry` |

@@ -55,15 +55,23 @@ impl AsyncFire<'_> {
     }
 }
 
-// Handlers' futures may use the event in their destructors. This makes the borrow checker see that.
-impl<E: ?Sized, S: ?Sized> Drop for FireFuture<'_, E, S> {
-    #[inline]
-    fn drop(&mut self) {}
-}
-
 impl<E: ?Sized, S: ?Sized> fmt::Debug for FireFuture<'_, E, S> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("FireFuture").finish_non_exhaustive()
+    }
+}
+
+impl<'a> AsyncFire<'a> {
+    #[inline]
+    fn new<S: ?Sized>(
+        dispatcher: &'a Dispatcher,
+        event: ErasedEvent<'a>,
+        options: FireOptions<'a>,
+        state: Option<Lent<'a, S>>,
+        trace: Option<&'a mut Trace>,
+    ) -> Self {
+        let input = Some(Fire { dispatcher, options: lending(options, state, event.ty()), event, trace });
+        Self { input, walk: None, buffer: FutureBuffer::new() }
     }
 }
 
@@ -77,9 +85,7 @@ impl Dispatcher {
         state: Option<Lent<'a, S>>,
         trace: Option<&'a mut Trace>,
     ) -> FireFuture<'a, E, S> {
-        let event: ErasedEvent<'a> = event.__erase();
-        let input = Some(Fire { dispatcher: self, options: lending(options, state, event.ty()), event, trace });
-        FireFuture { fire: AsyncFire { input, walk: None, buffer: FutureBuffer::new() }, event: PhantomData }
+        FireFuture { fire: AsyncFire::new(self, event.__erase(), options, state, trace), event: PhantomData }
     }
 }
 
@@ -88,7 +94,8 @@ impl<E: ?Sized, S: ?Sized> Future for FireFuture<'_, E, S> {
 
     #[inline]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Outcome> {
-        // SAFETY: `self` is pinned, and nothing moves its fire out.
-        unsafe { self.get_unchecked_mut().fire.poll(cx) }
+        // SAFETY: a `Pin` is laid out like its pointer, and nothing moves the fire out. Unlike `get_unchecked_mut`, this
+        // is not compiled once more for each event.
+        unsafe { std::mem::transmute::<Pin<&mut Self>, &mut Self>(self).fire.poll(cx) }
     }
 }

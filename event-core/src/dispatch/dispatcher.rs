@@ -174,7 +174,8 @@ impl Dispatcher {
     /// A handler to put in the place of `guard`, which fails with the [`FailureKind`] in `failure`. There is none if
     /// that would not cancel an event.
     pub fn stand_in(&self, guard: &Handler, failure: &Arc<ListenerValue>) -> Option<Arc<Handler>> {
-        let event: &'static EventType = guard.info().event().filter(|event| event.cancellable || event.is_trait())?;
+        let event: &'static EventType =
+            guard.info().event().filter(|event| event.is_cancellable() || event.is_trait())?;
         let body = BoundCode::new(Code::failing(event), Arc::clone(failure));
         self.denies_on_failure(guard.info()).then(|| guard.with_body(body, &self.0.name_keys))
     }

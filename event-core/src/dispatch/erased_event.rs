@@ -30,7 +30,9 @@ impl<E: Event> AnyEvent for E {
 
     #[inline(always)]
     fn __erase(&mut self) -> ErasedEvent<'_> {
-        ErasedEvent::new(self)
+        // SAFETY: a reference is not null. Unlike `NonNull::from`, this is not compiled once more for each event.
+        let address: Pointer = unsafe { NonNull::new_unchecked(self as *mut E as *mut u8) };
+        ErasedEvent { address, ty: E::__TYPE.0, borrow: PhantomData }
     }
 }
 
@@ -56,11 +58,6 @@ pub struct ErasedEvent<'a> {
 }
 
 impl<'a> ErasedEvent<'a> {
-    #[inline(always)]
-    pub(crate) fn new<E: Event>(event: &'a mut E) -> Self {
-        Self { address: NonNull::from(event).cast(), ty: EventType::of::<E>(), borrow: PhantomData }
-    }
-
     /// # Safety
     ///
     /// `ty` is laid out like the event's own type.
@@ -93,19 +90,19 @@ impl<'a> ErasedEvent<'a> {
     /// The address of the cancelled flag if that is a plain `bool`, and otherwise that of a `false`.
     #[inline(always)]
     pub(crate) fn plain_flag(&self) -> *const bool {
-        let own: *const bool = self.address.as_ptr().wrapping_add(self.ty.flag_offset).cast();
-        std::hint::select_unpredictable(self.ty.has_plain_flag(), own, &false)
+        let own: *const bool = self.address.as_ptr().wrapping_add(self.ty.flag.offset).cast();
+        std::hint::select_unpredictable(self.ty.flag.is_plain(), own, &false)
     }
 
     #[inline(always)]
     pub(crate) fn is_cancelled(&self) -> bool {
         // SAFETY: `address` points at a borrowed event of type `ty`.
-        self.ty.cancellable && unsafe { (self.ty.is_cancelled)(self.address) }
+        unsafe { self.ty.flag.read(self.address) }
     }
 
     pub(crate) fn cancel(&mut self) {
         // SAFETY: `address` points at an event of type `ty`, which is borrowed exclusively.
-        unsafe { (self.ty.cancel)(self.address) }
+        unsafe { self.ty.flag.raise(self.address) }
     }
 }
 

@@ -103,7 +103,7 @@ impl Routes {
             if let Some(route) = self.own(event) {
                 return Ok((route, steps > 0));
             }
-            if !(event.traits.is_empty() && event.targets.is_empty()) && self.is_strict.load(Acquire) {
+            if event.widens_its_parent() && self.is_strict.load(Acquire) {
                 return Err(Unrouted);
             }
         }

@@ -3,8 +3,10 @@
 #![allow(unsafe_code)]
 
 use std::marker::PhantomData;
+use std::mem::transmute;
+use std::ptr::NonNull;
 
-use super::event_type::{EventType, Naming, Parent, Typed};
+use super::event_type::{EventType, Parent, Typed};
 use super::{StateType, TargetField, TraitView};
 
 /// A value that can be fired. Implement it with `#[derive(Event)]`.
@@ -40,24 +42,99 @@ pub unsafe trait Event: Sized {
     const __TRAITS: &'static [TraitView] = &[];
 
     #[doc(hidden)]
-    const __NAMING: Naming = Naming::new::<Self>(None, 1, "", &[]);
+    const __NAME: Option<&'static str> = None;
+
+    /// Only a program with native plugins needs this, and only there does the derive give it.
+    #[doc(hidden)]
+    const __LAYOUT: u64 = 0;
 
     #[doc(hidden)]
-    const __CANCELLABLE: bool = false;
-
-    /// Where the flag is, if it is a plain `bool` that a fire may read without a call.
-    #[doc(hidden)]
-    const __FLAG_OFFSET: Option<usize> = None;
+    const __FLAG: Flag = Flag::NONE;
 
     #[doc(hidden)]
     #[inline]
-    fn __is_cancelled(_event: &Self) -> bool {
-        false
+    fn __is_cancelled(event: &Self) -> bool {
+        // SAFETY: the impl vouches that the flag is that of `Self`.
+        unsafe { Self::__FLAG.read(NonNull::from(event).cast()) }
+    }
+}
+
+/// Where an event's cancelled flag is, and how to get at it. It is plain data, so that an event needs no code for it.
+#[derive(Clone, Copy)]
+pub struct Flag {
+    /// That of the `bool`, or of the event that has to be asked: the event itself, or an ancestor.
+    pub(crate) offset: usize,
+    pub(crate) access: FlagAccess,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum FlagAccess {
+    Plain,
+    None,
+    ByCall { get: unsafe fn(NonNull<u8>) -> bool, set: unsafe fn(NonNull<u8>, bool) },
+}
+
+impl Flag {
+    /// That of an event which cannot be cancelled.
+    pub const NONE: Self = Self { offset: 0, access: FlagAccess::None };
+
+    /// A `bool` at this offset.
+    pub const fn plain(offset: usize) -> Self {
+        Self { offset, access: FlagAccess::Plain }
     }
 
-    #[doc(hidden)]
-    #[inline]
-    fn __cancel(_event: &mut Self) {}
+    /// The flag that the methods of `E` get at.
+    pub const fn by_call<E: Cancellable>() -> Self {
+        // SAFETY: the types differ only in what a thin pointer points at, so they are called alike.
+        let get = unsafe { transmute::<fn(&E) -> bool, unsafe fn(NonNull<u8>) -> bool>(E::is_cancelled) };
+        // SAFETY: the types differ only in what a thin pointer points at, so they are called alike.
+        let set = unsafe { transmute::<fn(&mut E, bool), unsafe fn(NonNull<u8>, bool)>(E::set_cancelled) };
+        Self { offset: 0, access: FlagAccess::ByCall { get, set } }
+    }
+
+    /// The same flag, for a child that has its parent at `offset`.
+    pub const fn inside_child(self, offset: usize) -> Self {
+        Self { offset: self.offset + offset, ..self }
+    }
+
+    /// Whether there is a flag.
+    #[inline(always)]
+    pub const fn exists(&self) -> bool {
+        !matches!(self.access, FlagAccess::None)
+    }
+
+    /// Whether it is a `bool` that can be read without a call.
+    #[inline(always)]
+    pub const fn is_plain(&self) -> bool {
+        matches!(self.access, FlagAccess::Plain)
+    }
+
+    /// # Safety
+    ///
+    /// `event` points at a readable event whose flag this is.
+    #[inline(always)]
+    pub(crate) unsafe fn read(&self, event: NonNull<u8>) -> bool {
+        match self.access {
+            // SAFETY: the event has a `bool` at this offset.
+            FlagAccess::Plain => unsafe { event.add(self.offset).cast().read() },
+            FlagAccess::None => false,
+            // SAFETY: the event has the type whose method this is at this offset.
+            FlagAccess::ByCall { get, .. } => unsafe { get(event.add(self.offset)) },
+        }
+    }
+
+    /// # Safety
+    ///
+    /// `event` points at an exclusively borrowed event whose flag this is.
+    pub(crate) unsafe fn raise(&self, event: NonNull<u8>) {
+        match self.access {
+            // SAFETY: the event has a `bool` at this offset.
+            FlagAccess::Plain => unsafe { event.add(self.offset).cast().write(true) },
+            FlagAccess::None => {}
+            // SAFETY: the event has the type whose method this is at this offset.
+            FlagAccess::ByCall { set, .. } => unsafe { set(event.add(self.offset), true) },
+        }
+    }
 }
 
 /// An event that borrows nothing. Code that is generic over events needs this bound to name them in handlers.
@@ -109,7 +186,7 @@ pub trait Cancellable {
 /// Fails where `derive(Event)` could not see the event's `Cancellable` impl, so that the bus would ignore the flag.
 pub const fn assert_flag_is_visible<E: Event>() {
     assert!(
-        E::__CANCELLABLE,
+        E::__FLAG.exists(),
         "this `Cancellable` impl has bounds that the event's own definition lacks; move them there"
     );
 }

@@ -6,12 +6,11 @@ use std::any::{TypeId, type_name};
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::marker::PhantomData;
-use std::ptr::NonNull;
 
-use super::{Event, StateType, TargetField, WidePointer};
+use super::{Event, Flag, StateType, TargetField, WidePointer};
 
 /// The [`EventType`] of `E`, and proof of it.
-pub struct Typed<E>(pub(super) &'static EventType, pub(super) PhantomData<*mut E>);
+pub struct Typed<E>(pub(crate) &'static EventType, pub(super) PhantomData<*mut E>);
 
 /// Where an event keeps its parent.
 #[derive(Clone, Copy, Debug)]
@@ -36,32 +35,18 @@ pub struct TraitView {
     pub cast: fn(*mut u8) -> WidePointer,
 }
 
-/// An event's stable name if it has one, and a hash of what the compiler and the derive can see of its layout.
-#[derive(Clone, Copy, Debug)]
-pub struct Naming {
-    name: Option<&'static str>,
-    layout: u64,
-}
-
 /// One step of FNV-1a.
 const fn mix(hash: u64, value: u64) -> u64 {
     (hash ^ value).wrapping_mul(0x0100_0000_01b3)
 }
 
-impl Naming {
-    /// From the fields of `E` as text, and their offsets.
-    pub const fn new<E>(name: Option<&'static str>, version: u32, definition: &str, offsets: &[usize]) -> Self {
-        let mut layout =
-            mix(mix(mix(0xcbf2_9ce4_8422_2325, version as u64), size_of::<E>() as u64), align_of::<E>() as u64);
-        let (mut text, mut offsets) = (definition.as_bytes(), offsets);
-        while let [byte, rest @ ..] = text {
-            (layout, text) = (mix(layout, *byte as u64), rest);
-        }
-        while let [offset, rest @ ..] = offsets {
-            (layout, offsets) = (mix(layout, *offset as u64), rest);
-        }
-        Self { name, layout }
+/// A hash of what the compiler and the derive can see of the layout of `E`: a hash of its definition, and its offsets.
+pub const fn layout<E>(definition: u64, mut offsets: &[usize]) -> u64 {
+    let mut layout: u64 = mix(mix(definition, size_of::<E>() as u64), align_of::<E>() as u64);
+    while let [offset, rest @ ..] = offsets {
+        (layout, offsets) = (mix(layout, *offset as u64), rest);
     }
+    layout
 }
 
 /// A type's identity as plain bits, which are evenly spread.
@@ -88,7 +73,8 @@ pub(crate) enum Role {
 /// For a handler of `&dyn Trait`, the trait has one too.
 pub struct EventType {
     pub(crate) id: Identity,
-    pub(crate) naming: Naming,
+    pub(crate) stable_name: Option<&'static str>,
+    pub(crate) layout: u64,
     pub(crate) parent: Option<Parent>,
     pub(crate) role: Role,
     pub(crate) state: Option<StateType>,
@@ -96,11 +82,7 @@ pub struct EventType {
     pub(crate) targets: &'static [TargetField],
     pub(crate) traits: &'static [TraitView],
     pub(crate) name: fn() -> &'static str,
-    pub(crate) cancellable: bool,
-    /// Where the flag is if it is a plain `bool`, and otherwise `usize::MAX`.
-    pub(crate) flag_offset: usize,
-    pub(crate) is_cancelled: unsafe fn(NonNull<u8>) -> bool,
-    pub(crate) cancel: unsafe fn(NonNull<u8>),
+    pub(crate) flag: Flag,
 }
 
 impl EventType {
@@ -114,44 +96,38 @@ impl EventType {
                 targets: E::__TARGETS,
                 traits: E::__TRAITS,
                 id: Identity::Type(TypeId::of::<E::At<'static>>()),
-                naming: E::__NAMING,
+                stable_name: E::__NAME,
+                layout: E::__LAYOUT,
                 parent: E::__PARENT,
                 name: type_name::<E>,
-                cancellable: E::__CANCELLABLE,
-                flag_offset: if let Some(offset) = E::__FLAG_OFFSET { offset } else { usize::MAX },
-                // SAFETY: only `ErasedEvent` calls this, with a pointer to an `E`.
-                is_cancelled: |event| E::__is_cancelled(unsafe { event.cast().as_ref() }),
-                // SAFETY: only `ErasedEvent` calls this, with a pointer to an `E` that it has borrowed exclusively.
-                cancel: |event| E::__cancel(unsafe { event.cast().as_mut() }),
+                flag: E::__FLAG,
             }
         }
     }
 
-    const fn of_other<T: ?Sized + 'static>(role: Role, naming: Naming) -> Self {
+    const fn of_other<T: ?Sized + 'static>(role: Role, layout: u64) -> Self {
         Self {
             id: Identity::Type(TypeId::of::<T>()),
-            naming,
+            stable_name: None,
+            layout,
             parent: None,
             role,
             state: None,
             targets: &[],
             traits: &[],
             name: type_name::<T>,
-            cancellable: false,
-            flag_offset: usize::MAX,
-            is_cancelled: |_| false,
-            cancel: |_| (),
+            flag: Flag::NONE,
         }
     }
 
     /// The type of the trait object `T`.
     #[doc(hidden)]
     pub const fn of_trait<T: ?Sized + 'static>() -> &'static Self {
-        const { &Self::of_other::<T>(Role::Trait, Naming::new::<()>(None, 1, "", &[])) }
+        const { &Self::of_other::<T>(Role::Trait, 0) }
     }
 
     pub(crate) const fn of_target<T: 'static>() -> &'static Self {
-        const { &Self::of_other::<T>(Role::Target, Naming::new::<T>(None, 1, "", &[])) }
+        const { &Self::of_other::<T>(Role::Target, layout::<T>(0, &[])) }
     }
 
     #[doc(hidden)]
@@ -212,13 +188,13 @@ impl EventType {
     /// A hash of the layout of the event and of its ancestors, named or not.
     #[doc(hidden)]
     pub fn layout(&self) -> u64 {
-        let own = mix(self.naming.layout, u64::from(self.cancellable));
+        let own = mix(self.layout, u64::from(self.is_cancellable()));
         self.parent.map_or(own, |parent| mix(mix(own, parent.offset as u64), parent.event.layout()))
     }
 
     /// Its [stable name](crate::NamedEvent), if it has one.
     pub fn stable_name(&self) -> Option<&'static str> {
-        self.naming.name
+        self.stable_name
     }
 
     /// The type's path, for people to read.
@@ -233,12 +209,13 @@ impl EventType {
 
     /// Whether events of this type can be cancelled.
     pub fn is_cancellable(&self) -> bool {
-        self.cancellable
+        self.flag.exists()
     }
 
-    #[inline(always)]
-    pub(crate) fn has_plain_flag(&self) -> bool {
-        self.flag_offset != usize::MAX
+    /// Whether it names a trait, or adds a target to those of a parent. Such an event may need a route of its own.
+    #[doc(hidden)]
+    pub fn widens_its_parent(&self) -> bool {
+        !self.traits.is_empty() || (self.parent.is_some() && !self.targets.is_empty())
     }
 
     /// This type and then its ancestors, each with its offset inside this one.

@@ -15,9 +15,9 @@ mod timing;
 mod trace;
 
 pub(crate) use causes::CancellerCells;
-pub use event::{Cancellable, Event, NamedEvent, OwnedEvent, assert_flag_is_visible};
+pub use event::{Cancellable, Event, Flag, NamedEvent, OwnedEvent, assert_flag_is_visible};
 pub(crate) use event_type::Key;
-pub use event_type::{EventType, Naming, Parent, TraitView};
+pub use event_type::{EventType, Parent, TraitView, layout};
 #[cfg(feature = "native")]
 pub(crate) use event_type::{Identity, Role};
 pub use failure::{Failure, FailureKind};

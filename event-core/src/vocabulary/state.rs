@@ -34,10 +34,14 @@ pub unsafe trait StatefulEvent {
 ///
 /// # Safety
 ///
-/// `coerce` returns the pointer that it is given.
+/// `coerce` returns the pointer that it is given. It keeps its default only if `S` is the state itself.
 #[doc(hidden)]
 pub unsafe trait AcceptsState<'s, S: ?Sized>: StatefulEvent {
-    fn coerce(state: *mut S) -> *mut Self::State<'s>;
+    #[inline(always)]
+    fn coerce(state: *mut S) -> *mut Self::State<'s> {
+        // SAFETY: an impl that keeps this has the same type on both sides.
+        unsafe { *(&raw const state as *const *mut Self::State<'s>) }
+    }
 }
 
 /// An event that can be fired with an `S` as its state.

@@ -35,7 +35,7 @@ pub(crate) fn heeded_at_start(event: &EventType, cancelled: bool, options: &Fire
     marks::when(cancelled, marks::IGNORES_CANCELLED)
         | marks::when(options.channel.is_some(), marks::IN_CHANNEL)
         | marks::when(is_traced || span::spans_may_be_wanted(), marks::WATCHED)
-        | marks::when(event.cancellable && !event.has_plain_flag(), marks::ASKS_FOR_FLAG)
+        | marks::when(event.flag.exists() && !event.flag.is_plain(), marks::ASKS_FOR_FLAG)
         | marks::when(event.state.is_some() && options.state.is_none(), marks::LACKS_STATE)
 }
 

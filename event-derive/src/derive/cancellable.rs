@@ -5,7 +5,7 @@ use quote::{quote, quote_spanned};
 use syn::ext::IdentExt;
 use syn::{Data, DeriveInput, Fields, Meta, parse_quote};
 
-use super::shape::{Named, Shape, named};
+use super::shape::{Named, Shape, is_generic, named};
 use crate::errors::{Errors, nearest};
 use crate::tokens::{near, replace_lifetimes};
 
@@ -20,7 +20,7 @@ pub fn derive(input: &DeriveInput) -> TokenStream {
 
     let own = |(member, field): Named<'_>, path: TokenStream| {
         let ty = &field.ty;
-        (quote!(#path { #member: __flag, .. }), quote!(<#ty as #facade::__private::Flag>))
+        (quote!(#path { #member: __flag, .. }), quote!(<#ty as #facade::__private::FlagField>))
     };
     // For each variant, a pattern that binds `__flag`, and the impl that reads and writes it.
     let mut arms: Vec<(TokenStream, TokenStream)> = Vec::new();
@@ -29,8 +29,7 @@ pub fn derive(input: &DeriveInput) -> TokenStream {
             (Some(flag), parent) => {
                 if let Some((_, parent)) = parent {
                     let check = one_flag(input, facade, &parent.ty, &flag);
-                    let is_generic = input.generics.params.len() > input.generics.lifetimes().count();
-                    if is_generic {
+                    if is_generic(input) {
                         inside = Some(quote!(const { #check }));
                     } else {
                         outside = Some(quote!(const _: () = #check;));
@@ -137,7 +136,7 @@ fn one_flag(input: &DeriveInput, facade: &TokenStream, parent: &syn::Type, (_, f
     let at = field.ident.as_ref().map_or_else(|| near(&field.ty), near);
     quote_spanned! {at=>
         ::core::assert!(
-            !<#parent as #facade::Event>::__CANCELLABLE,
+            !<#parent as #facade::Event>::__FLAG.exists(),
             "the parent event already holds the cancelled flag; remove this field"
         )
     }

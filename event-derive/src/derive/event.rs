@@ -4,10 +4,9 @@ use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote};
 use syn::{DeriveInput, GenericParam, Generics, Lifetime, parse_quote};
 
-use super::shape::Shape;
+use super::shape::{Shape, is_generic};
 use super::{facets, naming, state};
 use crate::errors::Errors;
-use crate::tokens::import_otherwise;
 
 pub fn derive(input: &DeriveInput) -> TokenStream {
     let mut errors = Errors::default();
@@ -25,31 +24,28 @@ pub fn derive(input: &DeriveInput) -> TokenStream {
     // A derive cannot see whether the type is `Cancellable`, but method lookup can: `Probe` has inherent items for
     // types that are, and `Otherwise` supplies the same names for the rest. Those defer to the parent.
     let probe = quote!(#facade::__private::Probe::<Self>);
-    let (mut link, mut inherited, mut read, mut write) = (None, quote!(false), quote!(false), quote!());
-    let mut parents_flag: TokenStream = quote!(::core::option::Option::None);
+    let (mut link, mut parents_flag) = (None, quote!(#facade::__private::Flag::NONE));
     if let Some((member, field)) = &shape.parent {
         let (ty, offset) = (&field.ty, shape.offset_of(member));
         let parent = quote!(<#ty as #facade::Event>);
+        // The reference keeps a packed struct, whose parent may be unaligned, from compiling.
         link = Some(quote! {
             const __PARENT: ::core::option::Option<#facade::__private::Parent> = #facade::__private::Parent::new(
                 #parent::__TYPE,
                 #offset,
-                |__event: &mut Self| &raw mut __event.#member,
+                |__event: &mut Self| ::core::ptr::from_mut(&mut __event.#member),
             );
         });
-        parents_flag = quote!(::core::option::Option::Some((#offset, #parent::__FLAG_OFFSET)));
-        inherited = quote!(#parent::__CANCELLABLE);
-        // These references also keep a packed struct, whose parent may be unaligned, from compiling.
-        read = quote!(#parent::__is_cancelled(&__event.#member));
-        write = quote!(#parent::__cancel(&mut __event.#member));
+        parents_flag = quote!(#parent::__FLAG.inside_child(#offset));
     }
     let (naming, named) = (naming::item(input, &shape), naming::named(input, &shape, &generics));
     let (state, stateful): (TokenStream, TokenStream) = (state::item(&shape), state::impls(input, &shape, &generics));
-    let (facets, implementor): (TokenStream, TokenStream) = (facets::items(&shape), facets::link(input, &shape));
-    let otherwise: TokenStream = import_otherwise(&quote!(#facade::__private));
+    let (facets, subtraits): (TokenStream, TokenStream) =
+        (facets::items(&shape), facets::link_subtraits(input, &shape));
+    let entry: Option<TokenStream> = entry(input, &shape);
     quote! {
         const _: () = {
-            #otherwise
+            use #facade::__private::Otherwise as _;
 
             #[automatically_derived]
             unsafe impl #parameters #facade::Event for #name #arguments #bounds {
@@ -58,26 +54,36 @@ pub fn derive(input: &DeriveInput) -> TokenStream {
                 #naming
                 #state
                 #facets
-                const __CANCELLABLE: ::core::primitive::bool = #probe::CANCELLABLE || #inherited;
-                const __FLAG_OFFSET: ::core::option::Option<::core::primitive::usize> =
-                    #facade::__private::flag_offset(#probe::CANCELLABLE, #probe::FLAG_PLACE, #parents_flag);
-
-                #[inline]
-                fn __is_cancelled(__event: &Self) -> ::core::primitive::bool {
-                    if #probe::CANCELLABLE { #probe::is_cancelled(__event) } else { #read }
-                }
-
-                #[inline]
-                fn __cancel(__event: &mut Self) {
-                    if #probe::CANCELLABLE { #probe::cancel(__event) } else { #write }
-                }
+                const __FLAG: #facade::__private::Flag = {
+                    let () = #facade::__private::Probe::<()>::IN_SCOPE;
+                    #facade::__private::choose_flag(#probe::FLAG, #probe::FLAG_PLACE, #parents_flag)
+                };
             }
             #named
             #stateful
-            #implementor
+            #entry
+            #subtraits
         };
         #errors
     }
+}
+
+/// Tells the linker of an event that has a stable name, names a trait, or adds a target to a parent that may. It cannot be
+/// told of a generic one.
+fn entry(input: &DeriveInput, shape: &Shape<'_>) -> Option<TokenStream> {
+    let adds_target: bool = shape.parent.is_some() && !shape.targets.is_empty();
+    let (facade, name, lifetimes) = (&shape.facade, &input.ident, input.generics.lifetimes().map(|_| quote!('static)));
+    ((shape.name.is_some() || !shape.traits.is_empty() || adds_target) && !is_generic(input)).then(|| {
+        quote! {
+            #facade::__submit! {
+                #facade::__private::Entry::event(
+                    ::core::module_path!(),
+                    #facade::__private::Source(::core::file!(), ::core::line!(), ::core::column!()),
+                    #facade::EventType::of::<#name<#(#lifetimes),*>>(),
+                )
+            }
+        }
+    })
 }
 
 /// The type's generics, with what makes `At` sound: type parameters borrow nothing, and all lifetimes are one.

@@ -4,7 +4,7 @@ use proc_macro2::TokenStream;
 use quote::{quote, quote_spanned};
 use syn::DeriveInput;
 
-use super::shape::Shape;
+use super::shape::{Shape, is_generic};
 use crate::implementations::{self, Mentioned};
 use crate::tokens::{mentions, near, shown_at};
 
@@ -37,22 +37,9 @@ pub fn items(shape: &Shape<'_>) -> TokenStream {
     items
 }
 
-/// Tells the linker of an event that implements a trait, or adds a target to a parent that may. It cannot be told of a generic one.
-pub fn link(input: &DeriveInput, shape: &Shape<'_>) -> TokenStream {
-    let adds_target: bool = shape.parent.is_some() && !shape.targets.is_empty();
-    if (shape.traits.is_empty() && !adds_target) || input.generics.lifetimes().count() < input.generics.params.len() {
-        return TokenStream::new();
-    }
-    let (facade, name, lifetimes) = (&shape.facade, &input.ident, input.generics.lifetimes().map(|_| quote!('static)));
-    let traits: Vec<Mentioned> = shape
-        .traits
-        .iter()
-        .filter(|ty| !mentions(quote!(#ty), "Self"))
-        .map(|ty| Mentioned { ty: ty.clone(), conditions: Vec::new() })
-        .collect();
-    let subtraits: TokenStream = implementations::link(facade, &traits);
-    quote! {
-        #facade::link_value!(#facade::__private::Implementor(#facade::EventType::of::<#name<#(#lifetimes),*>>()));
-        #subtraits
-    }
+/// Tells the linker which of the event's traits are subtraits of which.
+pub fn link_subtraits(input: &DeriveInput, shape: &Shape<'_>) -> TokenStream {
+    let traits = shape.traits.iter().filter(|ty| !is_generic(input) && !mentions(quote!(#ty), "Self"));
+    let traits: Vec<Mentioned> = traits.map(|ty| Mentioned { ty: ty.clone(), conditions: Vec::new() }).collect();
+    implementations::link(&shape.facade, &traits)
 }

@@ -2,9 +2,9 @@
 
 use proc_macro2::TokenStream;
 use quote::{ToTokens, quote};
-use syn::{Data, DeriveInput, Fields, GenericParam, LitStr};
+use syn::{Data, DeriveInput, Fields, LitStr};
 
-use super::shape::Shape;
+use super::shape::{Shape, is_generic};
 use crate::errors::Errors;
 
 const MAX_LENGTH: usize = 100;
@@ -26,7 +26,7 @@ pub fn check(name: &LitStr, input: &DeriveInput, errors: &mut Errors) -> bool {
             name,
             "write a stable name as \"namespace:name\", in up to 100 lower-case letters, digits, `_` and `-`, or as \"com.example.name\"",
         );
-    } else if input.generics.params.iter().any(|param| !matches!(param, GenericParam::Lifetime(_))) {
+    } else if is_generic(input) {
         errors.at(
             name,
             "a stable name stands for one type, so a generic event cannot have one; wrap the instance you need",
@@ -37,32 +37,32 @@ pub fn check(name: &LitStr, input: &DeriveInput, errors: &mut Errors) -> bool {
     false
 }
 
-/// The item for the `Event` impl. An event without a name has it too, since it may be the parent of one with a name.
+/// The items for the `Event` impl. An event without a name has a layout too, since it may be the parent of one with a name.
 pub fn item(input: &DeriveInput, shape: &Shape<'_>) -> TokenStream {
-    let (version, facade) = (shape.version, &shape.facade);
-    let name: TokenStream = match &shape.name {
-        Some(name) => quote!(::core::option::Option::Some(#name)),
-        None => quote!(::core::option::Option::None),
+    let (facade, name) = (&shape.facade, shape.name.iter());
+    let mut items: TokenStream = quote! {
+        #(const __NAME: ::core::option::Option<&'static ::core::primitive::str> = ::core::option::Option::Some(#name);)*
     };
-    let (definition, measures) = layout(input, shape);
-    quote! {
-        const __NAMING: #facade::__private::Naming =
-            #facade::__private::Naming::new::<Self>(#name, #version, #definition, &[#measures]);
+    if cfg!(feature = "native") {
+        let (definition, measures) = layout(input, shape);
+        // FNV-1a. The compiler would take far longer over the text.
+        let step = |hash: u64, byte: u8| (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3);
+        let definition: u64 = format!("{} {definition}", shape.version).bytes().fold(0xcbf2_9ce4_8422_2325, step);
+        items.extend(quote!(const __LAYOUT: ::core::primitive::u64 = #facade::__private::layout::<Self>(#definition, &[#measures]);));
     }
+    items
 }
 
 /// The items that follow the `Event` impl of a named event.
 pub fn named(input: &DeriveInput, shape: &Shape<'_>, generics: &syn::Generics) -> Option<TokenStream> {
     let (name, version, facade, ident) = (shape.name.as_ref()?, shape.version, &shape.facade, &input.ident);
     let (parameters, arguments, bounds) = generics.split_for_impl();
-    let lifetimes = input.generics.lifetimes().map(|_| quote!('static));
     Some(quote! {
         #[automatically_derived]
         impl #parameters #facade::NamedEvent for #ident #arguments #bounds {
             const NAME: &'static ::core::primitive::str = #name;
             const VERSION: ::core::primitive::u32 = #version;
         }
-        #facade::link_value!(#facade::__private::Named(#facade::EventType::of::<#ident<#(#lifetimes),*>>()));
     })
 }
 

@@ -28,6 +28,11 @@ pub fn named(fields: &Fields) -> impl Iterator<Item = Named<'_>> {
     fields.members().zip(fields)
 }
 
+/// Whether it has parameters other than lifetimes.
+pub fn is_generic(input: &DeriveInput) -> bool {
+    input.generics.lifetimes().count() < input.generics.params.len()
+}
+
 /// The arguments of all `#[event(..)]` attributes in `attrs`.
 fn arguments(attrs: &[Attribute], errors: &mut Errors) -> Vec<Argument> {
     let mend: &str = "write `#[event(parent)]` on a field, or `#[event(crate = path)]` on the type";

@@ -39,7 +39,11 @@ pub fn impls(input: &DeriveInput, shape: &Shape<'_>, generics: &Generics) -> Tok
     }
 }
 
+/// Only guests need this.
 fn as_any(function: TokenStream) -> TokenStream {
+    if !cfg!(feature = "expose") {
+        return TokenStream::new();
+    }
     quote! {
         #[inline]
         fn __as_any<'__a>(__state: &'__a mut Self::State<'_>) -> ::core::option::Option<&'__a mut dyn ::core::any::Any> {
@@ -55,15 +59,20 @@ fn own(name: &Ident, facade: &TokenStream, generics: &Generics, state: &Type) ->
     let accept = |given: &TokenStream, extra: Option<TokenStream>| {
         let mut generics: Generics = generics.clone();
         generics.params.insert(0, parse_quote!('__state));
+        let coerce: Option<TokenStream> = extra.is_some().then(|| {
+            quote! {
+                #[inline(always)]
+                fn coerce(__state: *mut (#given)) -> *mut Self::State<'__state> {
+                    __state
+                }
+            }
+        });
         generics.params.extend(extra.map(|extra| -> syn::GenericParam { parse_quote!(#extra) }));
         let (parameters, _, bounds) = generics.split_for_impl();
         quote! {
             #[automatically_derived]
             unsafe impl #parameters #facade::__private::AcceptsState<'__state, #given> for #name #arguments #bounds {
-                #[inline(always)]
-                fn coerce(__state: *mut (#given)) -> *mut Self::State<'__state> {
-                    __state
-                }
+                #coerce
             }
         }
     };

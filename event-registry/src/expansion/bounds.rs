@@ -11,13 +11,13 @@ use crate::{Context, cast};
     label = "change this to `bool`",
     note = "to use another field as the flag, mark it `#[cancelled]`; or implement `Cancellable` by hand"
 )]
-pub trait Flag {
+pub trait FlagField {
     fn is_cancelled(flag: &Self) -> bool;
     fn set_cancelled(flag: &mut Self, value: bool);
 }
 
 #[diagnostic::do_not_recommend]
-impl Flag for bool {
+impl FlagField for bool {
     #[inline(always)]
     fn is_cancelled(flag: &Self) -> bool {
         *flag

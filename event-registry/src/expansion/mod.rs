@@ -5,5 +5,5 @@ mod probe;
 mod state;
 
 pub use bounds::*;
-pub use probe::{FlagPlace, Otherwise, PlainFlag, Probe, Unimplemented, flag_offset};
+pub use probe::{FlagPlace, Otherwise, PlainFlag, Probe, Unimplemented, choose_flag};
 pub use state::{HasObjectAsState, Parameter, SameState, StateParameter, state_body};

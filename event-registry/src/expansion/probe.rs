@@ -5,7 +5,7 @@ use std::error::Error;
 use std::marker::PhantomData;
 use std::ops::Deref;
 
-use event_core::engine::{HandlerFuture, Placement, Reply, WithCauses};
+use event_core::engine::{Flag, HandlerFuture, Placement, Reply, WithCauses};
 use event_core::{Cancellable, FailureKind, StatefulEvent};
 
 use super::state::{HasObjectAsState, MovesWithFire, SameState};
@@ -28,17 +28,13 @@ pub enum FlagPlace {
     Parent,
 }
 
-/// The offset of an event's flag, from what probes say of the event, and from its parent's offset and flag.
-pub const fn flag_offset(
-    cancellable: bool,
-    place: Option<FlagPlace>,
-    parent: Option<(usize, Option<usize>)>,
-) -> Option<usize> {
-    match (place, parent) {
-        (Some(FlagPlace::Field(offset)), _) => Some(offset),
-        (None, _) if cancellable => None,
-        (_, Some((parent, Some(flag)))) => Some(parent + flag),
-        _ => None,
+/// An event's flag, from what probes say of the event, and from its parent's flag as that lies inside it.
+pub const fn choose_flag(own: Flag, place: Option<FlagPlace>, parents: Flag) -> Flag {
+    match place {
+        Some(FlagPlace::Field(offset)) => Flag::plain(offset),
+        Some(FlagPlace::Parent) if parents.is_plain() => parents,
+        _ if own.exists() => own,
+        _ => parents,
     }
 }
 
@@ -87,17 +83,7 @@ impl<T: Any> Probe<T> {
 }
 
 impl<T: Cancellable> Probe<T> {
-    pub const CANCELLABLE: bool = true;
-
-    #[inline(always)]
-    pub fn is_cancelled(event: &T) -> bool {
-        event.is_cancelled()
-    }
-
-    #[inline(always)]
-    pub fn cancel(event: &mut T) {
-        event.set_cancelled(true);
-    }
+    pub const FLAG: Flag = Flag::by_call::<T>();
 }
 
 impl<T: PlainFlag> Probe<T> {
@@ -141,7 +127,7 @@ impl<T, E: Error> Probe<Result<T, E>> {
 pub trait Otherwise<T: ?Sized>: Sized {
     /// Naming this makes the trait's import a used one.
     const IN_SCOPE: () = ();
-    const CANCELLABLE: bool = false;
+    const FLAG: Flag = Flag::NONE;
     const FLAG_PLACE: Option<FlagPlace> = None;
     const HAS_STATE: bool = false;
     const LAYOUT: usize = 0;
@@ -151,14 +137,6 @@ pub trait Otherwise<T: ?Sized>: Sized {
     fn as_any(_: &mut T) -> Option<&mut dyn Any> {
         None
     }
-
-    #[inline(always)]
-    fn is_cancelled(_: &T) -> bool {
-        false
-    }
-
-    #[inline(always)]
-    fn cancel(_: &mut T) {}
 
     #[inline(always)]
     fn check_state<S>(self, _: &S) {}

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::fmt;
 
 use super::unheard;
-use crate::link::{Kind, Named, entries, linked_values};
+use crate::link::{Kind, entries, linked_events};
 use crate::{Escaped, EventBus, EventType, HandlerInfo, Position};
 
 /// Something legal that is probably not meant; see [`EventBus::check`].
@@ -110,7 +110,8 @@ fn twins(handlers: &[HandlerInfo]) -> Vec<Mistake> {
     let handled = handlers.iter().flat_map(|handler| std::iter::successors(handler.event(), |event| event.parent()));
     let mut first_of: HashMap<&str, &EventType> = HashMap::new();
     let mut twins: BTreeMap<&str, [&EventType; 2]> = BTreeMap::new();
-    for event in handled.chain(linked_values().into_iter().map(|Named(event)| event.translated())) {
+    let named = linked_events().iter().filter(|event| event.stable_name().is_some());
+    for event in handled.chain(named.map(|event| event.translated())) {
         for name in [event.name()].into_iter().chain(event.stable_name()) {
             let first: &EventType = first_of.entry(name).or_insert(event);
             if first != event {
@@ -136,7 +137,7 @@ impl EventBus {
         let seen = self.registry().seen.clone();
         let unregistered = entries().into_iter().filter(|entry| match entry.kind {
             Kind::Listener { type_id, .. } => !seen.contains(&type_id),
-            Kind::Function(_) | Kind::Value(_) => false,
+            Kind::Function(_) | Kind::Event(_) | Kind::Value(_) => false,
         });
         let mut mistakes: Vec<Mistake> = unregistered
             .map(|entry| Mistake::UnregisteredListener {

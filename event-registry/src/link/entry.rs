@@ -5,9 +5,10 @@ use std::sync::Arc;
 
 use event_core::engine::ListenerValue;
 
+use crate::EventType;
 use crate::declare::{Declaration, Source, Unbound};
 
-/// A free handler, a listener type or a value, as the linker collects it.
+/// A free handler, a listener type, an event or a value, as the linker collects it.
 #[doc(hidden)]
 pub struct Entry {
     pub module: &'static str,
@@ -22,8 +23,13 @@ pub struct Entry {
 #[doc(hidden)]
 pub enum Kind {
     Function(Declaration),
+    /// An event that has a stable name, or names a trait, or adds a target to a parent.
+    Event(&'static EventType),
     Value(&'static (dyn Any + Send + Sync)),
-    Listener { type_id: TypeId, build: Option<fn() -> Unbound> },
+    Listener {
+        type_id: TypeId,
+        build: Option<fn() -> Unbound>,
+    },
 }
 
 impl Kind {
@@ -39,6 +45,11 @@ impl Entry {
         Self { module, source: handler.source, token, name: handler.name, kind: Kind::Function(handler) }
     }
 
+    /// An event.
+    pub const fn event(module: &'static str, source: Source, event: &'static EventType) -> Self {
+        Self { module, source, token: (0, 0), name: "", kind: Kind::Event(event) }
+    }
+
     /// What it puts on a bus.
     pub(super) fn build(&self) -> Option<Unbound> {
         match &self.kind {
@@ -46,7 +57,7 @@ impl Entry {
                 Some(Unbound::new(ListenerValue::shared(Arc::new(())), std::slice::from_ref(handler)))
             }
             Kind::Listener { build, .. } => build.map(|build| build()),
-            Kind::Value(_) => None,
+            Kind::Event(_) | Kind::Value(_) => None,
         }
     }
 

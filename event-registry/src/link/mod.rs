@@ -10,4 +10,4 @@ pub(crate) use backend::entries;
 pub use entry::{Entry, Kind};
 pub use linked_bus::global;
 pub(crate) use values::implementors;
-pub use values::{Implementations, Implementor, Named, linked_values, named_events};
+pub use values::{Implementations, linked_events, linked_values, named_events};

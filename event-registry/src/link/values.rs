@@ -4,7 +4,7 @@ use std::any::Any;
 use std::collections::BTreeMap;
 use std::sync::OnceLock;
 
-use super::{Kind, entries};
+use super::{Entry, Kind, entries};
 use crate::{EventType, RegisterError};
 
 /// Hands the linker a constant, for [`linked_values`] to find. It uses the same backend as handlers do.
@@ -38,8 +38,12 @@ pub fn linked_values<T: Any>() -> Vec<&'static T> {
         .collect()
 }
 
-/// What `#[event(name = "..")]` links.
-pub struct Named(pub &'static EventType);
+/// The events that the linker has been told of. None is generic.
+pub fn linked_events() -> &'static [&'static EventType] {
+    static ALL: OnceLock<Vec<&'static EventType>> = OnceLock::new();
+    let event = |entry: &Entry| if let Kind::Event(event) = entry.kind { Some(event) } else { None };
+    ALL.get_or_init(|| entries().into_iter().filter_map(event).collect())
+}
 
 /// Every event of the program that has a [stable name](crate::NamedEvent), by that name.
 ///
@@ -48,7 +52,7 @@ pub struct Named(pub &'static EventType);
 /// If two events have one name.
 pub fn named_events() -> Result<BTreeMap<&'static str, &'static EventType>, RegisterError> {
     let mut events = BTreeMap::new();
-    for Named(event) in linked_values() {
+    for event in linked_events() {
         if let Some(first) = event.stable_name().and_then(|name| events.insert(name, *event)) {
             return Err(RegisterError::DuplicateEventName(first, event));
         }
@@ -56,13 +60,9 @@ pub fn named_events() -> Result<BTreeMap<&'static str, &'static EventType>, Regi
     Ok(events)
 }
 
-/// What `#[event(implements = ..)]` links.
-pub struct Implementor(pub &'static EventType);
-
 /// The events, other than generic ones, that implement a trait, or that add a target to a parent which may.
 pub(crate) fn implementors() -> Vec<&'static EventType> {
-    static ALL: OnceLock<Vec<&'static Implementor>> = OnceLock::new();
-    ALL.get_or_init(linked_values).iter().map(|Implementor(event)| event.translated()).collect()
+    linked_events().iter().filter(|event| event.widens_its_parent()).map(|event| event.translated()).collect()
 }
 
 /// What a macro that sees events and traits together links: pairs of an event or a trait, and a trait that it implements.

@@ -54,7 +54,8 @@ macro_rules! methods {
             F: Send + Sync + 'static,
             R: HandlerResult,
         {
-            // SAFETY: as above.
+            // SAFETY: this is the adapter of a handler of `E`, which asks for the state once. `finish` refuses a
+            // concurrent handler that changes it.
             let code = Code::future::<F, E, false, $mutates>(|f, event, frame, placement| unsafe {
                 frame.with_state::<E, $changes, _>(|state| {
                     let cx: &Context = cast::context(frame);

@@ -6,7 +6,7 @@ use std::ffi::c_void;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use event_registry::__private::Named;
+use event_registry::__private::linked_events;
 
 use super::abi::{Allocator, EventVisitor, Text};
 
@@ -63,7 +63,7 @@ pub(super) extern "C" fn use_allocator(allocator: &'static Allocator) -> bool {
 ///
 /// `visitor` accepts `data`.
 pub(super) unsafe extern "C" fn visit_events(data: *mut c_void, visitor: EventVisitor) {
-    for Named(event) in event_registry::linked_values() {
+    for event in linked_events().iter().filter(|event| event.stable_name().is_some()) {
         // SAFETY: promised by the caller.
         unsafe { visitor(data, Text::new(event.stable_name().unwrap_or_default()), event.layout()) };
     }
