@@ -80,6 +80,31 @@ impl EventBus {
         self.0.cancels_on_failure()
     }
 
+    /// With `false`, a handler's panic ends its fire and reaches whoever fired, with its payload. The bus stays usable.
+    /// Use it in tests, and where a program must not go on after a handler has broken off.
+    ///
+    /// ```should_panic
+    /// # use event_registry::prelude::*;
+    /// #[derive(Event)]
+    /// struct Damage(u32);
+    ///
+    /// let bus = EventBus::new();
+    /// bus.set_catch_panics(false);
+    /// bus.on::<Damage>().observe(|damage| assert!(damage.0 < 100)).unwrap();
+    /// bus.fire(&mut Damage(250));
+    /// ```
+    ///
+    /// A fire that a plugin or a background task makes has no caller for a panic to reach. There the panic is reported
+    /// as a failure, and cancels the event as if the handler had `cancel_on_failure`.
+    pub fn set_catch_panics(&self, catch: bool) {
+        self.0.set_catch_panics(catch);
+    }
+
+    #[doc(hidden)]
+    pub fn __catches_panics(&self) -> bool {
+        self.0.catches_panics()
+    }
+
     /// Sets where `detached` handlers run, such as a thread pool. The spawner is called inside the fire and should
     /// not wait; a job that it drops is reported as a failure.
     ///

@@ -28,6 +28,7 @@ struct Shared {
     heeded: AtomicU32,
     max_depth: AtomicUsize,
     cancel_on_failure: AtomicBool,
+    catch_panics: AtomicBool,
     /// Nanoseconds.
     slow: AtomicU64,
     reporter: Arc<Reporter>,
@@ -66,6 +67,7 @@ impl Dispatcher {
             heeded: AtomicU32::new(marks::ALWAYS_HEEDED),
             max_depth: AtomicUsize::new(DEFAULT_MAX_DEPTH),
             cancel_on_failure: AtomicBool::new(false),
+            catch_panics: AtomicBool::new(true),
             slow: AtomicU64::new(u64::MAX),
             reporter: Arc::new(Reporter::new()),
             spawner: Spawner::new(),
@@ -139,6 +141,16 @@ impl Dispatcher {
 
     pub(crate) fn denies_on_failure(&self, handler: &HandlerInfo) -> bool {
         handler.has_a_say() && (handler.options().cancel_on_failure || self.cancels_on_failure())
+    }
+
+    /// Sets whether a handler's panic is a failure, or else ends its fire.
+    pub fn set_catch_panics(&self, catch: bool) {
+        self.0.catch_panics.store(catch, Relaxed);
+    }
+
+    /// Whether it is a failure.
+    pub fn catches_panics(&self) -> bool {
+        self.0.catch_panics.load(Relaxed)
     }
 
     /// Switches timing on or off. While it is on, calls longer than `slow` are reported.

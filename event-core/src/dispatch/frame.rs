@@ -2,6 +2,7 @@
 
 use std::any::Any;
 use std::borrow::Cow;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::ptr::NonNull;
 use std::sync::atomic::AtomicU8;
 use std::sync::atomic::Ordering::Relaxed;
@@ -9,7 +10,7 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 
 use super::dispatcher::Dispatcher;
 use crate::handler::Pointer;
-use crate::support::CopyId;
+use crate::support::{CopyId, panic_message};
 use crate::vocabulary::{EventType, FailureKind, HandlerInfo, Reply, WidePointer};
 
 /// A value for a fire's handlers, and the copy of this crate in which its `TypeId` has a meaning.
@@ -31,6 +32,8 @@ pub struct FireOptions<'a> {
     pub channel: Option<&'a str>,
     /// A value for its handlers to see.
     pub tag: Option<Tag<'a>>,
+    /// Whether a handler's panic may reach the caller. It may not if that is a background task or a plugin.
+    pub may_unwind: bool,
     /// The event's state, borrowed for `'a`. The boundary puts it here only if it is of the event's type.
     pub(crate) state: Option<WidePointer>,
 }
@@ -39,11 +42,11 @@ impl<'a> FireOptions<'a> {
     /// A fire that starts at a channel, has a tag, or both.
     #[inline(always)]
     pub fn new(channel: Option<&'a str>, tag: Option<Tag<'a>>) -> Self {
-        Self { channel, tag, state: None }
+        Self { channel, tag, ..Self::PLAIN }
     }
 
     /// Nothing special.
-    pub const PLAIN: Self = Self { channel: None, tag: None, state: None };
+    pub const PLAIN: Self = Self { channel: None, tag: None, may_unwind: true, state: None };
 }
 
 /// The running handler has given a reason for cancelling.
@@ -132,6 +135,21 @@ impl<'a> Frame<'a> {
             return None;
         }
         self.reason.get()?.lock().unwrap_or_else(PoisonError::into_inner).take()
+    }
+
+    /// Runs a part of a handler's turn. The error is the reply for its panic.
+    #[inline(always)]
+    pub(crate) fn catch<R>(&self, body: impl FnOnce() -> R) -> Result<R, Reply> {
+        catch_unwind(AssertUnwindSafe(body)).map_err(|payload| self.panicked(payload))
+    }
+
+    /// The reply of a handler that has panicked, unless the panic is to go on to the fire's caller.
+    #[cold]
+    pub(crate) fn panicked(&self, payload: Box<dyn Any + Send>) -> Reply {
+        if self.options.may_unwind && !self.dispatcher.catches_panics() {
+            resume_unwind(payload);
+        }
+        Reply::panicked(panic_message(payload))
     }
 
     /// The frame, as a handler's code takes it.

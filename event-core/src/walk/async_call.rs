@@ -9,6 +9,7 @@ use std::task::{Context, Poll, ready};
 use super::progress::{Ending, Progress};
 use super::span::Span;
 use super::turn::{Pause, Turn, Turns};
+use crate::dispatch::Frame;
 use crate::handler::{FutureBuffer, HandlerFuture, Placement};
 use crate::lists::marks;
 use crate::lock::{Proof, RevocableTicket, ThreadTie, Ticket};
@@ -71,13 +72,13 @@ impl Future for AsyncCall<'_, '_> {
         if !this.may_go_on() {
             return Poll::Ready(Ok(Reply::failed(FailureKind::WrongThread)));
         }
-        let progress: Result<Poll<Ending>, String> =
-            if std::mem::take(&mut this.is_just_polled) { Ok(Poll::Pending) } else { catch(|| this.poll_in_time(cx)) };
-        this.turn.frame().grant_removal(this.info());
+        let (frame, is_just_polled): (&Frame<'_>, bool) = (this.turn.frame(), std::mem::take(&mut this.is_just_polled));
+        let progress = if is_just_polled { Ok(Poll::Pending) } else { frame.catch(|| this.poll_in_time(cx)) };
+        frame.grant_removal(this.info());
         let ending: Ending = match progress {
             Ok(Poll::Ready(ending)) => ending,
             Ok(Poll::Pending) => return this.suspend(),
-            Err(message) => Ok(Reply::panicked(message)),
+            Err(reply) => Ok(reply),
         };
         Poll::Ready(this.let_go().map_or_else(|message| Ok(Reply::panicked(message)), |()| ending))
     }

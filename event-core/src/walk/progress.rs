@@ -98,12 +98,21 @@ impl<'a> Progress<'a> {
             Reply::Continue | Reply::Requested | Reply::Filtered => {}
             Reply::Deferred => unreachable!("a walk completes such a turn"),
             Reply::Stop => (self.heeded, self.outcome.stopped) = (self.heeded | marks::STOPPABLE, true),
-            Reply::Failed(kind) => {
-                self.count_failure(Some(handler), *kind);
-                return self.frame.dispatcher().denies_on_failure(handler);
-            }
+            Reply::Failed(kind) => return self.handler_failed(handler, *kind),
         }
         false
+    }
+
+    #[cold]
+    fn handler_failed(&mut self, handler: &HandlerInfo, kind: FailureKind) -> bool {
+        let mut denies: bool = self.frame.dispatcher().denies_on_failure(handler);
+        if let (FailureKind::Panic(message), false) = (&kind, self.frame.dispatcher().catches_panics()) {
+            // Its payload is gone if the panic was a native plugin's. If it cannot end the fire, it denies the action.
+            self.frame.panicked(Box::new(message.clone()));
+            denies = handler.has_a_say();
+        }
+        self.count_failure(Some(handler), kind);
+        denies
     }
 
     #[cold]

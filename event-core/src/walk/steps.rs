@@ -5,10 +5,10 @@ use super::progress::{Ending, NotAdmitted, Progress};
 use super::span::Span;
 use super::turn::{Turn, Turns};
 use super::watch::Watch;
-use crate::dispatch::{Dispatcher, ErasedEvent};
+use crate::dispatch::{Dispatcher, ErasedEvent, Frame};
 use crate::lists::marks;
 use crate::lists::{Entry, Lists, RoomForLists};
-use crate::support::{catch, seldom};
+use crate::support::seldom;
 use crate::thread::Thread;
 use crate::vocabulary::{Reply, Signature};
 
@@ -53,7 +53,7 @@ pub(super) fn begin<'t, 'a>(
     if let Some(skip) = progress.skip(entry).filter(|_| reply.is_none()) {
         return Err(skip);
     }
-    let signature: &Signature = entry.info().signature();
+    let (signature, frame): (&Signature, &Frame<'_>) = (entry.info().signature(), progress.frame);
     // An async handler's span is its call's.
     let _span = (!signature.is_async).then(|| Span::handler(entry.info()).entered());
     let run = || match reply.unwrap_or_else(|| turn.call()) {
@@ -64,7 +64,7 @@ pub(super) fn begin<'t, 'a>(
         Reply::Deferred => wait(turn),
         reply => Ok(reply),
     };
-    catch(run).unwrap_or_else(|message| Ok(Reply::panicked(message)))
+    frame.catch(run).unwrap_or_else(Ok)
 }
 
 /// Takes in how a turn ended, when nothing else is looking at the event.

@@ -6,7 +6,6 @@
 #![allow(unsafe_code)]
 
 use std::marker::PhantomData;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::ptr::NonNull;
 use std::slice;
 use std::sync::Arc;
@@ -17,7 +16,7 @@ use crate::handler::{Body, EventCopy, Handler, HandlerFuture, Placement, Pointer
 use crate::lists::marks::{self, Marks};
 use crate::lists::{Entry, List, Merge};
 use crate::lock::Proof;
-use crate::support::{panic_message, seldom};
+use crate::support::seldom;
 use crate::vocabulary::{Outcome, Reply, WidePointer};
 
 /// The turns that are left of a fire.
@@ -163,7 +162,7 @@ impl<'m, 'a> Turns<'m, 'a> {
         }
         let (mut run, mut heeded, mut due) = (self.run.clone(), progress.heeded | marks::OF_TRAIT, None);
         // One guard around the loop costs nothing until a handler panics.
-        let pause = catch_unwind(AssertUnwindSafe(
+        let pause = frame.catch(
             #[inline(always)]
             || loop {
                 for entry in &mut run {
@@ -200,9 +199,8 @@ impl<'m, 'a> Turns<'m, 'a> {
                 }
                 run = self.merge.as_mut()?.next()?.iter();
             },
-        ));
-        let pause: Option<Pause> =
-            pause.unwrap_or_else(|payload| Some(Pause::Replied(Reply::panicked(panic_message(payload)))));
+        );
+        let pause: Option<Pause> = pause.unwrap_or_else(|reply| Some(Pause::Replied(reply)));
         (self.run, self.due) = (run, due.filter(|_| pause.is_some()));
         pause
     }

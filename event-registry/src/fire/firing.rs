@@ -103,6 +103,14 @@ impl<'a, E: ?Sized + Fireable, S: ?Sized, const HAS_STATE: bool> Firing<'a, E, S
         self
     }
 
+    /// For a fire that a background task or a guest makes: a handler's panic never reaches the caller.
+    #[doc(hidden)]
+    #[inline]
+    pub fn __contain_panics(mut self) -> Self {
+        self.options.may_unwind = false;
+        self
+    }
+
     /// Fires, as [`EventBus::fire`] does.
     #[inline]
     pub fn run(self) -> Outcome {

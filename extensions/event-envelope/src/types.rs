@@ -193,7 +193,10 @@ impl EventTypes {
     pub async fn fire_async(&self, bus: &EventBus, delivery: &Delivery) -> Result<Outcome, EnvelopeError> {
         self.check_state(&delivery.envelope().name, has_no_state)?;
         let mut event: Box<dyn AnyEvent + Send> = self.unpack(delivery.envelope())?;
-        let mut fire = std::pin::pin!(bus.firing(&mut *event).tag(delivery).run_async());
+        let firing = bus.firing(&mut *event).tag(delivery);
+        // A bridge fires in a task of its own, which a panic would end.
+        let firing = if matches!(delivery, Delivery::Remote(_)) { firing.__contain_panics() } else { firing };
+        let mut fire = std::pin::pin!(firing.run_async());
         Ok(std::future::poll_fn(|cx| delivery.around(|| fire.as_mut().poll(cx))).await)
     }
 }

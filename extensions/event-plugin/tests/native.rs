@@ -162,6 +162,16 @@ async fn it_fires_its_own_event_and_the_hosts_whose_panic_stays_on_the_hosts_sid
 }
 
 #[tokio::test]
+async fn where_panics_are_not_caught_its_own_reach_the_caller_and_the_hosts_stay_out_of_it() {
+    let host = Host::new().await;
+    host.bus.set_catch_panics(false);
+    assert_eq!(event_registry::catch(|| host.order("panic")).unwrap_err(), "as ordered");
+    host.bus.on::<Hit>().handle(|_| quiet_panic("in the host")).unwrap();
+    assert_eq!(host.order("fire").0, ">own event heard, 1 calls, 1 failed");
+    assert_eq!(host.kinds(), [FailureKind::Panic("in the host".into())]);
+}
+
+#[tokio::test]
 async fn it_can_look_at_and_change_the_hosts_bus() {
     let host = Host::new().await;
     assert_eq!(host.order("look").0, ">true 1");

@@ -6,7 +6,7 @@ use event_registry::EventType;
 
 use crate::EventQueue;
 use crate::job::Fire;
-use crate::queue::has_no_state;
+use crate::queue::{Shared, has_no_state};
 
 /// How much one [`drain`](EventQueue::drain) may do. It stops at whichever limit comes first.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -36,6 +36,11 @@ impl EventQueue {
     /// Fires waiting events and due schedules on this thread, with `fire`, and says how many.
     ///
     /// What handlers post meanwhile waits for the next drain, so a drain always ends.
+    ///
+    /// # Panics
+    ///
+    /// If a handler does, on a bus that [does not catch panics](event_registry::EventBus::set_catch_panics). That event
+    /// is dropped, and the others stay in the queue.
     pub fn drain(&self, budget: Budget) -> usize {
         self.drain_by(budget, has_no_state, &mut |firing| firing.run())
     }
@@ -51,17 +56,28 @@ impl EventQueue {
     }
 
     fn drain_by(&self, budget: Budget, can_fire: fn(&EventType) -> bool, fire: &mut Fire<'_>) -> usize {
+        /// Wakes those who wait to post, also when a panic ends the drain.
+        struct OfferRoom<'a>(&'a Shared);
+        impl Drop for OfferRoom<'_> {
+            fn drop(&mut self) {
+                self.0.offer_room();
+            }
+        }
         let shared = &*self.shared;
+        let _at_end = OfferRoom(shared);
         let deadline = budget.time.map(|time| shared.clock.elapsed().saturating_add(time));
         shared.queue_due_schedules();
         let limit = shared.waiting().min(budget.events.unwrap_or(usize::MAX));
         let mut fired = 0;
         while fired < limit && (fired == 0 || deadline.is_none_or(|deadline| shared.clock.elapsed() < deadline)) {
             let Some((job, _turn)) = shared.next(can_fire) else { break };
-            shared.guarded(|| job.task.fire(shared, fire));
+            if shared.bus.__catches_panics() {
+                shared.guarded(|| job.task.fire(shared, fire));
+            } else {
+                shared.consuming(|| job.task.fire(shared, fire));
+            }
             fired += 1;
         }
-        shared.offer_room();
         fired
     }
 }

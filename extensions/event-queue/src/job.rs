@@ -69,8 +69,8 @@ pub(crate) async fn fire_to_the_end(
     }
     let cut_short: CutShort<'_> = CutShort(bus, (*event).event_type());
     let outcome: Outcome = match tag {
-        Some(tag) => bus.firing(event).tag(tag).run_async(),
-        None => bus.firing(event).run_async(),
+        Some(tag) => bus.firing(event).tag(tag).__contain_panics().run_async(),
+        None => bus.firing(event).__contain_panics().run_async(),
     }
     .await;
     std::mem::forget(cut_short);

@@ -224,12 +224,22 @@ impl Shared {
         lines.len() + lock(&self.inbox.0).jobs.len()
     }
 
-    /// Runs a job as a consumer of this queue, whose own posts must not wait for room that only it can make. The bus
-    /// deals with handlers; a panic here is from a schedule's closure or an event's destructor.
+    /// Runs a job as a consumer of this queue, whose own posts must not wait for room that only it can make.
+    pub fn consuming<R>(&self, job: impl FnOnce() -> R) -> R {
+        struct Restore(usize);
+        impl Drop for Restore {
+            fn drop(&mut self) {
+                CONSUMING.set(self.0);
+            }
+        }
+        let _restore = Restore(CONSUMING.replace(std::ptr::from_ref(self).addr()));
+        job()
+    }
+
+    /// [`consuming`](Self::consuming), which reports a panic. The bus deals with handlers; a panic here is from a
+    /// schedule's closure or an event's destructor.
     pub fn guarded<R>(&self, job: impl FnOnce() -> R) -> Option<R> {
-        let outer = CONSUMING.replace(std::ptr::from_ref(self).addr());
-        let result = event_registry::catch(job);
-        CONSUMING.set(outer);
+        let result: Result<R, String> = event_registry::catch(|| self.consuming(job));
         result.map_err(|message| self.bus.report(None, format_args!("a queued job panicked: {message}"))).ok()
     }
 

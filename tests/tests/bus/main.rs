@@ -12,6 +12,7 @@ mod model;
 mod model_of_everything;
 mod options;
 mod ordering;
+mod panics;
 mod registration;
 mod replacing;
 mod rules;

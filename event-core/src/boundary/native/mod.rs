@@ -116,6 +116,11 @@ impl Joined {
         unsafe { event.retyped(ty) }
     }
 
+    /// A panic of the host's would abort the process as soon as this library caught it.
+    fn for_host<'a>(&self, fire: Fire<'a>) -> Fire<'a> {
+        Fire { event: self.retype(fire.event), options: FireOptions { may_unwind: false, ..fire.options }, ..fire }
+    }
+
     #[cold]
     #[inline(never)]
     pub(super) fn fire_in_host(
@@ -126,7 +131,7 @@ impl Joined {
         outcome: &mut Outcome,
         trace: Option<&mut Trace>,
     ) {
-        *outcome = self.host.runtime.fire(Fire { dispatcher, event: self.retype(event), options: *options, trace });
+        *outcome = self.host.runtime.fire(self.for_host(Fire { dispatcher, event, options: *options, trace }));
     }
 }
 
@@ -184,7 +189,7 @@ impl Runtime for Joined {
     }
 
     fn fire_async<'a>(&self, fire: Fire<'a>, placement: Placement<'a>) -> PlacedFuture<'a, Outcome> {
-        self.host.runtime.fire_async(Fire { event: self.retype(fire.event), ..fire }, placement)
+        self.host.runtime.fire_async(self.for_host(fire), placement)
     }
 
     fn locked(&self, lock: &Lock, mode: Mode, body: &mut dyn FnMut(Proof<'_>)) -> Result<(), FailureKind> {

@@ -105,3 +105,15 @@ async fn the_pauses_between_attempts_can_outlast_an_outage() {
     b.report("goes to").await;
     assert!((40..=80).contains(&start.elapsed().as_secs()), "{:?}", start.elapsed());
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_panic_makes_a_dead_letter_also_on_a_bus_that_does_not_catch_panics() {
+    let (broker, options) = (MemoryBroker::new(), options());
+    let mut node = Node::new("a", &options, broker.clone()).await;
+    node.bus.set_catch_panics(false);
+    node.bus.on::<Number>().priority(Priority::Lowest).observe(|number| assert_ne!(number.value, 1)).unwrap();
+    let messages = [1, 2].map(|value| Message::new(Envelope::new("outside", &number(value)).unwrap().to_json()));
+    broker.publish(&options.topic, &messages).await.unwrap();
+    while node.hear(1).await != [2] {}
+    assert_eq!(broker.take_dead_letters().len(), 1);
+}

@@ -61,3 +61,13 @@ fn handlers_that_each_keep_their_limit_cannot_add_up_inside_one_call() {
     host.settle();
     assert_eq!([host.state("a"), host.state("b")], ["loaded"; 2]);
 }
+
+#[test]
+fn no_panic_unwinds_through_a_script_on_a_bus_that_does_not_catch_panics() {
+    let host =
+        crate::loaded("plugin:on('test:probe', function(e) e.count = plugin:fire('test:ping', { n = 4 }).n end)");
+    host.bus.set_catch_panics(false);
+    host.bus.on::<guest_tests::Ping>().observe(|_| event_tests::quiet_panic("in the host")).unwrap();
+    let mut probe = guest_tests::Probe::default();
+    assert_eq!((host.bus.fire(&mut probe).nested_failures(), probe.count), (1, 4));
+}

@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, Mutex, MutexGuard};
 
+use event_registry::Event;
 use tokio::sync::{OwnedMutexGuard, oneshot};
 use tokio::task::JoinHandle;
 
@@ -77,10 +78,14 @@ impl Shared {
             let (Notice::Enabled(plugin) | Notice::Disabled(plugin)) = &notice;
             let (name, version) = (plugin.name.clone(), plugin.version.to_string());
             match notice {
-                Notice::Enabled(_) => self.bus.fire_async(&mut PluginEnabled { name, version }).await,
-                Notice::Disabled(_) => self.bus.fire_async(&mut PluginDisabled { name, version }).await,
-            };
+                Notice::Enabled(_) => self.announce(PluginEnabled { name, version }).await,
+                Notice::Disabled(_) => self.announce(PluginDisabled { name, version }).await,
+            }
         }
+    }
+
+    async fn announce(&self, mut event: impl Event) {
+        self.bus.firing(&mut event).__contain_panics().run_async().await;
     }
 }
 

@@ -234,3 +234,14 @@ async fn a_plugins_own_method_named_save_is_the_one_that_it_calls() {
     host.plugins.disable("a").await.unwrap();
     assert_eq!(host.log.take(), ["the hook", "its own"]);
 }
+
+#[tokio::test]
+async fn a_panic_at_a_notice_stops_no_change_on_a_bus_that_does_not_catch_panics() {
+    let host = crate::Host::loaded([crate::plain("a", "")]).await;
+    let failed = event_tests::failures(&host.bus);
+    host.bus.set_catch_panics(false);
+    host.bus.on::<event_plugin::PluginDisabled>().observe(|_| event_tests::quiet_panic("at the notice")).unwrap();
+    host.plugins.disable("a").await.unwrap();
+    host.plugins.enable("a").await.unwrap();
+    assert_eq!((host.events.take().join(" "), failed.take().len()), ("+a -a +a".into(), 1));
+}

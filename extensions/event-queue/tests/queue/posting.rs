@@ -115,3 +115,16 @@ fn a_closed_queue_can_be_drained_and_a_dropped_one_reports_its_events() {
     assert_eq!(log.take(), [1]);
     assert!(failed.take()[0].to_string().contains("dropped with 2 unfired events"));
 }
+
+#[test]
+fn where_panics_are_not_caught_one_ends_the_drain_and_the_other_events_stay() {
+    let (queue, _, log) = queue(2);
+    queue.bus().set_catch_panics(false);
+    queue.bus().on::<Number>().observe(|number| assert_ne!(number.0, 1)).unwrap();
+    let receipt = queue.keyed("a").try_post(Tracked(Number(1))).unwrap();
+    queue.keyed("a").try_post(Number(2)).unwrap();
+    assert!(event_registry::catch(|| queue.drain(Budget::all())).unwrap_err().contains("left != right"));
+    assert!(receipt.wait().is_err());
+    queue.try_post(Number(3)).unwrap();
+    assert_eq!((queue.drain(Budget::all()), log.take()), (2, vec![2, 3]));
+}

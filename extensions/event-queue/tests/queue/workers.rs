@@ -113,3 +113,17 @@ fn a_fire_cut_short_by_the_end_of_its_runtime_is_reported() {
     assert!(receipt.wait().is_err());
     assert!(failed.take()[0].to_string().contains("cut short"));
 }
+
+#[tokio::test]
+async fn a_panic_that_has_no_caller_to_reach_is_reported_and_denies_the_action() {
+    #[derive(Event, Cancellable, Debug)]
+    struct Request(#[cancelled] bool);
+    let (queue, ..) = queue(2);
+    let failed = failures(queue.bus());
+    queue.bus().set_catch_panics(false);
+    queue.bus().on::<Request>().observe(|_| event_tests::quiet_panic("in the access check")).unwrap();
+    let workers = queue.spawn_workers(1);
+    let (request, outcome) = queue.try_post(Tracked(Request(false))).unwrap().await.unwrap();
+    assert_eq!((request.0, outcome.failures(), failed.take().len()), (true, 1, 1));
+    workers.finish().await;
+}

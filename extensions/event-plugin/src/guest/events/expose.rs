@@ -281,6 +281,6 @@ pub fn fire<E: Expose + Fill + Default>(
     let changes: (Writes, bool) = draft.finish();
     commit(&mut event, changes);
     // Erased, since this is also compiled for events that have state.
-    bus.firing(&mut event as &mut dyn AnyEvent).run();
+    bus.firing(&mut event as &mut dyn AnyEvent).__contain_panics().run();
     Draft::new(schema, &event, Access::Read, E::__is_cancelled(&event)).to_value()
 }
