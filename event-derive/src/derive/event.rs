@@ -2,7 +2,7 @@
 
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote};
-use syn::{DeriveInput, GenericParam, Generics, Lifetime, parse_quote};
+use syn::{Data, DeriveInput, GenericParam, Generics, Lifetime, Member, parse_quote};
 
 use super::shape::{Shape, is_generic};
 use super::{facets, naming, state};
@@ -43,6 +43,9 @@ pub fn derive(input: &DeriveInput) -> TokenStream {
     let (facets, subtraits): (TokenStream, TokenStream) =
         (facets::items(&shape), facets::link_subtraits(input, &shape));
     let entry: Option<TokenStream> = entry(input, &shape);
+    // An event's fields are there for handlers that may be elsewhere, so they do not count as dead code.
+    let members: Vec<Member> =
+        if let Data::Struct(data) = &input.data { data.fields.members().collect() } else { Vec::new() };
     quote! {
         const _: () = {
             use #facade::__private::Otherwise as _;
@@ -56,6 +59,9 @@ pub fn derive(input: &DeriveInput) -> TokenStream {
                 #facets
                 const __FLAG: #facade::__private::Flag = {
                     let () = #facade::__private::Probe::<()>::IN_SCOPE;
+                    if let ::core::option::Option::Some(__event) = ::core::option::Option::None::<&Self> {
+                        #(let _ = __event.#members;)*
+                    }
                     #facade::__private::choose_flag(#probe::FLAG, #probe::FLAG_PLACE, #parents_flag)
                 };
             }
