@@ -9,6 +9,7 @@
 use std::any::TypeId;
 use std::marker::PhantomData;
 use std::mem::transmute;
+use std::ops::Deref;
 use std::ptr::NonNull;
 
 use super::frame::Frame;
@@ -23,6 +24,14 @@ use crate::vocabulary::{Event, EventType, FailureKind, Outcome, OwnedEvent, Repl
 /// A `&'a mut T` if `MUT`, and a `&'a T` if not, so that one constructor serves every signature.
 #[repr(transparent)]
 pub struct Arg<'a, T, const MUT: bool>(NonNull<T>, PhantomData<&'a mut T>);
+
+impl<T, const MUT: bool> Arg<'_, T, MUT> {
+    /// Its type, so that a macro need not write that a second time.
+    #[inline(always)]
+    pub fn kind(&self) -> PhantomData<*mut T> {
+        PhantomData
+    }
+}
 
 impl<'a, T> Arg<'a, T, false> {
     /// The reference.
@@ -204,13 +213,13 @@ impl Code {
         Self { fused: Some(fused), ..Self::of::<S>(body, EventType::of::<E>(), false, false) }
     }
 
-    /// Makes code for an event `E` whose `At<'e>` is `&'e mut dyn Trait` code for that trait.
+    /// Makes code for `E`, whose `At<'e>` is `&'e mut dyn Trait`, code for that trait.
     ///
     /// # Safety
     ///
-    /// `identity` is that trait's. The adapter uses its event only through `get_object`, before it returns.
-    pub const unsafe fn for_trait(self, identity: &'static EventType) -> Self {
-        Self { event: Some(identity), ..self }
+    /// The adapter is one for `E`. It uses its event only through `get_object`, before it returns.
+    pub const unsafe fn for_trait<E: Event<At<'static>: Deref>>(self) -> Self {
+        Self { event: Some(EventType::of_trait::<<E::At<'static> as Deref>::Target>()), ..self }
     }
 
     /// An async handler.

@@ -18,7 +18,7 @@ use super::order;
 use crate::handler::{Call, Handler, Place, Rank, TargetKey};
 use crate::publish::OfTarget;
 use crate::support::sync::LoomEdge;
-use crate::vocabulary::{EventType, HandlerInfo, Key, TargetRef, TargetValue, WidePointer};
+use crate::vocabulary::{Cast, EventType, HandlerInfo, Key, TargetRef, TargetValue};
 
 /// A handler, and the target that it listens to, if any. A handler of several targets has one of these for each.
 #[derive(Clone)]
@@ -48,7 +48,7 @@ pub(crate) struct Entry {
     marks: AtomicU32,
     offset: u32,
     rank: Rank,
-    cast: Option<fn(*mut u8) -> WidePointer>,
+    cast: Option<Cast>,
     /// It is not counted. The list's `owners` have the count.
     handler: ManuallyDrop<Arc<Handler>>,
 }
@@ -117,7 +117,7 @@ impl Entry {
 
     /// From that event to the trait object, if the handler takes one. The entry is then marked `OF_TRAIT`.
     #[inline(always)]
-    pub fn cast(&self) -> Option<fn(*mut u8) -> WidePointer> {
+    pub fn cast(&self) -> Option<Cast> {
         self.cast
     }
 

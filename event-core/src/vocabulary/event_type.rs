@@ -6,6 +6,7 @@ use std::any::{TypeId, type_name};
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::marker::PhantomData;
+use std::mem::transmute;
 
 use super::{Event, Flag, StateType, TargetField, WidePointer};
 
@@ -29,10 +30,19 @@ impl Parent {
 /// A trait named in `#[event(implements = ..)]`.
 #[derive(Clone, Copy)]
 pub struct TraitView {
-    /// From [`EventType::of_trait`].
-    pub identity: &'static EventType,
-    /// From a pointer to the event to a pointer to the trait object.
-    pub cast: fn(*mut u8) -> WidePointer,
+    pub(crate) identity: &'static EventType,
+    pub(crate) cast: Cast,
+}
+
+/// From a pointer to an event to a pointer to a trait object. The second parameter stands for that trait.
+pub(crate) type Cast<T = ()> = fn(*mut u8, PhantomData<*mut T>) -> WidePointer;
+
+impl TraitView {
+    /// The view as the trait object `T`.
+    pub const fn new<T: ?Sized + 'static>(cast: Cast<T>) -> Self {
+        // SAFETY: the types differ only in a `PhantomData`, so they are called alike.
+        Self { identity: EventType::of_trait::<T>(), cast: unsafe { transmute::<Cast<T>, Cast>(cast) } }
+    }
 }
 
 /// One step of FNV-1a.
@@ -180,7 +190,7 @@ impl EventType {
     pub(crate) fn key(&self) -> Key {
         match self.id {
             // SAFETY: a `TypeId` is a 128-bit hash without padding; were it resized, this would not compile.
-            Identity::Type(id) => unsafe { std::mem::transmute::<TypeId, Key>(id) },
+            Identity::Type(id) => unsafe { transmute::<TypeId, Key>(id) },
             Identity::Assigned(key) => key,
         }
     }

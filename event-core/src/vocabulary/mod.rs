@@ -16,7 +16,7 @@ mod trace;
 
 pub(crate) use causes::CancellerCells;
 pub use event::{Cancellable, Event, Flag, NamedEvent, OwnedEvent, assert_flag_is_visible};
-pub(crate) use event_type::Key;
+pub(crate) use event_type::{Cast, Key};
 pub use event_type::{EventType, Parent, TraitView, layout};
 #[cfg(feature = "native")]
 pub(crate) use event_type::{Identity, Role};

@@ -239,7 +239,7 @@ impl<'a> Turn<'_, 'a> {
         let object: WidePointer;
         let mut event: Pointer = self.event;
         if let Some(cast) = self.entry.cast() {
-            object = cast(event.as_ptr());
+            object = cast(event.as_ptr(), PhantomData);
             event = object.address();
         }
         call(event, self.frame.erased())

@@ -35,8 +35,14 @@ pub fn derive(input: &DeriveInput) -> TokenStream {
                         outside = Some(quote!(const _: () = #check;));
                     }
                 }
-                let offset: TokenStream = shape.offset_of(&flag.0);
-                place = Some(quote!(Field(#offset)));
+                let (offset, member, ty) = (shape.offset_of(&flag.0), &flag.0, &flag.1.ty);
+                // An attribute below the derive may still change the field, so its type is asked of the compiler.
+                place = Some(quote!(Field({
+                    if let ::core::option::Option::Some(__event) = ::core::option::Option::None::<&Self> {
+                        let _: *const <#ty as #facade::__private::FlagField>::Bool = &raw const __event.#member;
+                    }
+                    #offset
+                })));
                 arms.push(own(flag, quote!(Self)));
             }
             (None, Some((member, field))) => {

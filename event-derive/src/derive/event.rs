@@ -28,12 +28,13 @@ pub fn derive(input: &DeriveInput) -> TokenStream {
     if let Some((member, field)) = &shape.parent {
         let (ty, offset) = (&field.ty, shape.offset_of(member));
         let parent = quote!(<#ty as #facade::Event>);
-        // The reference keeps a packed struct, whose parent may be unaligned, from compiling.
+        // The reference keeps a packed struct, whose parent may be unaligned, from compiling. The result is a raw
+        // pointer, since a reference to a `Box` of the parent would be coerced.
         link = Some(quote! {
             const __PARENT: ::core::option::Option<#facade::__private::Parent> = #facade::__private::Parent::new(
                 #parent::__TYPE,
                 #offset,
-                |__event: &mut Self| ::core::ptr::from_mut(&mut __event.#member),
+                |__event: &mut Self| { let _ = &__event.#member; &raw mut __event.#member },
             );
         });
         parents_flag = quote!(#parent::__FLAG.inside_child(#offset));

@@ -13,24 +13,23 @@ pub fn items(shape: &Shape<'_>) -> TokenStream {
     let (facade, mut items): (&TokenStream, TokenStream) = (&shape.facade, TokenStream::new());
     if !shape.targets.is_empty() {
         let fields = shape.targets.iter().map(|(member, field)| {
-            let (ty, shown) = (&field.ty, shown_at(facade, near(&field.ty)));
-            let visit: TokenStream = quote!(|__event, __targets| __targets.add(&__event.#member));
-            quote_spanned!(near(ty)=> #shown::__private::TargetField::new::<Self, #ty>(1, #visit))
+            // With one span throughout, a type that is no target gives one error.
+            let call: TokenStream = quote! {
+                #facade::__private::TargetField::new::<Self, _>(1, |__event, __targets| __targets.add(&__event.#member))
+            };
+            shown_at(&call, near(&field.ty))
         });
         items.extend(quote!(const __TARGETS: &'static [#facade::__private::TargetField] = &[#(#fields),*];));
     }
     if !shape.traits.is_empty() {
         let views = shape.traits.iter().map(|object| {
             let event: TokenStream = quote_spanned!(near(object)=> __event.cast::<Self>());
-            quote!(#facade::__private::TraitView {
-                identity: #facade::EventType::of_trait::<#object>(),
-                cast: |__event| #facade::__private::WidePointer::new::<#object>(
-                    match #facade::__private::no_object::<#object>() {
-                        ::core::option::Option::Some(__object) => __object,
-                        ::core::option::Option::None => #event,
-                    }
-                ),
-            })
+            quote!(#facade::__private::TraitView::new::<#object>(|__event, __trait| {
+                #facade::__private::WidePointer::new::<#object>(match #facade::__private::no_object(__trait) {
+                    ::core::option::Option::Some(__object) => __object,
+                    ::core::option::Option::None => #event,
+                })
+            }))
         });
         items.extend(quote!(const __TRAITS: &'static [#facade::__private::TraitView] = &[#(#views),*];));
     }

@@ -89,9 +89,10 @@ fn own(name: &Ident, facade: &TokenStream, generics: &Generics, state: &Type) ->
             impl #parameters #facade::__private::HasObjectAsState for #name #arguments #bounds {}
         });
     }
-    let itself: TokenStream = accept(&borrowing, None);
+    // A macro in the user's type may expand differently each time, so the type is written only once.
+    let itself: TokenStream = accept(&quote!(<#name #arguments as #facade::StatefulEvent>::State<'__state>), None);
     let as_any: Option<TokenStream> = (!mentions(borrowing.clone(), "__state"))
-        .then(|| as_any(quote!(#facade::__private::Probe::<#borrowing>::as_any)));
+        .then(|| as_any(quote!(#facade::__private::Probe::<Self::State<'static>>::as_any)));
     quote! {
         #[automatically_derived]
         unsafe impl #parameters #facade::StatefulEvent for #name #arguments #bounds {

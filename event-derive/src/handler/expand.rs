@@ -64,10 +64,8 @@ impl Handler<'_> {
     ) -> TokenStream {
         let (event, mutable) = self.event_type(facade);
         let name: String = self.options.name.as_ref().map_or_else(|| default_name.to_owned(), syn::LitStr::value);
-        let (source, code) = (
-            source(facade, &self.sig.ident),
-            self.for_trait(facade, self.code(facade, callee, &event, mutable, listener)),
-        );
+        let (source, code) =
+            (source(facade, &self.sig.ident), self.for_trait(self.code(facade, callee, &event, mutable, listener)));
         let plain: TokenStream = quote!(#facade::__private::Declaration::new(#name, #source, #code));
         let mut fields: Vec<TokenStream> = self.option_fields(facade, &event, listener);
         fields.extend(self.priority(facade, mutable).map(|priority| quote!(priority: #priority)));
@@ -88,9 +86,11 @@ impl Handler<'_> {
     }
 
     /// `code` as it is, or made code for the trait that the handler takes.
-    fn for_trait(&self, facade: &TokenStream, code: TokenStream) -> TokenStream {
-        let Some(object) = self.event.object() else { return code };
-        quote!({ let __code = #code; unsafe { __code.for_trait(#facade::EventType::of_trait::<#object>()) } })
+    fn for_trait(&self, code: TokenStream) -> TokenStream {
+        if self.event.object().is_none() {
+            return code;
+        }
+        quote!({ let __code = #code; unsafe { __code.for_trait::<__Object>() } })
     }
 
     /// The method that turns an adapter's argument into the event.
@@ -185,7 +185,7 @@ impl Handler<'_> {
                     #facade::__private::Reply::Continue
                 })
             };
-            let code: TokenStream = self.for_trait(facade, code);
+            let code: TokenStream = self.for_trait(code);
             fields.push(quote!(filter: ::core::option::Option::Some(#code)));
         }
         fields
@@ -207,7 +207,10 @@ impl Handler<'_> {
         let exclusive: bool = self.receiver == Receiver::Exclusive;
 
         let get: TokenStream = self.getter();
-        let mut bindings: TokenStream = quote!(let #event = #event.#get(););
+        let may_take_state: bool = self.options.detached.is_none() && self.event.object().is_none();
+        let first: Option<&Type> = self.rest.first().copied().filter(|_| may_take_state);
+        let kind: Option<TokenStream> = first.map(|_| local("__kind")).map(|kind| quote!(let #kind = #event.kind();));
+        let mut bindings: TokenStream = quote!(#kind let #event = #event.#get(););
         let filter: Option<&ExprPath> = self.options.filter.as_ref().filter(|_| self.is_called_bare(traits));
         bindings.extend(filter.map(|path| ask_filter(facade, path, &local("__event"))));
         if let EventParameter::Opaque(alias) = self.event {
@@ -220,8 +223,6 @@ impl Handler<'_> {
             bindings.extend(quote!(let #this = #this.get();));
             arguments.insert(0, this.to_token_stream());
         }
-        let may_take_state: bool = self.options.detached.is_none() && self.event.object().is_none();
-        let first: Option<&Type> = self.rest.first().copied().filter(|_| may_take_state);
         arguments.extend(first.map(|ty| shown_at(&local("__state"), near(ty))));
         for ty in &self.rest[usize::from(first.is_some())..] {
             let ty: TokenStream = self.anonymous(ty);
@@ -277,13 +278,13 @@ impl Handler<'_> {
             _ => quote!(StateParameter<'_, '_, #event, _, #mutable>),
         };
         let ty: TokenStream = self.anonymous(ty);
-        let call: Ident = local("__call");
+        let (call, kind) = (local("__call"), local("__kind"));
         quote! {
-            let #call = #facade::__private::state_body::<#event, #mutable, _, _>(#frame, |#state| {
+            let #call = #facade::__private::state_body::<_, #mutable, _, _>(#kind, #frame, |#state| {
                 let #state = <#ty as #facade::__private::#bound>::of(#state);
                 #body
             });
-            unsafe { #frame.with_state::<#event, #mutable, _>(#call) }
+            unsafe { #frame.with_state::<_, #mutable, _>(#call) }
         }
     }
 

@@ -182,6 +182,9 @@ fn check_object(object: &TypeTraitObject, options: &HandlerOptions, errors: &mut
     } else if let Some(bound) = object.bounds.iter().nth(1) {
         errors.at(bound, EXTRA_BOUND);
     }
+    if mentions(object.to_token_stream(), "Self") {
+        errors.at(object, "an event cannot know what `Self` is here; write the type out");
+    }
     if let Some(key) = &options.exact {
         errors.at(key, "`exact` picks one event type, and this handler takes a trait; remove it");
     }

@@ -1,5 +1,7 @@
 //! Bounds that turn a mistake in a handler into a message that says what to do.
 
+use std::marker::PhantomData;
+
 use event_core::engine::{Arg, Code, Frame, Reply, assert_flag_is_visible};
 use event_core::{Cancellable, Event, OwnedEvent, Priority};
 
@@ -12,12 +14,16 @@ use crate::{Context, cast};
     note = "to use another field as the flag, mark it `#[cancelled]`; or implement `Cancellable` by hand"
 )]
 pub trait FlagField {
+    type Bool;
+
     fn is_cancelled(flag: &Self) -> bool;
     fn set_cancelled(flag: &mut Self, value: bool);
 }
 
 #[diagnostic::do_not_recommend]
 impl FlagField for bool {
+    type Bool = Self;
+
     #[inline(always)]
     fn is_cancelled(flag: &Self) -> bool {
         *flag
@@ -120,7 +126,7 @@ pub const fn detached<S: 'static, E: OwnedEvent + Detachable, const S_MUT: bool>
 /// Handlers take them to be `'static`. If the cast could choose the event's own, a handler could keep a borrow. So the
 /// cast stands in one `match` with this value, and both have to become the same type.
 #[inline(always)]
-pub const fn no_object<T: ?Sized + 'static>() -> Option<*mut T> {
+pub const fn no_object<T: ?Sized + 'static>(_: PhantomData<*mut T>) -> Option<*mut T> {
     None
 }
 

@@ -1,5 +1,7 @@
 //! The bounds that give a handler its event's state, and only that.
 
+use std::marker::PhantomData;
+
 use event_core::StatefulEvent;
 use event_core::engine::{Frame, StateAccess};
 
@@ -94,7 +96,7 @@ where
 
 /// Gives a closure the signature that `Frame::with_state` needs, so that it can be written outside the `unsafe` block.
 #[inline(always)]
-pub fn state_body<'a, E, const MUT: bool, R, F>(_: &'a Frame<'a>, body: F) -> F
+pub fn state_body<'a, E, const MUT: bool, R, F>(_event: PhantomData<*mut E>, _: &'a Frame<'a>, body: F) -> F
 where
     F: for<'s> FnOnce(StateAccess<'a, 's, E, MUT>) -> R,
 {
