@@ -127,13 +127,18 @@ impl Registry {
         chosen: &dyn Fn(&HandlerInfo, Option<&TargetKey>) -> bool,
     ) -> Removed {
         let (mut ending, mut remove, mut handlers): (Vec<ListenerId>, Vec<Subscription>, usize) = Default::default();
+        let mut keep: Vec<Arc<Handler>> = Vec::new();
         for id in listeners {
             let Some(listener) = self.listeners.get_mut(id) else { continue };
             let removed: usize = listener.remove(|one| chosen(one.handler.info(), one.target.as_deref()), &mut remove);
             ending.extend((removed > 0 && listener.handlers.is_empty()).then_some(id));
+            keep.extend(listener.handlers.iter().filter(|handler| handler.info().details().targets > 1).cloned());
             handlers += removed;
         }
-        let change = Change { remove: &remove, withdraw: Some(chosen), ..Change::default() };
+        let is_gone = |handler: &HandlerInfo, target: Option<&TargetKey>| {
+            chosen(handler, target.filter(|_| handler.details().targets == 1))
+        };
+        let change = Change { remove: &remove, keep: &keep, withdraw: Some(&is_gone), ..Change::default() };
         Removed { handlers, ..self.remove(dispatcher, &ending, &change) }
     }
 

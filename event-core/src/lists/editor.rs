@@ -29,6 +29,8 @@ pub struct Change<'a> {
     pub add: &'a [Subscription],
     /// Subscriptions that are on it.
     pub remove: &'a [Subscription],
+    /// The handlers in `remove` that keep another target. Fires that are under way go on with them.
+    pub keep: &'a [Arc<Handler>],
     /// Whether `add` takes the place of `remove`. Fires that are under way do not see the new handlers, so they then
     /// go on with the old ones.
     pub replaces: bool,
@@ -207,12 +209,14 @@ impl Editor {
             return Garbage::default();
         }
         let garbage = Garbage(self.older.iter().filter_map(Weak::upgrade).collect());
-        let gone: HashSet<_> =
-            change.remove.iter().map(|old| (Arc::as_ptr(&old.handler), old.target_number())).collect();
+        let mut gone: HashSet<*const Handler> = change.remove.iter().map(|old| Arc::as_ptr(&old.handler)).collect();
+        for handler in change.keep {
+            gone.remove(&Arc::as_ptr(handler));
+        }
         for list in &garbage.0 {
             let target: Option<&TargetKey> = list.target.as_deref();
             for entry in list.entries() {
-                if gone.contains(&(Arc::as_ptr(entry.handler()), target.map_or(0, TargetKey::number))) {
+                if gone.contains(&Arc::as_ptr(entry.handler())) {
                     entry.mark(if change.replaces { marks::REPLACED } else { marks::REMOVED });
                 } else if entry.has(marks::REPLACED) && change.withdraw.is_some_and(|picks| picks(entry.info(), target))
                 {

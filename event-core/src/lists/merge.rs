@@ -180,8 +180,7 @@ impl<'a> Exceptions<'a> {
     /// Sees to it that a handler of several targets is passed over in their other lists.
     #[inline(always)]
     fn note_turn(&mut self, entry: &'a Entry) {
-        // One that has lost this target may still have another.
-        if entry.marks() & (marks::OF_SEVERAL_TARGETS | marks::REMOVED) == marks::OF_SEVERAL_TARGETS {
+        if entry.has(marks::OF_SEVERAL_TARGETS) {
             // In lists that go by rank, the entries of one handler follow each other.
             if self.names.referred == 0 {
                 self.taken.clear();

@@ -40,7 +40,7 @@ impl EventBus {
     }
 
     /// Takes a target away from the listeners and closures that have it, and says how many there were. Those that have no
-    /// other target are removed.
+    /// other target are removed. A fire that is under way still runs the others.
     pub fn unregister_target<T: Target>(&self, target: &T) -> usize {
         let target: Arc<TargetKey> = self.0.target_key(target.clone());
         let (_removed, listeners): (Removed, usize) = self.registry().remove_target(&self.0, &target);

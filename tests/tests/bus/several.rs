@@ -61,6 +61,21 @@ fn a_running_fire_still_reaches_a_handler_through_the_target_that_it_keeps() {
 }
 
 #[test]
+fn a_handler_that_loses_one_target_just_before_its_turn_still_runs() {
+    for lost in [1_u32, 2] {
+        let (bus, mut trade) = (EventBus::new(), Trade { seller: 1, buyer: 2, calls: 0 });
+        let (weak, calls) = (bus.downgrade(), event_tests::Log::default());
+        let log = calls.clone();
+        let on = bus.on::<Trade>().target(1_u32).target(2_u32);
+        on.filter(move |_| weak.upgrade().unwrap().unregister_target(&lost) < 2)
+            .observe_async(async move |_, _| log.push(lost))
+            .unwrap();
+        pollster::block_on(bus.fire_async(&mut trade));
+        assert_eq!(calls.take(), [lost]);
+    }
+}
+
+#[test]
 fn each_handler_of_a_listener_takes_the_targets_that_its_event_can_have() {
     #[derive(Event)]
     struct Enter(#[event(target)] String, u32);

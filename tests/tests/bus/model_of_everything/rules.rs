@@ -236,11 +236,7 @@ impl Model {
     pub fn run(&mut self, fire: &Fire, order: &[usize]) -> Expected {
         let mut expected = Expected { cancelled: fire.cancelled, ..Expected::default() };
         for &number in order {
-            let Some(script) =
-                self.script(number).filter(|script| script.is_reached(fire.kind, &fire.targets())).cloned()
-            else {
-                continue;
-            };
+            let Some(script) = self.script(number).cloned() else { continue };
             let is_in_channel = fire
                 .channel
                 .is_none_or(|start| script.channel == Some(start) || (start, script.channel) == (1, Some(2)));
