@@ -142,7 +142,11 @@ impl<'t, 'a> AsyncCall<'t, 'a> {
         let (future, mut ticket) = (self.future.take(), self.ticket.take());
         self.tie = None;
         // Its destructors may fire, and those fires must know what is held.
-        catch(|| holding(ticket.as_mut().filter(|_| future.is_some()), |_| drop(future)))
+        let dropped = catch(|| holding(ticket.as_mut().filter(|_| future.is_some()), |_| drop(future)));
+        drop(ticket);
+        // A request from one of them must not be taken for that of the group's next member.
+        self.turn.frame().grant_removal(self.info());
+        dropped
     }
 
     fn poll_in_time(&mut self, cx: &mut Context<'_>) -> Poll<Ending> {

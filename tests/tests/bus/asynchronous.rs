@@ -322,3 +322,29 @@ fn a_timeout_outside_tokio_is_a_failure_that_says_so() {
     assert_eq!(block_on(bus.fire_async(&mut Other)).failures(), 1);
     assert!(failed.take()[0].to_string().contains("Tokio"));
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_handler_that_unregisters_while_its_future_is_dropped_removes_itself_and_no_other() {
+    struct Leave<'a>(&'a Context);
+    impl Drop for Leave<'_> {
+        fn drop(&mut self) {
+            self.0.unregister();
+        }
+    }
+    for is_timed_out in [true, false] {
+        let bus = EventBus::new();
+        let _quiet = failures(&bus);
+        let on = |name: &'static str| bus.on::<Other>().name(name).concurrent(true);
+        on("leaves")
+            .timeout(Duration::from_secs(1))
+            .observe_async(async |_, cx| {
+                let _leave = Leave(cx);
+                std::future::pending::<()>().await;
+            })
+            .unwrap();
+        on("stays").observe_async(async |_, _| tokio::time::sleep(Duration::from_secs(2)).await).unwrap();
+        let limit = Duration::from_millis(if is_timed_out { 5_000 } else { 500 });
+        assert_eq!(tokio::time::timeout(limit, bus.fire_async(&mut Other)).await.is_ok(), is_timed_out);
+        assert!(bus.handlers().iter().map(|handler| handler.name()).eq(["stays"]));
+    }
+}
