@@ -27,8 +27,9 @@ pub struct FireFuture<'a, E: ?Sized, S: ?Sized = ()> {
     event: PhantomData<(&'a mut E, &'a mut S)>,
 }
 
-// SAFETY: the walk holds the event and its state, shared parts of the bus by reference count, and handlers' futures. It
-// touches a future that is not `Send` only on that future's own thread, and keeps nothing of a thread between polls.
+// SAFETY: the walk holds the event and its state, its lists, and handlers' futures. Before it first waits, it trades the
+// thread's hazard block for reference counts with `unbind_from_thread`. It touches a future that is not `Send` only on
+// that future's own thread, and keeps nothing else of a thread between polls.
 unsafe impl<E: ?Sized + Send, S: ?Sized + Send> Send for FireFuture<'_, E, S> {}
 // SAFETY: a shared reference gives access to nothing.
 unsafe impl<E: ?Sized + Sync, S: ?Sized + Sync> Sync for FireFuture<'_, E, S> {}

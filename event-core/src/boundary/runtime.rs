@@ -82,7 +82,7 @@ pub(super) trait Runtime: Sync {
 
     /// The future is as `Send` as the event and its state are, which `FireFuture` answers for.
     fn fire_async<'a>(&self, fire: Fire<'a>, placement: Placement<'a>) -> PlacedFuture<'a, Outcome> {
-        PlacedFuture::place(placement, walk::fire_async(fire.dispatcher, fire.event, fire.options, fire.trace), true)
+        PlacedFuture::walk(placement, walk::fire_async(fire.dispatcher, fire.event, fire.options, fire.trace))
     }
 
     /// Calls `body` once, under the lock, unless that cannot be had.

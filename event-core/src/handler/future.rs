@@ -10,7 +10,7 @@ use std::ptr::NonNull;
 use std::task::{Context, Poll};
 
 use crate::support::is_send;
-use crate::vocabulary::{HandlerResult, Reply};
+use crate::vocabulary::{HandlerResult, Outcome, Reply};
 
 /// Memory for one future at a time.
 #[repr(align(16))]
@@ -47,7 +47,7 @@ pub struct PlacedFuture<'a, T> {
     future: NonNull<dyn Future<Output = T> + 'a>,
     is_boxed: bool,
     /// Whether it may be polled and dropped on another thread than the one that made it.
-    pub(crate) is_send: bool,
+    is_send: bool,
 }
 
 /// One call of an async handler.
@@ -55,8 +55,12 @@ pub type HandlerFuture<'a> = PlacedFuture<'a, Reply>;
 
 impl<'a, T> PlacedFuture<'a, T> {
     /// A future that is not `Send` may have to be leaked, and pinning then demands that its memory stay.
+    ///
+    /// # Safety
+    ///
+    /// If `is_send`, nothing in the future needs to stay on this thread.
     #[inline(always)]
-    pub(crate) fn place<F: Future<Output = T> + 'a>(placement: Placement<'a>, future: F, is_send: bool) -> Self {
+    pub(crate) unsafe fn place<F: Future<Output = T> + 'a>(placement: Placement<'a>, future: F, is_send: bool) -> Self {
         let fits: bool = size_of::<F>() <= placement.size && align_of::<F>() <= align_of::<FutureBuffer<0>>();
         let Some(buffer) = placement.buffer.filter(|_| fits && is_send).map(NonNull::cast::<F>) else {
             return Self { future: NonNull::from(Box::leak(Box::new(future))), is_boxed: true, is_send };
@@ -73,17 +77,33 @@ impl<'a, T> PlacedFuture<'a, T> {
     }
 }
 
+impl<'a> PlacedFuture<'a, Outcome> {
+    /// Takes the walk of an async fire.
+    #[inline(always)]
+    pub(crate) fn walk(placement: Placement<'a>, walk: impl Future<Output = Outcome> + 'a) -> Self {
+        // SAFETY: only a handler's future is ever asked whether it is `Send`. A walk moves if its `FireFuture` does.
+        unsafe { Self::place(placement, walk, true) }
+    }
+}
+
 impl<'a> HandlerFuture<'a> {
+    #[inline(always)]
+    pub(crate) fn is_send(&self) -> bool {
+        self.is_send
+    }
+
     /// Takes a future that is known to be `Send`.
     #[inline(always)]
     pub fn send(placement: Placement<'a>, future: impl Future<Output = Reply> + Send + 'a) -> Self {
-        Self::place(placement, future, true)
+        // SAFETY: the bound says that it is `Send`.
+        unsafe { Self::place(placement, future, true) }
     }
 
     /// Takes any future. It is tied to its thread unless it turns out to be `Send`, as that of a generic listener may.
     #[inline(always)]
     pub fn any<F: Future<Output = Reply> + 'a>(placement: Placement<'a>, future: F) -> Self {
-        Self::place(placement, future, is_send::<F>())
+        // SAFETY: the answer is `true` only for a type that is `Send`.
+        unsafe { Self::place(placement, future, is_send::<F>()) }
     }
 
     /// Calls an async closure.
@@ -93,9 +113,9 @@ impl<'a> HandlerFuture<'a> {
         F: AsyncFn(A, B) -> R + SendCall<A, B> + Sync,
         R: HandlerResult,
     {
-        // Stable Rust cannot name the future of a call by reference. It runs the same body as the call by value,
+        // SAFETY: stable Rust cannot name the future of a call by reference. It runs the same body as the call by value,
         // which `SendCall` shows to be `Send`, and differs only in borrowing the captures, which are `Sync`.
-        Self::place(placement, async move { closure(a, b).await.into_reply() }, true)
+        unsafe { Self::place(placement, async move { closure(a, b).await.into_reply() }, true) }
     }
 
     /// Calls an async closure that takes the state too.
@@ -111,7 +131,8 @@ impl<'a> HandlerFuture<'a> {
         F: AsyncFn(A, B, C) -> R + SendCallWithState<A, B, C> + Sync,
         R: HandlerResult,
     {
-        Self::place(placement, async move { closure(a, b, c).await.into_reply() }, true)
+        // SAFETY: `SendCallWithState` shows the call by value to be `Send`, and this one only borrows `Sync` captures.
+        unsafe { Self::place(placement, async move { closure(a, b, c).await.into_reply() }, true) }
     }
 }
 

@@ -55,7 +55,7 @@ pub(crate) struct TargetRef<'a> {
 }
 
 impl TargetRef<'_> {
-    /// It runs this side's `Eq`, so that a panic in it is the caller's own, and not that of some other library.
+    /// It runs the `Eq` of the borrowed target's type.
     #[inline(always)]
     pub fn is(&self, other: &TargetValue) -> bool {
         // SAFETY: both values are alive and shared, and have just been found to be of one type.

@@ -29,7 +29,7 @@ pub(super) async fn take_plain_turns<'a>(turns: &mut Turns<'_, 'a>, progress: &m
             // SAFETY: the handler has no lock. Its future is dropped here, or else it ends the loop and is awaited below,
             // with the turn borrowed again. So it is the only one in the pinned buffer, and is dropped before that.
             let mut future: HandlerFuture<'a> = unsafe { turn.start(buffer.placement()) };
-            match if future.is_send { future.poll(cx) } else { Poll::Pending } {
+            match if future.is_send() { future.poll(cx) } else { Poll::Pending } {
                 Poll::Ready(reply) => turn.frame().noting_requests(reply),
                 Poll::Pending => {
                     begun = Some(future);
@@ -41,7 +41,7 @@ pub(super) async fn take_plain_turns<'a>(turns: &mut Turns<'_, 'a>, progress: &m
     .await;
     let Some(future) = begun else { return pause };
     let mut call: AsyncCall<'_, 'a> = AsyncCall::new(turns.peek());
-    (call.is_just_polled, call.future) = (future.is_send, Some(future));
+    (call.is_just_polled, call.future) = (future.is_send(), Some(future));
     Some(Pause::Replied(call.await.unwrap_or(Reply::Filtered)))
 }
 
@@ -183,7 +183,7 @@ impl<'t, 'a> AsyncCall<'t, 'a> {
             }
             match future {
                 None => Poll::Ready(turn.call_body(proof)),
-                Some(future) if future.is_send => future.poll(cx),
+                Some(future) if future.is_send() => future.poll(cx),
                 Some(future) => {
                     let tie: &mut ThreadTie = tie.get_or_insert_with(ThreadTie::to_this_thread);
                     Thread::with(|thread| tie.around(&thread.tied_polls, || future.poll(cx)))

@@ -50,7 +50,8 @@ pub(crate) fn fire(
                 }
                 progress.finish(turns.event(), nesting.failures.get());
                 lists.into_room();
-                // No handler has given a reason, so these own nothing, which would otherwise be found out at run time.
+                // No handler has given a reason and no target had a list, so these two own nothing. Dropping them would
+                // only find that out at run time.
                 std::mem::forget(frame);
                 std::mem::forget(room);
             } else {

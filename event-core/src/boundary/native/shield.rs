@@ -44,12 +44,13 @@ pub(super) unsafe fn wrap(bound: BoundCode, event: Option<&'static EventType>) -
         let (function, listener) = open::<OutcomeFn>(shield);
         catch(|| function(listener, event, frame, outcome)).unwrap_or_else(Reply::panicked)
     };
-    // SAFETY: it is bound to a `Shield<AsyncFn>` below, and is called as the function in that would be.
+    // SAFETY: it is bound to a `Shield<AsyncFn>` below, and is called as the function in that would be. The
+    // shielded future holds nothing but the handler's, and so is as `Send` as that.
     let future: AsyncFn = |shield, event, frame, placement| unsafe {
         let (function, listener) = open::<AsyncFn>(shield);
         match catch(|| function(listener, event, frame, placement)) {
             Ok(call) => {
-                let is_send: bool = call.is_send;
+                let is_send: bool = call.is_send();
                 HandlerFuture::place(Placement::HEAP, Shielded(Some(call)), is_send)
             }
             Err(message) => HandlerFuture::send(Placement::HEAP, std::future::ready(Reply::panicked(message))),
