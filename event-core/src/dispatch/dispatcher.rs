@@ -103,7 +103,7 @@ impl Dispatcher {
     /// Tells the error handler of a failure.
     #[cold]
     pub fn report(&self, event: Option<&'static EventType>, handler: Option<&HandlerInfo>, kind: FailureKind) {
-        self.0.reporter.report(&Failure { kind, handler: handler.cloned(), event });
+        self.0.reporter.report(&Failure { handler: handler.cloned(), event, ..Failure::new(kind) });
     }
 
     pub(crate) fn reporter(&self) -> &Arc<Reporter> {

@@ -10,7 +10,7 @@ use std::ptr::NonNull;
 use std::task::{Context, Poll};
 
 use crate::support::is_send;
-use crate::vocabulary::{HandlerResult, Outcome, Reply};
+use crate::vocabulary::{Outcome, Reply};
 
 /// Memory for one future at a time.
 #[repr(align(16))]
@@ -108,14 +108,18 @@ impl<'a> HandlerFuture<'a> {
 
     /// Calls an async closure.
     #[inline(always)]
-    pub fn closure<A: 'a, B: 'a, F, R>(placement: Placement<'a>, closure: &'a F, a: A, b: B) -> Self
+    pub fn closure<A: 'a, B: 'a, F, R>(
+        placement: Placement<'a>,
+        closure: &'a F,
+        (a, b): (A, B),
+        reply: impl FnOnce(R) -> Reply + Send + 'a,
+    ) -> Self
     where
         F: AsyncFn(A, B) -> R + SendCall<A, B> + Sync,
-        R: HandlerResult,
     {
         // SAFETY: stable Rust cannot name the future of a call by reference. It runs the same body as the call by value,
         // which `SendCall` shows to be `Send`, and differs only in borrowing the captures, which are `Sync`.
-        unsafe { Self::place(placement, async move { closure(a, b).await.into_reply() }, true) }
+        unsafe { Self::place(placement, async move { reply(closure(a, b).await) }, true) }
     }
 
     /// Calls an async closure that takes the state too.
@@ -123,16 +127,14 @@ impl<'a> HandlerFuture<'a> {
     pub fn closure_with_state<A: 'a, B: 'a, C: 'a, F, R>(
         placement: Placement<'a>,
         closure: &'a F,
-        a: A,
-        b: B,
-        c: C,
+        (a, b, c): (A, B, C),
+        reply: impl FnOnce(R) -> Reply + Send + 'a,
     ) -> Self
     where
         F: AsyncFn(A, B, C) -> R + SendCallWithState<A, B, C> + Sync,
-        R: HandlerResult,
     {
         // SAFETY: `SendCallWithState` shows the call by value to be `Send`, and this one only borrows `Sync` captures.
-        unsafe { Self::place(placement, async move { closure(a, b, c).await.into_reply() }, true) }
+        unsafe { Self::place(placement, async move { reply(closure(a, b, c).await) }, true) }
     }
 }
 

@@ -115,7 +115,7 @@ impl Drop for ListenerValue {
     fn drop(&mut self) {
         let Some((reporter, handler)) = self.on_drop_panic.take() else { return };
         if let Some(Err(message)) = self.owner.take().map(self.drop) {
-            reporter.report(&Failure { kind: FailureKind::DropPanic(message), handler: Some(handler), event: None });
+            reporter.report(&Failure { handler: Some(handler), ..Failure::new(FailureKind::DropPanic(message)) });
         }
     }
 }

@@ -10,6 +10,7 @@ mod per_thread;
 mod send;
 pub(crate) mod sync;
 mod text;
+mod thread_bound;
 
 pub use causes::WithCauses;
 pub(crate) use causes::describe;
@@ -21,6 +22,7 @@ pub(crate) use panic::{log, panic_message};
 pub(crate) use per_thread::{Chain, with_local};
 pub(crate) use send::is_send;
 pub use text::{Escaped, table};
+pub(crate) use thread_bound::{ThreadBound, ThreadTest, test_for_this_thread};
 
 /// Has the compiler put the branch which calls this aside, so that the other one runs straight on.
 #[cold]

@@ -12,7 +12,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::{Mutex, PoisonError};
 
-use super::HandlerInfo;
+use super::{Failure, HandlerInfo};
 use crate::support::seldom;
 
 const INDEX_BITS: u32 = 5;
@@ -22,6 +22,8 @@ pub(super) struct Details {
     pub canceller: Option<HandlerInfo>,
     /// There is none without a canceller.
     pub reason: Option<Cow<'static, str>>,
+    /// Only boxed details have one.
+    pub first_failure: Option<Box<Failure>>,
 }
 
 #[derive(Default)]
@@ -68,6 +70,12 @@ impl Causes {
         }
     }
 
+    pub fn to_details(&self) -> Details {
+        self.details()
+            .cloned()
+            .unwrap_or_else(|| Details { canceller: self.canceller().cloned(), ..Details::default() })
+    }
+
     pub fn canceller(&self) -> Option<&HandlerInfo> {
         if let Self::Canceller(handler) = self { Some(handler) } else { self.details()?.canceller.as_ref() }
     }
@@ -75,9 +83,9 @@ impl Causes {
 
 impl Clone for Causes {
     fn clone(&self) -> Self {
-        match (self.canceller(), self.details()) {
-            (Some(handler), None | Some(Details { reason: None, .. })) => Self::Canceller(handler.clone()),
-            (_, details) => Self::Boxed(Box::new(details.cloned().unwrap_or_default())),
+        match self.to_details() {
+            Details { canceller: Some(handler), reason: None, first_failure: None } => Self::Canceller(handler),
+            details => Self::Boxed(Box::new(details)),
         }
     }
 }
@@ -121,7 +129,9 @@ impl CancellerCells {
             seldom();
             return match reason {
                 None => Causes::Canceller(canceller.clone()),
-                reason => Causes::Boxed(Box::new(Details { canceller: Some(canceller.clone()), reason })),
+                reason => {
+                    Causes::Boxed(Box::new(Details { canceller: Some(canceller.clone()), reason, first_failure: None }))
+                }
             };
         };
         // SAFETY: no other thread has these cells, and nothing reads this one, as it is not lent.

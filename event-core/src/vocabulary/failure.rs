@@ -1,9 +1,10 @@
 //! What the error handler is told.
 
+use std::error::Error;
 use std::fmt;
 use std::time::Duration;
 
-use super::{EventType, HandlerInfo};
+use super::{EventType, HandlerInfo, KeptError};
 use crate::support::Escaped;
 
 /// What went wrong in a [`Failure`].
@@ -90,9 +91,15 @@ pub struct Failure {
     pub(crate) kind: FailureKind,
     pub(crate) handler: Option<HandlerInfo>,
     pub(crate) event: Option<&'static EventType>,
+    pub(crate) error: Option<KeptError>,
 }
 
 impl Failure {
+    /// One that has no handler, event or error yet.
+    pub(crate) fn new(kind: FailureKind) -> Self {
+        Self { kind, handler: None, event: None, error: None }
+    }
+
     /// What went wrong.
     pub fn kind(&self) -> &FailureKind {
         &self.kind
@@ -106,6 +113,19 @@ impl Failure {
     /// The event that was fired, if the failure belongs to a fire.
     pub fn event(&self) -> Option<&'static EventType> {
         self.event
+    }
+
+    /// The error that the handler returned, to downcast. For a box or an `anyhow::Error`, it is the error inside.
+    ///
+    /// It is `None` in the cases below, and [`kind`](Self::kind) still has the message.
+    ///
+    /// - The error does not implement `Error`, or it borrows.
+    /// - A closure returned it, and it is neither a `Box<dyn Error>` nor an `io::Error`. Box it to have it kept.
+    /// - It is not `Send` and `Sync`, and this is another thread than the handler's.
+    /// - It comes from the other side of a native plugin's boundary.
+    /// - It is a `PoisonError`, which would keep its lock.
+    pub fn error(&self) -> Option<&(dyn Error + 'static)> {
+        self.error.as_ref()?.get()
     }
 }
 
@@ -121,6 +141,6 @@ impl fmt::Display for Failure {
     }
 }
 
-impl std::error::Error for Failure {}
+impl Error for Failure {}
 
-impl std::error::Error for FailureKind {}
+impl Error for FailureKind {}

@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 
-use super::FailureKind;
+use super::{Failure, FailureKind, KeptError};
 use crate::support::describe;
 
 /// Whether the walk goes on after a handler.
@@ -29,14 +29,14 @@ pub enum Reply {
     /// Its filters agree, but it has not run yet: its listener is locked, or it is not a plain sync function.
     Deferred,
     /// It failed, or could not be run.
-    Failed(Box<FailureKind>),
+    Failed(Box<Failure>),
 }
 
 impl Reply {
     /// The reply of a handler that failed.
     #[cold]
     pub fn failed(kind: FailureKind) -> Self {
-        Self::Failed(Box::new(kind))
+        Self::Failed(Box::new(Failure::new(kind)))
     }
 
     /// The reply of a filter.
@@ -50,9 +50,22 @@ impl Reply {
         Self::failed(FailureKind::Panic(message))
     }
 
+    /// The reply of a handler that returned an error.
+    #[cold]
+    pub fn returned(message: String, error: Option<KeptError>) -> Self {
+        // A `PoisonError` holds its guard, so the next handler could wait for it forever. Its type cannot be named here.
+        let error: Option<KeptError> = error.filter(|_| !message.contains("poisoned lock"));
+        Self::Failed(Box::new(Failure { error, ..Failure::new(FailureKind::Error(message)) }))
+    }
+
     #[cold]
     fn error<E: Display>(error: E) -> Self {
-        Self::failed(FailureKind::Error(describe(&error)))
+        Self::returned(describe(&error), None)
+    }
+
+    #[cold]
+    fn owned_error<E: Display + 'static>(error: E) -> Self {
+        Self::returned(describe(&error), KeptError::if_known(error))
     }
 }
 
@@ -70,6 +83,16 @@ pub trait HandlerResult: Sized {
 
     #[doc(hidden)]
     fn into_reply(self) -> Reply;
+
+    /// The same, for a result that borrows nothing, so that its error may be kept.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn into_owning_reply(self) -> Reply
+    where
+        Self: 'static,
+    {
+        self.into_reply()
+    }
 }
 
 /// What a handler that has no say in the walk may return.
@@ -110,6 +133,14 @@ impl<T: HandlerResult, E: Display> HandlerResult for Result<T, E> {
     #[inline]
     fn into_reply(self) -> Reply {
         self.map_or_else(Reply::error, T::into_reply)
+    }
+
+    #[inline]
+    fn into_owning_reply(self) -> Reply
+    where
+        Self: 'static,
+    {
+        self.map_or_else(Reply::owned_error, T::into_owning_reply)
     }
 }
 

@@ -4,8 +4,8 @@ use std::borrow::Cow;
 use std::fmt;
 use std::mem::ManuallyDrop;
 
-use super::HandlerInfo;
-use super::causes::{CancellerCells, Causes};
+use super::causes::{CancellerCells, Causes, Details};
+use super::{Failure, HandlerInfo};
 
 /// How a fire ended.
 #[derive(Clone)]
@@ -34,9 +34,28 @@ impl Outcome {
         canceller: Option<&HandlerInfo>,
         reason: Option<Cow<'static, str>>,
     ) {
-        self.drop_causes();
         self.cancelled = canceller.is_some();
+        if self.failures > 0 {
+            return self.set_canceller_beside_failure(canceller, reason);
+        }
+        self.drop_causes();
         self.causes = ManuallyDrop::new(canceller.map(|canceller| cells.causes(canceller, reason)));
+    }
+
+    #[cold]
+    fn set_canceller_beside_failure(&mut self, canceller: Option<&HandlerInfo>, reason: Option<Cow<'static, str>>) {
+        if let Some(Causes::Boxed(details)) = &mut *self.causes {
+            (details.canceller, details.reason) = (canceller.cloned(), reason);
+        }
+    }
+
+    /// Counts a failure, and keeps it if it is the first. From then on, the causes are boxed.
+    pub(crate) fn add_failure(&mut self, failure: Box<Failure>) {
+        self.failures += 1;
+        if self.failures == 1 {
+            let details: Details = self.causes.as_ref().map(Causes::to_details).unwrap_or_default();
+            *self.causes = Some(Causes::Boxed(Box::new(Details { first_failure: Some(failure), ..details })));
+        }
     }
 
     #[inline(always)]
@@ -71,6 +90,12 @@ impl Outcome {
     #[inline]
     pub fn failures(&self) -> usize {
         self.failures as usize
+    }
+
+    /// The first of those [`failures`](Self::failures), so that the caller can undo its action and say why. The error
+    /// handler has been told of it too.
+    pub fn first_failure(&self) -> Option<&Failure> {
+        self.causes.as_ref()?.details()?.first_failure.as_deref()
     }
 
     /// The [`failures`](Self::failures) of all fires that ran inside this one, at any depth and on any bus.

@@ -10,7 +10,7 @@ use crate::handler::Handler;
 use crate::support::catch;
 use crate::support::clock::Instant;
 use crate::thread::{Nesting, Thread};
-use crate::vocabulary::{EventType, FailureKind, Reply};
+use crate::vocabulary::{EventType, Failure, FailureKind, Reply};
 
 /// Hands the spawner a call of the turn's handler.
 pub(super) fn spawn(turn: &mut Turn<'_, '_>) -> Reply {
@@ -53,8 +53,9 @@ impl DetachedCall {
             if let Some(started) = started {
                 watch::book(&frame, handler, started.elapsed(), matches!(reply, Reply::Failed(_)));
             }
-            if let Reply::Failed(kind) = reply {
-                frame.report(Some(handler.info()), *kind);
+            if let Reply::Failed(failure) = reply {
+                let (handler, event) = (Some(handler.info().clone()), Some(self.fired));
+                self.dispatcher.reporter().report(&Failure { handler, event, ..*failure });
             }
         };
         Thread::with_fire(Nesting::new(self.dispatcher.address()), |thread, _, _| call(thread));

@@ -8,7 +8,7 @@ use crate::lists::Entry;
 use crate::lists::marks::{self, Marks};
 use crate::support::seldom;
 use crate::thread::Thread;
-use crate::vocabulary::{EventType, FailureKind, HandlerInfo, Outcome, Reply, Skip, Stage, Trace};
+use crate::vocabulary::{EventType, Failure, FailureKind, HandlerInfo, Outcome, Reply, Skip, Stage, Trace};
 
 /// How a turn ended: with the handler's reply, or with why it was skipped.
 pub(super) type Ending = Result<Reply, Skip>;
@@ -68,7 +68,7 @@ impl<'a> Progress<'a> {
         };
         event.cancel();
         self.outcome.refused = true;
-        self.count_failure(None, kind);
+        self.count_failure(Box::new(Failure::new(kind)));
         self.outcome(Thread::with(Thread::nested_failures));
         look_once_more(event, self.outcome, self.trace);
     }
@@ -98,28 +98,30 @@ impl<'a> Progress<'a> {
             Reply::Continue | Reply::Requested | Reply::Filtered => {}
             Reply::Deferred => unreachable!("a walk completes such a turn"),
             Reply::Stop => (self.heeded, self.outcome.stopped) = (self.heeded | marks::STOPPABLE, true),
-            Reply::Failed(kind) => return self.handler_failed(handler, *kind),
+            Reply::Failed(failure) => return self.handler_failed(handler, failure),
         }
         false
     }
 
     #[cold]
-    fn handler_failed(&mut self, handler: &HandlerInfo, kind: FailureKind) -> bool {
+    fn handler_failed(&mut self, handler: &HandlerInfo, mut failure: Box<Failure>) -> bool {
         let mut denies: bool = self.frame.dispatcher().denies_on_failure(handler);
-        if let (FailureKind::Panic(message), false) = (&kind, self.frame.dispatcher().catches_panics()) {
+        if let (FailureKind::Panic(message), false) = (&failure.kind, self.frame.dispatcher().catches_panics()) {
             // Its payload is gone if the panic was a native plugin's. If it cannot end the fire, it denies the action.
             self.frame.panicked(Box::new(message.clone()));
             denies = handler.has_a_say();
         }
-        self.count_failure(Some(handler), kind);
+        failure.handler = Some(handler.clone());
+        self.count_failure(failure);
         denies
     }
 
     #[cold]
-    fn count_failure(&mut self, handler: Option<&HandlerInfo>, kind: FailureKind) {
-        self.outcome.failures += 1;
+    fn count_failure(&mut self, mut failure: Box<Failure>) {
+        failure.event = Some(self.frame.event());
         Thread::with(Thread::count_failure_in_outer_fires);
-        self.frame.report(handler, kind);
+        self.frame.dispatcher().reporter().report(&failure);
+        self.outcome.add_failure(failure);
     }
 
     /// Cancels the event if `deny` says so, credits the handler with what has happened to the flag, and grants what it

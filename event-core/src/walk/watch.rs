@@ -46,7 +46,8 @@ impl Watch {
     /// Gives the turn's step if the fire is traced.
     fn stop(self, progress: &Progress<'_>, handler: &Handler, ending: &Ending) -> Option<Step> {
         let time: Duration = self.started.elapsed();
-        let failure: Option<&FailureKind> = if let Ok(Reply::Failed(kind)) = ending { Some(kind) } else { None };
+        let failure: Option<&FailureKind> =
+            if let Ok(Reply::Failed(failure)) = ending { Some(failure.kind()) } else { None };
         let skipped: Option<Skip> = match ending {
             Ok(Reply::Filtered) => Some(Skip::Filtered),
             Ok(_) => None,

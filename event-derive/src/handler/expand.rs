@@ -297,17 +297,21 @@ impl Handler<'_> {
         let (shown, callee) = (shown_at(facade, at), shown_at(callee, at));
         let wait: Option<TokenStream> = self.sig.asyncness.map(|_| quote_spanned!(at=> .await));
         let call: TokenStream = quote_spanned!(at=> #callee(#(#arguments),*) #wait);
-        if matches!(self.sig.output, ReturnType::Default) {
+        let ReturnType::Type(_, ty) = &self.sig.output else {
             return quote!(#call; #facade::__private::Reply::Continue);
-        }
+        };
         let bound: TokenStream = match self.options.observer() {
             Some(_) => quote_spanned!(at=> #shown::__private::ObserverResult),
             None => quote_spanned!(at=> #shown::HandlerResult),
         };
         let result: TokenStream = shown_at(&local("__result"), at);
-        quote_spanned! {at=>
-            let #result = #call;
-            #shown::__private::Probe::of(&#result).reply(#result, |#result| #bound::into_reply(#result))
+        let mut reply: TokenStream = quote_spanned!(at=> #shown::__private::Probe::of(&#result).reply(#result, |#result| #bound::into_reply(#result)));
+        // An `impl Trait` cannot be named.
+        if !mentions(ty.to_token_stream(), "impl") {
+            let ty: TokenStream = own_at(self.anonymous(ty), |_| at);
+            let returned: TokenStream = quote_spanned!(at=> #shown::__private::Returned::<fn(&()) -> #ty>);
+            reply = quote_spanned!(at=> #returned(::core::marker::PhantomData).reply(#result, |#result| #reply));
         }
+        quote_spanned!(at=> let #result = #call; #reply)
     }
 }

@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 use std::ops::Deref;
 
 use event_core::engine::{Flag, HandlerFuture, Placement, Reply, WithCauses};
-use event_core::{Cancellable, FailureKind, StatefulEvent};
+use event_core::{Cancellable, StatefulEvent};
 
 use super::state::{HasObjectAsState, MovesWithFire, SameState};
 
@@ -109,12 +109,12 @@ impl<R: Send + Deref<Target: StatefulEvent<__Origin: HasObjectAsState>>> Probe<R
 }
 
 impl<T, E: Error> Probe<Result<T, E>> {
-    /// The reply for an error, with its causes. Anything else goes to `otherwise`.
+    /// The reply for an error that cannot be kept, with its causes. Anything else goes to `otherwise`.
     #[inline(always)]
     pub fn reply(self, result: Result<T, E>, otherwise: impl FnOnce(Result<T, E>) -> Reply) -> Reply {
         #[cold]
         fn failed(error: &dyn Error) -> Reply {
-            Reply::failed(FailureKind::Error(WithCauses(error).to_string()))
+            Reply::returned(WithCauses(error).to_string(), None)
         }
         match result {
             Err(error) => failed(&error),

@@ -2,10 +2,11 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use event_core::engine::{Code, HandlerFuture, ListenerValue, SendCall};
+use event_core::engine::{Code, HandlerFuture, ListenerValue, Reply, SendCall};
 
 use super::HandlerBuilder;
 use super::draft::{Closure, Destination, Draft};
+use super::replies::{Async, reply};
 use crate::expansion::Detachable;
 use crate::{
     Context, Event, EventBus, EventType, HandlerResult, ListenerId, Outcome, OwnedEvent, Priority, RegisterError, cast,
@@ -33,7 +34,8 @@ impl<E: Event> HandlerBuilder<'_, E> {
         F: for<'e> Fn(&mut E::At<'e>) -> R + Send + Sync + 'static,
         R: HandlerResult,
     {
-        let code = Code::sync::<F, E, false, true>(|f, event, _| f.get()(event.get()).into_reply());
+        let code =
+            Code::sync::<F, E, false, true>(|f, event, _| reply::<F, (&mut E::At<'static>,)>(f.get()(event.get())));
         self.draft.finish(Closure::of::<F, R>(true), value(handler), code)
     }
 
@@ -43,7 +45,7 @@ impl<E: Event> HandlerBuilder<'_, E> {
         F: for<'e> Fn(&E::At<'e>) -> R + Send + Sync + 'static,
         R: HandlerResult,
     {
-        let code = Code::sync::<F, E, false, false>(|f, event, _| f.get()(event.get()).into_reply());
+        let code = Code::sync::<F, E, false, false>(|f, event, _| reply::<F, (&E::At<'static>,)>(f.get()(event.get())));
         self.draft.finish(Closure::of::<F, R>(false), value(handler), code)
     }
 
@@ -54,7 +56,10 @@ impl<E: Event> HandlerBuilder<'_, E> {
         R: HandlerResult,
     {
         let code = Code::sync::<F, E, false, true>(|f, event, frame| {
-            frame.noting_requests(f.get()(event.get(), cast::context(frame)).into_reply())
+            frame.noting_requests(reply::<F, (&mut E::At<'static>, &Context)>(f.get()(
+                event.get(),
+                cast::context(frame),
+            )))
         });
         self.draft.finish(Closure::of::<F, R>(true), value(handler), code)
     }
@@ -66,7 +71,7 @@ impl<E: Event> HandlerBuilder<'_, E> {
         R: HandlerResult,
     {
         let code = Code::sync::<F, E, false, false>(|f, event, frame| {
-            frame.noting_requests(f.get()(event.get(), cast::context(frame)).into_reply())
+            frame.noting_requests(reply::<F, (&E::At<'static>, &Context)>(f.get()(event.get(), cast::context(frame))))
         });
         self.draft.finish(Closure::of::<F, R>(false), value(handler), code)
     }
@@ -81,7 +86,8 @@ impl<E: Event> HandlerBuilder<'_, E> {
         self.draft.options.once = true;
         let once = Once(self.draft.id, Mutex::new(Some(handler)));
         let code = Code::sync::<Once<F>, E, false, true>(|once, event, frame| {
-            once.get().take(cast::context(frame)).map_or_else(|| ().into_reply(), |f| f(event.get()).into_reply())
+            let Some(f) = once.get().take(cast::context(frame)) else { return Reply::Continue };
+            reply::<F, (&mut E::At<'static>,)>(f(event.get()))
         });
         self.draft.finish(Closure::of::<F, R>(true), value(once), code)
     }
@@ -95,7 +101,8 @@ impl<E: Event> HandlerBuilder<'_, E> {
         self.draft.options.once = true;
         let once = Once(self.draft.id, Mutex::new(Some(handler)));
         let code = Code::sync::<Once<F>, E, false, false>(|once, event, frame| {
-            once.get().take(cast::context(frame)).map_or_else(|| ().into_reply(), |f| f(event.get()).into_reply())
+            let Some(f) = once.get().take(cast::context(frame)) else { return Reply::Continue };
+            reply::<F, (&E::At<'static>,)>(f(event.get()))
         });
         self.draft.finish(Closure::of::<F, R>(false), value(once), code)
     }
@@ -108,7 +115,8 @@ impl<E: Event> HandlerBuilder<'_, E> {
         R: HandlerResult,
     {
         let code = Code::future::<F, E, false, true>(|f, event, frame, placement| {
-            HandlerFuture::closure(placement, f.get(), event.get(), cast::context(frame))
+            let reply = reply::<F, Async<(&mut E::At<'static>, &Context)>>;
+            HandlerFuture::closure(placement, f.get(), (event.get(), cast::context(frame)), reply)
         });
         self.draft.finish(Closure { is_async: true, ..Closure::of::<F, R>(true) }, value(handler), code)
     }
@@ -121,7 +129,8 @@ impl<E: Event> HandlerBuilder<'_, E> {
         R: HandlerResult,
     {
         let code = Code::future::<F, E, false, false>(|f, event, frame, placement| {
-            HandlerFuture::closure(placement, f.get(), event.get(), cast::context(frame))
+            let reply = reply::<F, Async<(&E::At<'static>, &Context)>>;
+            HandlerFuture::closure(placement, f.get(), (event.get(), cast::context(frame)), reply)
         });
         self.draft.finish(Closure { is_async: true, ..Closure::of::<F, R>(false) }, value(handler), code)
     }
@@ -134,7 +143,7 @@ impl<E: Event> HandlerBuilder<'_, E> {
         F: Fn(&E) -> R + Send + Sync + 'static,
         R: HandlerResult,
     {
-        let code = Code::detached::<F, E, false>(|f, event, _| f.get()(event.get()).into_reply());
+        let code = Code::detached::<F, E, false>(|f, event, _| reply::<F, (&E,)>(f.get()(event.get())));
         let closure = Closure { detached: true, ..Closure::of::<F, R>(false) };
         self.draft.finish(closure, value(handler), code)
     }
@@ -147,7 +156,11 @@ impl<E: Event> HandlerBuilder<'_, E> {
     {
         self.draft.options.priority = Priority::Monitor;
         let code = Code::outcome::<F, E>(|f, event, frame, outcome| {
-            frame.noting_requests(f(event, outcome, cast::context(frame)).into_reply())
+            frame.noting_requests(reply::<F, (&E::At<'static>, &Outcome, &Context)>(f(
+                event,
+                outcome,
+                cast::context(frame),
+            )))
         });
         self.draft.finish(Closure::of::<F, R>(false), value(handler), code)
     }
@@ -175,7 +188,7 @@ impl EventBus {
         draft.options.priority = Priority::Monitor;
         let code = Code::every_outcome::<F>(|handler, (), frame, outcome| {
             handler(frame.event(), outcome);
-            ().into_reply()
+            Reply::Continue
         });
         draft.finish(Closure::of::<F, ()>(false), value(handler), code)
     }

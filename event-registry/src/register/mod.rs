@@ -7,6 +7,7 @@ mod draft;
 mod listener_builder;
 mod listeners;
 mod next;
+mod replies;
 mod state_closures;
 
 pub use batch::Batch;

@@ -9,6 +9,7 @@ use event_core::engine::{Code, HandlerFuture, SendCallWithState};
 use super::HandlerBuilder;
 use super::closures::value;
 use super::draft::Closure;
+use super::replies::{Async, reply};
 use crate::{Context, Event, HandlerResult, ListenerId, RegisterError, StatefulEvent, cast};
 
 /// A [`HandlerBuilder`] for a closure `|event, state, cx| ..`, which may change the state if `MUT`.
@@ -39,7 +40,8 @@ macro_rules! methods {
             // SAFETY: this is the adapter of a handler of `E`, and `finish` refuses a concurrent one that changes state.
             let code = Code::sync::<F, E, false, $mutates>(|f, event, frame| unsafe {
                 frame.with_state::<E, $changes, _>(|state| {
-                    frame.noting_requests(f.get()(event.get(), state.$get(), cast::context(frame)).into_reply())
+                    let reply = reply::<F, (&$($event)? E::At<'static>, &$($state)? E::State<'static>, &Context)>;
+                    frame.noting_requests(reply(f.get()(event.get(), state.$get(), cast::context(frame))))
                 })
             });
             let closure = Closure { mutates_state: $changes, ..Closure::of::<F, R>($mutates) };
@@ -58,8 +60,9 @@ macro_rules! methods {
             // concurrent handler that changes it.
             let code = Code::future::<F, E, false, $mutates>(|f, event, frame, placement| unsafe {
                 frame.with_state::<E, $changes, _>(|state| {
-                    let cx: &Context = cast::context(frame);
-                    HandlerFuture::closure_with_state(placement, f.get(), event.get(), state.$get(), cx)
+                    let reply = reply::<F, Async<(&$($event)? E::At<'static>, &$($state)? E::State<'static>, &Context)>>;
+                    let arguments = (event.get(), state.$get(), cast::context(frame));
+                    HandlerFuture::closure_with_state(placement, f.get(), arguments, reply)
                 })
             });
             let closure = Closure { is_async: true, mutates_state: $changes, ..Closure::of::<F, R>($mutates) };

@@ -4,6 +4,7 @@ mod asynchronous;
 mod conformance;
 mod constraints;
 mod corners;
+mod errors;
 mod events;
 mod failing;
 mod inspection;
