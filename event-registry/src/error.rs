@@ -158,6 +158,14 @@ pub enum AccessError {
     WrongType,
     /// The listener is locked, and waiting might never end.
     Locked(FailureKind),
+    /// The listener is local to another thread.
+    WrongThread,
+}
+
+impl AccessError {
+    pub(crate) fn of(cause: FailureKind) -> Self {
+        if cause == FailureKind::WrongThread { Self::WrongThread } else { Self::Locked(cause) }
+    }
 }
 
 impl fmt::Display for AccessError {
@@ -166,6 +174,7 @@ impl fmt::Display for AccessError {
             Self::NotRegistered => f.write_str("no listener with this id is registered on this bus"),
             Self::WrongType => f.write_str("the listener with this id has another type"),
             Self::Locked(cause) => cause.fmt(f),
+            Self::WrongThread => f.write_str("the listener is local to the thread that registered it"),
         }
     }
 }

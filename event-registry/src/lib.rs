@@ -75,12 +75,12 @@ pub mod __private {
     #[cfg(feature = "native")]
     pub use event_core::engine::native;
     pub use event_core::engine::{
-        AcceptsState, Code, Flag, ObserverResult, Parent, Reply, StateType, TargetField, TraitView, WidePointer,
-        WithCauses, layout,
+        AcceptsState, Code, Flag, HandlerFuture, ObserverResult, Parent, Reply, StateType, TargetField, TraitView,
+        WidePointer, WithCauses, layout,
     };
     pub use event_derive::Quietly;
 
-    pub use crate::declare::{Declaration, HasLock, Locked, NoLock, Shareable, Source, Unlocked};
+    pub use crate::declare::{AnyListener, Declaration, HasLock, Locked, NoLock, Shareable, Source, Unlocked};
     pub use crate::expansion::*;
     pub use crate::fire::Fireable;
     pub use crate::link::chosen::*;
@@ -179,6 +179,8 @@ pub use event_derive::event_handler;
 ///
 /// With `#[listener(auto)]`, [`EventBus::linked`] builds one with `Default` for each bus. `cancel_on_failure` gives that
 /// option to each handler that can have it. `crate = path` names a renamed `event-registry`.
+///
+/// With `#[listener(local)]`, the type need not be `Send` or `Sync`. It goes to [`EventBus::register_local`].
 ///
 /// A listener that has a `&mut self` handler has a lock, which its `&self` handlers then share. Any other listener
 /// has none.

@@ -8,6 +8,9 @@ use crate::vocabulary::FailureKind;
 impl ListenerValue {
     /// Runs `body` under the value's lock, if it has one.
     fn locked_for<R>(&self, mode: Mode, body: impl FnOnce(Option<Proof<'_>>) -> R) -> Result<R, FailureKind> {
+        if !self.is_at_home() {
+            return Err(FailureKind::WrongThread);
+        }
         let Some(lock) = self.lock() else { return Ok(body(None)) };
         let (mut body, mut result) = (Some(body), None);
         with_runtime(|runtime| {

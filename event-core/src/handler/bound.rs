@@ -34,6 +34,7 @@ impl Handler {
             is_async: matches!(code.body, Body::Async(_)),
             detached: matches!(code.body, Body::Detached(..)),
             sees_outcome: matches!(code.body, Body::Outcome(_)),
+            local: body.is_local(),
             filtered: !filters.is_empty() || code.has_filter,
         };
         let info = HandlerInfo::new(details, signature);

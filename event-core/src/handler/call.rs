@@ -1,4 +1,4 @@
-//! A handler's whole call as one function: its filters, its lock and its body.
+//! A handler's whole call as one function: its filters, the test of its thread, its lock and its body.
 //!
 //! The walk then starts every handler alike. Each step calls the next, and none ever waits. If the lock is taken, or the
 //! body is not a plain sync function, the reply is `Deferred`, and the walk does the rest in its own way.
@@ -12,8 +12,9 @@ use std::sync::Arc;
 use super::code::{Body, Code, Fused, Pointer, SyncFn};
 use super::listener::ListenerValue;
 use crate::lock::{Lock, Mode, NotTaken};
+use crate::support::ThreadTest;
 use crate::thread::Thread;
-use crate::vocabulary::Reply;
+use crate::vocabulary::{FailureKind, Reply};
 
 /// Code together with a value that it has been found to fit.
 #[derive(Clone)]
@@ -22,6 +23,8 @@ pub struct BoundCode {
     value: Arc<ListenerValue>,
     /// What has to be held while the code runs.
     lock: Option<(Arc<Lock>, Mode)>,
+    /// The only thread where the code may run, if it has one.
+    home: Option<ThreadTest>,
 }
 
 impl BoundCode {
@@ -34,17 +37,17 @@ impl BoundCode {
         let lock: Option<(Arc<Lock>, Mode)> = value.lock().filter(|_| takes_value).map(|lock| (Arc::clone(lock), mode));
         assert!(!takes_value || code.listener == value.value_type());
         assert!(if lock.is_some() { !matches!(code.body, Body::Outcome(_)) } else { !code.mutates_listener });
-        Self { code, value, lock }
+        Self { code, home: value.home().cloned(), value, lock }
     }
 
-    /// Other code, which runs under the same lock.
+    /// Other code, which runs under the same lock and on the same thread.
     ///
     /// # Safety
     ///
     /// `code` may be called with `value` whenever this code may be called with its own.
     #[cfg(feature = "native")]
     pub(crate) unsafe fn replaced_by(self, code: Code, value: Arc<ListenerValue>) -> Self {
-        Self { code, value, lock: self.lock }
+        Self { code, value, ..self }
     }
 
     #[inline]
@@ -61,6 +64,17 @@ impl BoundCode {
     pub(crate) fn lock(&self) -> Option<&(Arc<Lock>, Mode)> {
         self.lock.as_ref()
     }
+
+    #[inline]
+    pub(crate) fn is_local(&self) -> bool {
+        self.home.is_some()
+    }
+
+    /// The reply that stands for the code's, if the calling thread may not run that.
+    #[inline]
+    pub(crate) fn refusal_of_this_thread(&self) -> Option<Reply> {
+        self.home.as_ref().filter(|is_here| !is_here()).map(|_| Reply::failed(FailureKind::WrongThread))
+    }
 }
 
 /// A function and what it takes first.
@@ -70,9 +84,9 @@ pub(crate) struct Call {
     argument: Pointer,
 }
 
-// SAFETY: the argument is a listener's value or a step, which are `Send` and `Sync`.
+// SAFETY: the argument is a step, or a listener's value. That is `Send` and `Sync`, or else lies behind a `HomeStep`.
 unsafe impl Send for Call {}
-// SAFETY: a call never changes, and its argument is `Sync`.
+// SAFETY: a call never changes, and its argument is `Sync` or lies behind a `HomeStep`.
 unsafe impl Sync for Call {}
 
 impl Call {
@@ -116,7 +130,10 @@ impl WholeCall {
             }
             _ => Call { function: |_, _, _| Reply::Deferred, argument: NonNull::dangling() },
         };
-        for BoundCode { code, value, lock } in filters.iter().rev() {
+        if let Some(home) = body.home.clone() {
+            start = add(HomeStep::run, Arc::new(HomeStep { home, next: start }));
+        }
+        for BoundCode { code, value, lock, home } in filters.iter().rev() {
             let Body::Sync(function) = code.body else { panic!("a filter is sync") };
             assert!(code.event == body.code.event && !code.mutates_event && lock.is_none());
             let step = FilterStep { filter: Call { function, argument: value.address() }, next: start };
@@ -124,6 +141,9 @@ impl WholeCall {
                 if let Some(Fused::WithFilter(fused)) = code.fused { fused } else { FilterStep::run },
                 Arc::new(step),
             );
+            if let Some(home) = home.clone() {
+                start = add(HomeStep::run, Arc::new(HomeStep { home, next: start }));
+            }
         }
         steps.reserve_exact(filters.len() + 1);
         steps.extend(filters.iter().chain([body]).map(|part| Arc::clone(&part.value) as Arc<dyn Any + Send + Sync>));
@@ -132,6 +152,25 @@ impl WholeCall {
 
     pub fn start(&self) -> Call {
         self.start
+    }
+}
+
+/// Goes on only on one thread. It comes before the lock, so that no other thread waits for that in vain.
+struct HomeStep {
+    home: ThreadTest,
+    next: Call,
+}
+
+impl HomeStep {
+    /// # Safety
+    ///
+    /// `step` points at a `HomeStep` of a living `WholeCall`. The other two are as for [`Call::run`].
+    unsafe fn run(step: Pointer, event: Pointer, frame: Pointer) -> Reply {
+        // SAFETY: the step is alive, and its next step takes the same event and frame.
+        unsafe {
+            let step: &Self = step.cast().as_ref();
+            if (step.home)() { step.next.run(event, frame) } else { Reply::failed(FailureKind::WrongThread) }
+        }
     }
 }
 

@@ -28,7 +28,7 @@ pub(crate) const WATCHED: Marks = 1 << 14;
 /// Every entry has this. A fire heeds it if its event's flag can only be read by a call.
 pub(crate) const ASKS_FOR_FLAG: Marks = 1 << 15;
 
-/// It is async, and has neither a lock nor a `timeout`, so that its future can be polled at once. No fire heeds this.
+/// It is async, and has no lock, `timeout` or thread of its own, so that its future can be polled at once. No fire heeds this.
 pub(crate) const BARE_ASYNC: Marks = 1 << 19;
 /// No entry has this. A fire has it if it came without its state, and so has to be refused.
 pub(crate) const LACKS_STATE: Marks = 1 << 20;
@@ -54,6 +54,7 @@ pub(crate) fn when(applies: bool, marks: Marks) -> Marks {
 
 pub(super) fn of(handler: &Handler) -> Marks {
     let (info, options) = (handler.info(), handler.info().options());
+    let is_bare: bool = handler.body().lock().is_none() && options.timeout.is_none() && !handler.body().is_local();
     when(options.ignore_cancelled, IGNORES_CANCELLED)
         | when(info.event().is_some(), IN_CHANNEL)
         | when(info.priority() != Priority::Monitor, STOPPABLE)
@@ -62,7 +63,7 @@ pub(super) fn of(handler: &Handler) -> Marks {
         | when(options.concurrent, CONCURRENT)
         | when(handler.names().referred().next().is_some(), CONSTRAINED)
         | when(info.details().targets > 1, OF_SEVERAL_TARGETS)
-        | when(info.signature().is_async && handler.body().lock().is_none() && options.timeout.is_none(), BARE_ASYNC)
+        | when(info.signature().is_async && is_bare, BARE_ASYNC)
         | WATCHED
         | ASKS_FOR_FLAG
         | (handler.names().own as Marks) << NAME_SHIFT

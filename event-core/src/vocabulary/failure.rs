@@ -32,7 +32,8 @@ pub enum FailureKind {
     NeedsAsync,
     /// The async handler did not finish within this time, and was dropped.
     TimedOut(Duration),
-    /// The handler's future is not `Send`, and its fire was resumed or dropped on another thread.
+    /// The handler is `local`, and the fire is on another thread. Or its future is not `Send`, and its fire was resumed
+    /// or dropped on another thread.
     WrongThread,
     /// The handler is `detached` and the bus has no spawner, or the spawner dropped the job without running it.
     NotSpawned,
@@ -72,8 +73,8 @@ impl fmt::Display for FailureKind {
             Self::NeedsAsync => f.write_str("not run: it is async, so fire this event with `fire_async`"),
             Self::TimedOut(limit) => write!(f, "timed out after {limit:?}"),
             Self::WrongThread => f.write_str(
-                "abandoned: the fire moved to another thread while it waited, and its future is not `Send`; is the event \
-                 `Send` and `Sync`?",
+                "abandoned: it is tied to one thread, and the fire moved to another thread or began there; fire on the \
+                 thread that registered a `local` handler, or make an async handler's event `Send` and `Sync`",
             ),
             Self::NotSpawned => {
                 f.write_str("not run: it is `detached`, and no spawner ran it; see `EventBus::set_spawner`")

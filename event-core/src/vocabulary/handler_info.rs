@@ -90,6 +90,7 @@ pub(crate) struct Signature {
     pub is_async: bool,
     pub detached: bool,
     pub sees_outcome: bool,
+    pub local: bool,
     pub filtered: bool,
 }
 
@@ -194,7 +195,7 @@ impl HandlerInfo {
     }
 
     /// The flags that are set, spelled as in `#[event_handler]`: `ignore_cancelled`, `cancel_on_failure`, `filter`,
-    /// `target`, `exact`, `once`, `async`, `concurrent`, `detached` and `timeout`.
+    /// `target`, `exact`, `once`, `async`, `concurrent`, `detached`, `timeout` and `local`.
     pub fn flags(&self) -> impl Iterator<Item = &'static str> + use<> {
         let (options, signature) = (self.options(), self.0.1);
         [
@@ -208,6 +209,7 @@ impl HandlerInfo {
             (options.concurrent, "concurrent"),
             (signature.detached, "detached"),
             (options.timeout.is_some(), "timeout"),
+            (signature.local, "local"),
         ]
         .into_iter()
         .filter_map(|(set, flag)| set.then_some(flag))

@@ -50,7 +50,7 @@ pub(super) struct AsyncCall<'t, 'a> {
     turn: Turn<'t, 'a>,
     /// Made once the lock is held, and dropped before that is let go.
     future: Option<HandlerFuture<'a>>,
-    /// Where the future has to stay, if it is not `Send`.
+    /// Where the future has to stay, if it is not `Send` or its handler is local.
     tie: Option<Box<ThreadTie>>,
     ticket: Option<Ticket>,
     /// Where the ticket is while the call is suspended inside a tied future.
@@ -183,7 +183,7 @@ impl<'t, 'a> AsyncCall<'t, 'a> {
             }
             match future {
                 None => Poll::Ready(turn.call_body(proof)),
-                Some(future) if future.is_send() => future.poll(cx),
+                Some(future) if future.is_send() && !turn.entry().handler().body().is_local() => future.poll(cx),
                 Some(future) => {
                     let tie: &mut ThreadTie = tie.get_or_insert_with(ThreadTie::to_this_thread);
                     Thread::with(|thread| tie.around(&thread.tied_polls, || future.poll(cx)))

@@ -270,7 +270,10 @@ impl<'a> Turn<'_, 'a> {
         let Body::Outcome(function) = body.code().body else {
             unreachable!("only a handler of the outcome is told it")
         };
-        // SAFETY: bound code of this kind fits its value and needs no lock, and the turn has its event.
+        if let Some(refusal) = body.refusal_of_this_thread() {
+            return refusal;
+        }
+        // SAFETY: bound code of this kind fits its value and needs no lock, it may run here, and the turn has its event.
         self.with_event(|event, frame| unsafe { function(body.value().address(), event, frame, outcome) })
     }
 
@@ -294,7 +297,11 @@ impl<'a> Turn<'_, 'a> {
     pub unsafe fn start(&mut self, placement: Placement<'static>) -> HandlerFuture<'a> {
         let body = self.entry.handler().body();
         let Body::Async(start) = body.code().body else { unreachable!("only an async handler is started") };
-        // SAFETY: bound code fits its value, and the caller keeps its lock and its event for it.
+        // The fire may have moved while it waited for the lock.
+        if let Some(refusal) = body.refusal_of_this_thread() {
+            return HandlerFuture::send(placement, std::future::ready(refusal));
+        }
+        // SAFETY: bound code fits its value and may run here, and the caller keeps its lock and its event for it.
         self.with_event(|event, frame| unsafe { start(body.value().address(), event, frame, placement) })
     }
 }
@@ -308,7 +315,10 @@ unsafe fn call_body(handler: &Handler, event: Pointer, frame: Pointer, proof: Op
         unreachable!("the handler is sync")
     };
     assert!(body.lock().is_none_or(|(lock, mode)| proof.is_some_and(|proof| proof.covers(lock, *mode))));
-    // SAFETY: bound code fits its value, its lock is held, and the caller vouches for the rest.
+    if let Some(refusal) = body.refusal_of_this_thread() {
+        return refusal;
+    }
+    // SAFETY: bound code fits its value and may run here, its lock is held, and the caller vouches for the rest.
     unsafe { function(body.value().address(), event, frame) }
 }
 

@@ -37,6 +37,7 @@ pub struct ListenerTraits {
     pub cancel_on_failure: bool,
     /// Whether a handler takes `&mut self`, under whatever `cfg`.
     pub may_lock: bool,
+    pub is_local: bool,
 }
 
 /// A statement that ends an adapter if the filter at `path` says no to `event`.
@@ -234,7 +235,9 @@ impl Handler<'_> {
         let placement: Option<TokenStream> =
             self.sig.asyncness.map(|_| local("__placement")).map(|name| quote!(#name,));
         let mut body: TokenStream = self.reply(facade, callee, &arguments);
-        if self.sig.asyncness.is_some() {
+        if self.sig.asyncness.is_some() && traits.is_local {
+            body = quote!(#facade::__private::HandlerFuture::any(#placement async move { #body }));
+        } else if self.sig.asyncness.is_some() {
             let (at, shown) = (near(&self.sig.ident), shown_at(facade, near(&self.sig.ident)));
             // A trait's events may all be `Send`, so its handlers have to be.
             let probed: TokenStream = if self.event.object().is_some() { quote!(()) } else { event.clone() };

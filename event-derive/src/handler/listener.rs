@@ -26,10 +26,11 @@ struct Listener {
 
 pub fn attribute(args: TokenStream, item: TokenStream) -> TokenStream {
     let mut errors = Errors::default();
-    let (mut auto, mut cancel_on_failure, mut path) = (None, None, None);
-    for argument in Argument::list(args, &["auto", "cancel_on_failure", "crate"], &mut errors) {
+    let (mut auto, mut local, mut cancel_on_failure, mut path) = (None, None, None, None);
+    for argument in Argument::list(args, &["auto", "local", "cancel_on_failure", "crate"], &mut errors) {
         match argument.key.to_string().as_str() {
             "auto" => auto = errors.keep(argument.flag()).flatten(),
+            "local" => local = errors.keep(argument.flag()).flatten(),
             "cancel_on_failure" => cancel_on_failure = errors.keep(argument.flag()).flatten(),
             _ => path = errors.keep(argument.value::<Path>("path::to::event_registry")),
         }
@@ -53,7 +54,7 @@ pub fn attribute(args: TokenStream, item: TokenStream) -> TokenStream {
         return quote!(impl #generics #ty #bounds #block #errors);
     }
     let may_lock: bool = items.marked.iter().any(|marked| may_take_mut_self(&marked.sig));
-    let traits = ListenerTraits { cancel_on_failure: cancel_on_failure.is_some(), may_lock };
+    let traits = ListenerTraits { cancel_on_failure: cancel_on_failure.is_some(), may_lock, is_local: local.is_some() };
     let listener = Listener { header, facade: facade(path.as_ref()), auto, traits };
     let mut code: TokenStream = listener.expand(&items.marked, &mut errors);
     if items.has_unread {
@@ -101,6 +102,12 @@ impl Listener {
     fn add(&self, Marked { sig, args, conditions }: &Marked, handlers: &mut Handlers) {
         let (ident, mut errors) = (&sig.ident, Errors::default());
         let options = HandlerOptions::parse(args.clone(), &mut errors);
+        if let Some(key) = options.detached.as_ref().filter(|_| self.traits.is_local) {
+            errors.at(
+                key,
+                "a `local` listener stays on its thread, so it cannot be `detached`; move this to another one",
+            );
+        }
         let callee: TokenStream = match &self.header.trait_ {
             Some((path, _)) => quote!(<Self as #path>::#ident),
             None => quote!(Self::#ident),
@@ -134,10 +141,8 @@ impl Listener {
         let mut generics: Generics = self.header.generics.clone();
         let entry: Option<TokenStream> = generics.params.is_empty().then(|| self.entry(&taken));
         if entry.is_none() {
-            generics
-                .make_where_clause()
-                .predicates
-                .push(parse_quote!(Self: ::core::marker::Send + ::core::marker::Sync + 'static));
+            let shareable = (!self.traits.is_local).then(|| quote!(+ ::core::marker::Send + ::core::marker::Sync));
+            generics.make_where_clause().predicates.push(parse_quote!(Self: 'static #shareable));
             if let Some(auto) = &self.auto {
                 errors.at(
                     auto,
@@ -158,10 +163,12 @@ impl Listener {
             });
             value = quote!(<Self as __Handlers #arguments>::ALL);
         }
+        let listener: TokenStream =
+            if self.traits.is_local { quote!(__private::AnyListener) } else { quote!(Listener) };
         quote! {
             #scope
             #[automatically_derived]
-            impl #parameters #facade::Listener for #ty #bounds {
+            impl #parameters #facade::#listener for #ty #bounds {
                 #[cfg(any(#(#exclusive),*))]
                 type __Lock = #facade::__private::HasLock;
                 #[cfg(not(any(#(#exclusive),*)))]

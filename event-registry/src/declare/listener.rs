@@ -11,7 +11,7 @@ use super::{Declaration, UnboundHandler};
     message = "`{Self}` is not a listener",
     label = "not a listener",
     note = "put `#[listener]` on the `impl` block that holds its handlers",
-    note = "an `Arc` goes to `register_shared`, and a closure to `bus.on::<E>().handle(..)`"
+    note = "a `#[listener(local)]` goes to `register_local`, an `Arc` to `register_shared`, and a closure to `bus.on::<E>().handle(..)`"
 )]
 pub trait Listener: Shareable + Sized + 'static {
     #[doc(hidden)]
@@ -19,6 +19,34 @@ pub trait Listener: Shareable + Sized + 'static {
 
     #[doc(hidden)]
     const __HANDLERS: &'static [Declaration];
+}
+
+/// A [`Listener`], or a `#[listener(local)]`.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a listener",
+    label = "not a listener",
+    note = "put `#[listener]` on the `impl` block that holds its handlers"
+)]
+#[doc(hidden)]
+pub trait AnyListener: Sized + 'static {
+    type __Lock: LockKind;
+
+    const __HANDLERS: &'static [Declaration];
+
+    fn __into_value(self) -> Arc<ListenerValue> {
+        ListenerValue::local(self, Self::__Lock::EXISTS)
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<L: Listener> AnyListener for L {
+    type __Lock = <L as Listener>::__Lock;
+
+    const __HANDLERS: &'static [Declaration] = <L as Listener>::__HANDLERS;
+
+    fn __into_value(self) -> Arc<ListenerValue> {
+        if <L as Listener>::__Lock::EXISTS { L::locked(self) } else { L::shared(Arc::new(self)) }
+    }
 }
 
 /// The lock of a listener that has a `&mut self` handler.
@@ -62,12 +90,13 @@ impl<L: Listener<__Lock: Is<NoLock>>> Unlocked for L {}
 pub trait Locked {}
 
 #[diagnostic::do_not_recommend]
-impl<L: Listener<__Lock: Is<HasLock>>> Locked for L {}
+impl<L: AnyListener<__Lock: Is<HasLock>>> Locked for L {}
 
 #[diagnostic::on_unimplemented(
     message = "listener `{Self}` has to be `Send` and `Sync`, because any thread may fire",
     label = "a field of this type is tied to one thread",
-    note = "use `Arc` for `Rc`; for `Cell` or `RefCell`, use a plain field and a `&mut self` handler"
+    note = "use `Arc` for `Rc`; for `Cell` or `RefCell`, use a plain field and a `&mut self` handler",
+    note = "or write `#[listener(local)]`, and fire on one thread only"
 )]
 #[doc(hidden)]
 // As supertraits, `Send` and `Sync` would give an error each, and neither with this message.
@@ -99,11 +128,15 @@ impl Unbound {
         Self { value, handlers: handlers.iter().map(Declaration::unbound).collect(), targets: Vec::new() }
     }
 
-    pub(crate) fn owned<L: Listener>(listener: L) -> Self {
-        Self::new(if L::__Lock::EXISTS { L::locked(listener) } else { L::shared(Arc::new(listener)) }, L::__HANDLERS)
+    pub(crate) fn owned<L: AnyListener>(listener: L) -> Self {
+        Self::new(listener.__into_value(), L::__HANDLERS)
+    }
+
+    pub(crate) fn local<L: AnyListener>(listener: L) -> Self {
+        Self::new(ListenerValue::local(listener, L::__Lock::EXISTS), L::__HANDLERS)
     }
 
     pub(crate) fn shared<L: Listener + Unlocked>(listener: Arc<L>) -> Self {
-        Self::new(L::shared(listener), L::__HANDLERS)
+        Self::new(L::shared(listener), <L as Listener>::__HANDLERS)
     }
 }

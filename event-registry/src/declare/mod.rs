@@ -8,4 +8,4 @@ pub use channel::Channel;
 pub(crate) use channel::Stages;
 pub(crate) use declaration::UnboundHandler;
 pub use declaration::{Declaration, Source};
-pub use listener::{HasLock, Listener, Locked, NoLock, Shareable, Unbound, Unlocked};
+pub use listener::{AnyListener, HasLock, Listener, Locked, NoLock, Shareable, Unbound, Unlocked};

@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use event_core::engine::{Arg, Code, Frame, Reply, assert_flag_is_visible};
 use event_core::{Cancellable, Event, OwnedEvent, Priority};
 
-use crate::declare::{Listener, Unbound};
+use crate::declare::{AnyListener, Unbound};
 use crate::{Context, cast};
 
 #[diagnostic::on_unimplemented(
@@ -89,7 +89,7 @@ pub trait Auto {
 }
 
 #[diagnostic::do_not_recommend]
-impl<L: Listener + Default> Auto for L {
+impl<L: AnyListener + Default> Auto for L {
     const BUILD: fn() -> Unbound = || Unbound::owned(L::default());
 }
 

@@ -9,6 +9,7 @@ use std::sync::Arc;
 use event_core::engine::{BoundCode, Code, ListenerValue, Reply, assert_flag_is_visible};
 
 use super::Batch;
+use super::closures::value;
 use super::draft::{Destination, Draft};
 use crate::{Cancellable, Channel, Event, EventBus, Position, Priority, Target};
 
@@ -42,9 +43,9 @@ impl Batch {
 ///
 /// It ends in one of the `handle` methods, for a closure that may change the event, or of the `observe` methods, for
 /// one that only reads it. Each fails if the options do not fit the closure, such as `handle` at `Monitor`, or for
-/// the reasons that [`EventBus::register`] does.
+/// the reasons that [`EventBus::register`] does. `LOCAL` says whether [`local`](Self::local) has been called.
 #[must_use = "end with `handle` or `observe` to register the closure"]
-pub struct HandlerBuilder<'a, E> {
+pub struct HandlerBuilder<'a, E, const LOCAL: bool = false> {
     pub(super) draft: Draft<'a>,
     event: PhantomData<fn(E) -> E>,
 }
@@ -53,6 +54,43 @@ impl<'a, E: Event> HandlerBuilder<'a, E> {
     #[track_caller]
     fn new(destination: Destination<'a>) -> Self {
         Self { draft: Draft::new(destination), event: PhantomData }
+    }
+
+    /// Skips it unless `filter` agrees. Call it again for more filters, which are asked in order and must all agree.
+    pub fn filter(self, filter: impl for<'e> Fn(&E::At<'e>) -> bool + Send + Sync + 'static) -> Self {
+        self.filter_in(filter, value)
+    }
+
+    /// Ties the closure to this thread, as [`EventBus::register_local`] does a listener. It then need not be `Send` or
+    /// `Sync`, and may be `FnMut`.
+    ///
+    /// ```
+    /// # use event_registry::prelude::*;
+    /// # #[derive(Event)]
+    /// # struct Click;
+    /// let (bus, mut clicks, label) = (EventBus::new(), 0, std::rc::Rc::new("clicks"));
+    /// bus.on::<Click>().local().handle(move |_| {
+    ///     clicks += 1;
+    ///     println!("{label}: {clicks}");
+    /// })?;
+    /// # Ok::<(), event_registry::RegisterError>(())
+    /// ```
+    ///
+    /// Like a `&mut self` handler, such a closure is not re-entered by a fire that it makes itself. That is a failure.
+    pub fn local(self) -> HandlerBuilder<'a, E, true> {
+        HandlerBuilder { draft: self.draft, event: PhantomData }
+    }
+}
+
+impl<E: Event, const LOCAL: bool> HandlerBuilder<'_, E, LOCAL> {
+    /// Adds a filter, which `hold` makes a listener's value of.
+    pub(super) fn filter_in<F>(mut self, filter: F, hold: fn(F) -> Arc<ListenerValue>) -> Self
+    where
+        F: for<'e> Fn(&E::At<'e>) -> bool + 'static,
+    {
+        let code = Code::filter::<F, E, _>(|filter, event, _| Reply::accept_if(filter.get()(event.get())));
+        self.draft.filters.push(BoundCode::new(code, hold(filter)));
+        self
     }
 
     /// When it runs.
@@ -78,16 +116,6 @@ impl<'a, E: Event> HandlerBuilder<'a, E> {
     {
         const { assert_flag_is_visible::<E>() };
         self.draft.options.cancel_on_failure = cancel;
-        self
-    }
-
-    /// Skips it unless `filter` agrees. Call it again for more filters, which are asked in order and must all agree.
-    pub fn filter(mut self, filter: impl for<'e> Fn(&E::At<'e>) -> bool + Send + Sync + 'static) -> Self {
-        fn erase<E: Event, F: for<'e> Fn(&E::At<'e>) -> bool + Send + Sync + 'static>(filter: F) -> BoundCode {
-            let code = Code::filter::<F, E, _>(|filter, event, _| Reply::accept_if(filter.get()(event.get())));
-            BoundCode::new(code, ListenerValue::shared(Arc::new(filter)))
-        }
-        self.draft.filters.push(erase::<E, _>(filter));
         self
     }
 
@@ -155,7 +183,7 @@ impl<'a, E: Event> HandlerBuilder<'a, E> {
     }
 }
 
-impl<E> fmt::Debug for HandlerBuilder<'_, E> {
+impl<E, const LOCAL: bool> fmt::Debug for HandlerBuilder<'_, E, LOCAL> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("HandlerBuilder").field("event", &type_name::<E>()).finish_non_exhaustive()
     }

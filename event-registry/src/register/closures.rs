@@ -17,10 +17,14 @@ pub(super) fn value<F: Send + Sync + 'static>(closure: F) -> Arc<ListenerValue> 
 }
 
 /// A closure that runs once, and then unregisters itself.
-struct Once<F>(ListenerId, Mutex<Option<F>>);
+pub(super) struct Once<F>(ListenerId, Mutex<Option<F>>);
 
 impl<F> Once<F> {
-    fn take(&self, cx: &Context) -> Option<F> {
+    pub fn new(id: ListenerId, closure: F) -> Self {
+        Self(id, Mutex::new(Some(closure)))
+    }
+
+    pub fn take(&self, cx: &Context) -> Option<F> {
         let closure = self.1.lock().unwrap_or_else(PoisonError::into_inner).take()?;
         cx.bus().unregister(self.0);
         Some(closure)
@@ -84,7 +88,7 @@ impl<E: Event> HandlerBuilder<'_, E> {
         R: HandlerResult,
     {
         self.draft.options.once = true;
-        let once = Once(self.draft.id, Mutex::new(Some(handler)));
+        let once = Once::new(self.draft.id, handler);
         let code = Code::sync::<Once<F>, E, false, true>(|once, event, frame| {
             let Some(f) = once.get().take(cast::context(frame)) else { return Reply::Continue };
             reply::<F, (&mut E::At<'static>,)>(f(event.get()))
@@ -99,7 +103,7 @@ impl<E: Event> HandlerBuilder<'_, E> {
         R: HandlerResult,
     {
         self.draft.options.once = true;
-        let once = Once(self.draft.id, Mutex::new(Some(handler)));
+        let once = Once::new(self.draft.id, handler);
         let code = Code::sync::<Once<F>, E, false, false>(|once, event, frame| {
             let Some(f) = once.get().take(cast::context(frame)) else { return Reply::Continue };
             reply::<F, (&E::At<'static>,)>(f(event.get()))

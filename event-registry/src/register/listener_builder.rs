@@ -4,12 +4,13 @@ use std::fmt;
 
 use super::Batch;
 use super::draft::Destination;
-use crate::declare::Unbound;
+use crate::declare::{AnyListener, Unbound};
 use crate::registration::Origin;
-use crate::{EventBus, Listener, ListenerId, Priority, RegisterError, Target};
+use crate::{EventBus, ListenerId, Priority, RegisterError, Target};
 
 impl EventBus {
-    /// Starts to register a listener with a target, or with other priorities than its source gives.
+    /// Starts to register a listener with a target, or with other priorities than its source gives. It may be a
+    /// [local](Self::register_local) one.
     ///
     /// ```
     /// # use event_registry::prelude::*;
@@ -23,14 +24,14 @@ impl EventBus {
     /// bus.listener(Filter).priority(configured).register()?;
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
-    pub fn listener<L: Listener>(&self, listener: L) -> ListenerBuilder<'_> {
+    pub fn listener<L: AnyListener>(&self, listener: L) -> ListenerBuilder<'_> {
         ListenerBuilder::new(Destination::Bus(self), Unbound::owned(listener))
     }
 }
 
 impl Batch {
     /// Starts to add a listener, as [`EventBus::listener`] does.
-    pub fn listener<L: Listener>(&self, listener: L) -> ListenerBuilder<'_> {
+    pub fn listener<L: AnyListener>(&self, listener: L) -> ListenerBuilder<'_> {
         ListenerBuilder::new(Destination::Batch(self), Unbound::owned(listener))
     }
 }

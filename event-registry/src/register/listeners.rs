@@ -4,7 +4,7 @@ use std::sync::{Arc, Weak};
 
 use event_core::engine::{ListenerValue, TargetKey};
 
-use crate::declare::{Locked, Unbound, Unlocked};
+use crate::declare::{AnyListener, Locked, Unbound, Unlocked};
 use crate::registration::{Origin, Registration};
 use crate::registry::{Removed, Uncommitted};
 use crate::{
@@ -19,6 +19,41 @@ impl EventBus {
     /// If the handlers cannot be put in order, or there would be too many.
     pub fn register<L: Listener>(&self, listener: L) -> Result<ListenerId, RegisterError> {
         self.bind(Origin::new(&self.0), Unbound::owned(listener))
+    }
+
+    /// Adds a listener that only this thread uses and drops, and that therefore need not be `Send` or `Sync`.
+    ///
+    /// A fire on another thread does not run its handlers. Each of them [fails](crate::FailureKind::WrongThread) instead,
+    /// so a guard cancels the event.
+    ///
+    /// ```
+    /// # use event_registry::prelude::*;
+    /// # use std::{cell::RefCell, rc::Rc};
+    /// #[derive(Event)]
+    /// struct Click;
+    ///
+    /// struct View { label: Rc<RefCell<String>> }
+    ///
+    /// #[listener(local)]
+    /// impl View {
+    ///     #[event_handler]
+    ///     fn click(&self, _: &Click) {
+    ///         self.label.replace("clicked".into());
+    ///     }
+    /// }
+    ///
+    /// let (bus, label) = (EventBus::new(), Rc::default());
+    /// bus.register_local(View { label: Rc::clone(&label) })?;
+    /// bus.fire(&mut Click);
+    /// assert_eq!(*label.borrow(), "clicked");
+    /// # Ok::<(), event_registry::RegisterError>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// As for [`register`](Self::register).
+    pub fn register_local<L: AnyListener>(&self, listener: L) -> Result<ListenerId, RegisterError> {
+        self.bind(Origin::new(&self.0), Unbound::local(listener))
     }
 
     /// Adds a listener that the caller goes on using. It cannot have `&mut self` handlers.
@@ -101,7 +136,7 @@ impl EventBus {
     }
 
     /// The id of the earliest listener of type `L`, such as an `auto` one.
-    pub fn find_listener<L: Listener>(&self) -> Option<ListenerId> {
+    pub fn find_listener<L: AnyListener>(&self) -> Option<ListenerId> {
         self.registry().listeners.values().find(|listener| listener.value.holds::<L>()).map(|found| found.id)
     }
 
@@ -109,9 +144,13 @@ impl EventBus {
     ///
     /// # Errors
     ///
-    /// If `id` is not a registered `L`, or if waiting for the lock might never end.
-    pub fn with_listener<L: Listener, R>(&self, id: ListenerId, body: impl FnOnce(&L) -> R) -> Result<R, AccessError> {
-        self.listener_value(id)?.read(body).ok_or(AccessError::WrongType)?.map_err(AccessError::Locked)
+    /// If `id` is not a registered `L`, if it is local to another thread, or if waiting for the lock might never end.
+    pub fn with_listener<L: AnyListener, R>(
+        &self,
+        id: ListenerId,
+        body: impl FnOnce(&L) -> R,
+    ) -> Result<R, AccessError> {
+        self.listener_value(id)?.read(body).ok_or(AccessError::WrongType)?.map_err(AccessError::of)
     }
 
     /// Lends `body` a listener that has `&mut self` handlers, under its lock.
@@ -119,12 +158,12 @@ impl EventBus {
     /// # Errors
     ///
     /// As for [`with_listener`](Self::with_listener).
-    pub fn with_listener_mut<L: Listener + Locked, R>(
+    pub fn with_listener_mut<L: AnyListener + Locked, R>(
         &self,
         id: ListenerId,
         body: impl FnOnce(&mut L) -> R,
     ) -> Result<R, AccessError> {
-        self.listener_value(id)?.write(body).ok_or(AccessError::WrongType)?.map_err(AccessError::Locked)
+        self.listener_value(id)?.write(body).ok_or(AccessError::WrongType)?.map_err(AccessError::of)
     }
 
     fn listener_value(&self, id: ListenerId) -> Result<Arc<ListenerValue>, AccessError> {

@@ -6,6 +6,7 @@ mod closures;
 mod draft;
 mod listener_builder;
 mod listeners;
+mod local_closures;
 mod next;
 mod replies;
 mod state_closures;

@@ -8,6 +8,7 @@ mod errors;
 mod events;
 mod failing;
 mod inspection;
+mod local;
 mod locking;
 mod model;
 mod model_of_everything;

@@ -53,7 +53,10 @@ impl PluginContext {
     }
 
     /// Starts to add a listener with a target, or with other priorities than its source gives.
-    pub fn listener<L: Listener>(&self, listener: L) -> event_registry::ListenerBuilder<'_> {
+    pub fn listener<L: event_registry::__private::AnyListener>(
+        &self,
+        listener: L,
+    ) -> event_registry::ListenerBuilder<'_> {
         self.batch.listener(listener)
     }
 
