@@ -45,7 +45,7 @@ impl EventBus {
     }
 
     /// Whether a fire of `E` can reach a handler: its own, an ancestor's, a trait's, or one of every event. The handlers
-    /// of all targets count.
+    /// of all targets count, and so do paused ones.
     #[inline]
     pub fn has_listeners<E: Event>(&self) -> bool {
         self.0.has_handlers::<E>()

@@ -92,6 +92,10 @@ impl Registration {
         (!handlers.is_empty()).then_some(Self { id, batch, value: failure, handlers, subscriptions, stages })
     }
 
+    pub fn set_paused(&self, paused: bool) {
+        self.handlers.iter().for_each(|handler| handler.set_paused(paused));
+    }
+
     /// Takes out the `chosen` subscriptions, and says how many handlers that leaves with none. Those go too.
     pub fn remove(&mut self, chosen: impl Fn(&Subscription) -> bool, into: &mut Vec<Subscription>) -> usize {
         into.extend(self.subscriptions.extract_if(.., |subscription| chosen(subscription)));

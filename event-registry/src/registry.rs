@@ -24,6 +24,9 @@ pub(crate) struct Removed {
 pub(crate) trait Uncommitted: Send + Sync {
     /// Takes out a listener that waits for the commit.
     fn unstage(&self, id: ListenerId) -> Option<Registration>;
+
+    /// Pauses or resumes such a listener, and says whether it is there.
+    fn set_paused(&self, id: ListenerId, paused: bool) -> bool;
 }
 
 /// The channels in use, each with the number of listeners that use it.
@@ -75,6 +78,13 @@ impl Registry {
             true => self.remove(dispatcher, &[id], &Change::default()),
             false => Removed::default(),
         }
+    }
+
+    /// Pauses or resumes a listener. `None` if it is not there.
+    pub fn set_paused(&self, dispatcher: &Dispatcher, id: ListenerId, paused: bool) -> Option<Garbage> {
+        let listener: &Registration = self.listeners.get(&id)?;
+        listener.set_paused(paused);
+        dispatcher.change(&Change { refresh: &listener.subscriptions, ..Change::default() }).ok()
     }
 
     /// Removes the listeners of a batch that is on the bus.

@@ -2,6 +2,8 @@
 
 use std::hash::RandomState;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::call::{BoundCode, Call, WholeCall};
 use super::code::{Body, Code};
@@ -16,6 +18,7 @@ pub struct Handler {
     body: BoundCode,
     filters: Vec<BoundCode>,
     whole_call: WholeCall,
+    is_paused: AtomicBool,
     pub(crate) counters: Counters,
 }
 
@@ -39,7 +42,15 @@ impl Handler {
         };
         let info = HandlerInfo::new(details, signature);
         let (names, whole_call) = (Names::of(&info, keys), WholeCall::new(&body, &filters));
-        Arc::new(Self { info, names, body, filters, whole_call, counters: Counters::default() })
+        Arc::new(Self {
+            info,
+            names,
+            body,
+            filters,
+            whole_call,
+            is_paused: AtomicBool::new(false),
+            counters: Counters::default(),
+        })
     }
 
     /// A handler in this one's place that runs other sync code. It keeps the filters, except one that was compiled into
@@ -47,7 +58,9 @@ impl Handler {
     pub(crate) fn with_body(&self, body: BoundCode, keys: &RandomState) -> Arc<Self> {
         let mut details: Details = self.info.details().clone();
         (details.options.concurrent, details.options.once, details.options.timeout) = (false, false, None);
-        Self::new(details, body, self.filters.clone(), keys)
+        let handler: Arc<Self> = Self::new(details, body, self.filters.clone(), keys);
+        handler.set_paused(self.is_paused());
+        handler
     }
 
     /// Its description.
@@ -70,6 +83,16 @@ impl Handler {
     /// Its filters, its lock and its body as one call, which is valid for as long as the handler lives.
     pub(crate) fn whole_call(&self) -> Call {
         self.whole_call.start()
+    }
+
+    /// Whether fires are to skip it.
+    pub fn is_paused(&self) -> bool {
+        self.is_paused.load(Relaxed)
+    }
+
+    /// Lists that have the handler already learn of this from a change that has it refreshed.
+    pub fn set_paused(&self, paused: bool) {
+        self.is_paused.store(paused, Relaxed);
     }
 
     /// Its figures so far.

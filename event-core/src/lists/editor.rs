@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::{Arc, Weak};
 
 use super::constraints::{Constraints, Refusal};
-use super::list::{List, Subscription};
+use super::list::{Entry, List, Subscription};
 use super::marks;
 use super::routes::{Route, Routes};
 use crate::handler::{Handler, TargetKey};
@@ -36,6 +36,8 @@ pub struct Change<'a> {
     pub replaces: bool,
     /// Picks the handlers that were replaced earlier, and that those fires are no longer to start.
     pub withdraw: Option<Choice<'a>>,
+    /// Subscriptions whose handlers have been paused or resumed.
+    pub refresh: &'a [Subscription],
     /// Events that are to get a route now, rather than at their first fire.
     pub introduce: &'a [&'static EventType],
 }
@@ -167,17 +169,31 @@ impl Editor {
         for edit in &edits {
             edit.count(route(routes, edit.event), self.counts.entry(edit.event.map(EventType::key)).or_default());
         }
+        self.refresh(routes, change.refresh);
         Ok(self.mark_older_lists(change))
+    }
+
+    /// The events whose routes have the subscription.
+    fn events_of(&self, subscription: &Subscription) -> impl Iterator<Item = Option<&'static EventType>> {
+        let taken: Option<&EventType> = subscription.handler.info().event();
+        let events = self.reached_by.get(&taken.map(EventType::key)).into_iter().flatten().copied();
+        events.filter(|event| subscription.is_reached_by(event)).map(Some).chain(taken.is_none().then_some(None))
+    }
+
+    fn refresh(&self, routes: &Routes, subscriptions: &[Subscription]) {
+        for subscription in subscriptions {
+            let key: Option<(u64, u64)> = subscription.target.as_ref().map(|target| target.hash_and_number());
+            for list in self.events_of(subscription).filter_map(|event| route(routes, event).lists.get(key)) {
+                list.entries().iter().for_each(Entry::refresh);
+            }
+        }
     }
 
     fn edits<'a>(&self, change: &Change<'a>) -> Vec<RouteEdit<'a>> {
         let mut edits: BTreeMap<Option<Key>, RouteEdit<'a>> = BTreeMap::new();
         for (subscriptions, is_added) in [(change.add, true), (change.remove, false)] {
             for subscription in subscriptions {
-                let taken: Option<&EventType> = subscription.handler.info().event();
-                let events = self.reached_by.get(&taken.map(EventType::key)).into_iter().flatten().copied();
-                let events = events.filter(|event| subscription.is_reached_by(event)).map(Some);
-                for event in events.chain(taken.is_none().then_some(None)) {
+                for event in self.events_of(subscription) {
                     let edit =
                         edits.entry(event.map(EventType::key)).or_insert(RouteEdit { event, ..RouteEdit::default() });
                     if is_added { edit.add.push(subscription) } else { edit.remove.push(subscription) }
@@ -201,11 +217,11 @@ impl Editor {
         verdict
     }
 
-    /// Tells the fires that are under way which of their handlers have gone.
+    /// Tells the fires that are under way which of their handlers have gone, and which are paused.
     fn mark_older_lists(&mut self, change: &Change<'_>) -> Garbage {
         self.older.retain(|list| list.strong_count() > 0);
         self.older.shrink_to(2 * self.older.len());
-        if change.remove.is_empty() && change.withdraw.is_none() {
+        if change.remove.is_empty() && change.refresh.is_empty() && change.withdraw.is_none() {
             return Garbage::default();
         }
         let garbage = Garbage(self.older.iter().filter_map(Weak::upgrade).collect());
@@ -216,6 +232,7 @@ impl Editor {
         for list in &garbage.0 {
             let target: Option<&TargetKey> = list.target.as_deref();
             for entry in list.entries() {
+                entry.refresh();
                 if gone.contains(&Arc::as_ptr(entry.handler())) {
                     entry.mark(if change.replaces { marks::REPLACED } else { marks::REMOVED });
                 } else if entry.has(marks::REPLACED) && change.withdraw.is_some_and(|picks| picks(entry.info(), target))

@@ -18,7 +18,7 @@ use super::order;
 use crate::handler::{Call, Handler, Place, Rank, TargetKey};
 use crate::publish::OfTarget;
 use crate::support::sync::LoomEdge;
-use crate::vocabulary::{Cast, EventType, HandlerInfo, Key, TargetRef, TargetValue};
+use crate::vocabulary::{Cast, EventType, HandlerInfo, Key, Skip, TargetRef, TargetValue};
 
 /// A handler, and the target that it listens to, if any. A handler of several targets has one of these for each.
 #[derive(Clone)]
@@ -131,9 +131,24 @@ impl Entry {
         self.marks() & marks != 0
     }
 
+    /// Why the handler is not to start any more, if it has been unregistered or paused.
+    #[inline]
+    pub fn withdrawal(&self) -> Option<Skip> {
+        match self.marks() & (marks::REMOVED | marks::PAUSED) {
+            0 => None,
+            marks::PAUSED => Some(Skip::Paused),
+            _ => Some(Skip::Unregistered),
+        }
+    }
+
     /// Adds marks, also for the fires that are under way.
     pub(super) fn mark(&self, marks: Marks) {
         self.marks.fetch_or(marks, Relaxed);
+    }
+
+    /// Brings the mark `PAUSED` up to date with the handler. Only the editor writes marks.
+    pub(super) fn refresh(&self) {
+        self.marks.store(self.marks() & !marks::PAUSED | marks::when(self.handler.is_paused(), marks::PAUSED), Relaxed);
     }
 
     #[inline(always)]

@@ -27,6 +27,8 @@ pub(crate) const CONCURRENT: Marks = 1 << 13;
 pub(crate) const WATCHED: Marks = 1 << 14;
 /// Every entry has this. A fire heeds it if its event's flag can only be read by a call.
 pub(crate) const ASKS_FOR_FLAG: Marks = 1 << 15;
+/// Its listener is paused.
+pub(crate) const PAUSED: Marks = 1 << 21;
 
 /// It is async, and has no lock, `timeout` or thread of its own, so that its future can be polled at once. No fire heeds this.
 pub(crate) const BARE_ASYNC: Marks = 1 << 19;
@@ -44,7 +46,7 @@ pub(super) const REPLACED: Marks = 1 << 18;
 pub(super) const NAME_SHIFT: u32 = 24;
 
 /// The marks that every fire heeds.
-pub(crate) const ALWAYS_HEEDED: Marks = REMOVED | OF_TRAIT;
+pub(crate) const ALWAYS_HEEDED: Marks = REMOVED | PAUSED | OF_TRAIT;
 
 /// `marks` if they apply, and otherwise none.
 #[inline(always)]
@@ -59,6 +61,7 @@ pub(super) fn of(handler: &Handler) -> Marks {
         | when(info.event().is_some(), IN_CHANNEL)
         | when(info.priority() != Priority::Monitor, STOPPABLE)
         | when(options.exact, EXACT)
+        | when(handler.is_paused(), PAUSED)
         | when(info.event().is_some_and(EventType::is_trait), OF_TRAIT)
         | when(options.concurrent, CONCURRENT)
         | when(handler.names().referred().next().is_some(), CONSTRAINED)

@@ -20,6 +20,8 @@ pub enum Skip {
     Unregistered,
     /// The fire started at a channel that does not reach it.
     Channel,
+    /// Its listener is paused.
+    Paused,
 }
 
 impl fmt::Display for Skip {
@@ -30,6 +32,7 @@ impl fmt::Display for Skip {
             Self::Filtered => "filtered out",
             Self::Unregistered => "unregistered",
             Self::Channel => "channel not reached",
+            Self::Paused => "paused",
         })
     }
 }

@@ -8,20 +8,23 @@ use std::task::{Context, Poll, ready};
 
 use super::progress::{Ending, Progress};
 use super::span::Span;
-use super::turn::{Pause, Turn, Turns};
+use super::turn::{Interruption, Turn, Turns};
 use crate::dispatch::Frame;
 use crate::handler::{FutureBuffer, HandlerFuture, Placement};
 use crate::lists::marks;
 use crate::lock::{Proof, RevocableTicket, ThreadTie, Ticket};
 use crate::support::{Escaped, catch, log};
 use crate::thread::Thread;
-use crate::vocabulary::{FailureKind, HandlerInfo, Reply, Skip};
+use crate::vocabulary::{FailureKind, HandlerInfo, Reply};
 
 /// [`Turns::take_plain_turns`], which here include those of async handlers that need nothing but to be awaited.
-pub(super) async fn take_plain_turns<'a>(turns: &mut Turns<'_, 'a>, progress: &mut Progress<'a>) -> Option<Pause> {
+pub(super) async fn take_plain_turns<'a>(
+    turns: &mut Turns<'_, 'a>,
+    progress: &mut Progress<'a>,
+) -> Option<Interruption> {
     let buffer: Pin<&mut FutureBuffer<128>> = pin!(FutureBuffer::new());
     let mut begun: Option<HandlerFuture<'a>> = None;
-    let pause: Option<Pause> = poll_fn(|cx| {
+    let interruption: Option<Interruption> = poll_fn(|cx| {
         Poll::Ready(turns.take_plain_turns(progress, |mut turn| {
             if !turn.entry().has(marks::BARE_ASYNC) {
                 return Reply::Deferred;
@@ -39,10 +42,10 @@ pub(super) async fn take_plain_turns<'a>(turns: &mut Turns<'_, 'a>, progress: &m
         }))
     })
     .await;
-    let Some(future) = begun else { return pause };
+    let Some(future) = begun else { return interruption };
     let mut call: AsyncCall<'_, 'a> = AsyncCall::new(turns.peek());
     (call.is_just_polled, call.future) = (future.is_send(), Some(future));
-    Some(Pause::Replied(call.await.unwrap_or(Reply::Filtered)))
+    Some(Interruption::Replied(call.await.unwrap_or(Reply::Filtered)))
 }
 
 /// A turn under way, whose filters have agreed. Once it is ready, it has let go of the event and the listener.
@@ -172,8 +175,8 @@ impl<'t, 'a> AsyncCall<'t, 'a> {
         }
         let _span = self.span.clone().entered();
         let Self { turn, future, tie, ticket, .. } = self;
-        if future.is_none() && turn.entry().has(marks::REMOVED) {
-            return Poll::Ready(Err(Skip::Unregistered));
+        if let Some(skip) = turn.entry().withdrawal().filter(|_| future.is_none()) {
+            return Poll::Ready(Err(skip));
         }
         let poll = |proof: Option<Proof<'_>>| {
             if future.is_none() && turn.entry().info().signature().is_async {

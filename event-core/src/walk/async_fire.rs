@@ -56,14 +56,14 @@ async fn walk(frame: &Frame<'_>, event: ErasedEvent<'_>, trace: Option<&mut Trac
         let mut merge: Merge<'_> = Merge::new();
         let mut turns: Turns<'_, '_> =
             Turns::of_lists(event, lists.main(), lists.of_targets(), &mut progress, &mut merge);
-        while let Some(pause) = async_call::take_plain_turns(&mut turns, &mut progress).await {
+        while let Some(interruption) = async_call::take_plain_turns(&mut turns, &mut progress).await {
             let Some(entry) = turns.due(progress.heeded) else { break };
             if entry.has(marks::CONCURRENT) {
                 run_group(&mut turns, &mut progress, entry).await;
                 continue;
             }
             let (watch, mut turn) = (Watch::start(&progress), turns.take());
-            let mut ending: Ending = steps::begin(&mut turn, &mut progress, pause.into_reply(), put_off);
+            let mut ending: Ending = steps::begin(&mut turn, &mut progress, interruption.into_reply(), put_off);
             if matches!(ending, Ok(Reply::Deferred)) {
                 ending = AsyncCall::new(turn).await;
             }

@@ -78,8 +78,8 @@ impl<'a> Progress<'a> {
     pub fn skip(&self, entry: &Entry) -> Option<Skip> {
         let marks: Marks = entry.marks() & self.heeded;
         let is_outside_channel = || self.frame.options().channel.is_some_and(|start| !is_reached(entry.info(), start));
-        if marks & marks::REMOVED != 0 {
-            Some(Skip::Unregistered)
+        if let Some(skip) = entry.withdrawal() {
+            Some(skip)
         } else if marks & marks::IN_CHANNEL != 0 && is_outside_channel() {
             Some(Skip::Channel)
         } else if marks & marks::STOPPABLE != 0 {

@@ -3,14 +3,14 @@
 use super::progress::{Ending, Progress};
 use super::span::Span;
 use super::steps;
-use super::turn::{Pause, Turn, Turns};
+use super::turn::{Interruption, Turn, Turns};
 use super::watch::Watch;
 use crate::dispatch::{Dispatcher, ErasedEvent, FireOptions, Frame};
-use crate::lists::marks::{self, Marks};
+use crate::lists::marks::Marks;
 use crate::lists::{Entry, List, Lists, Merge, RoomForLists, Route};
 use crate::support::seldom;
 use crate::thread::{Nesting, Thread};
-use crate::vocabulary::{FailureKind, Outcome, Reply, Skip, Trace};
+use crate::vocabulary::{FailureKind, Outcome, Reply, Trace};
 
 /// Fires an event. `outcome` is a quiet one with the event's flag, and `own_route` saves a lookup if it is known.
 ///
@@ -44,9 +44,9 @@ pub(crate) fn fire(
             };
             if let (Some(list), []) = (lists.main(), lists.of_targets()) {
                 let mut turns: Turns<'_, '_> = Turns::of_list(event, list, &mut progress);
-                if let Some(pause) = turns.take_plain_turns(&mut progress, |_| Reply::Deferred) {
+                if let Some(interruption) = turns.take_plain_turns(&mut progress, |_| Reply::Deferred) {
                     seldom();
-                    return walk_on(&mut { turns }, &mut { progress }, pause);
+                    return walk_on(&mut { turns }, &mut { progress }, interruption);
                 }
                 progress.finish(turns.event(), nesting.failures.get());
                 lists.into_room();
@@ -83,19 +83,19 @@ fn walk_lists<'a>(
     let mut turns: Turns<'_, 'a> = Turns::of_lists(event, main, of_targets, progress, &mut merge);
     match turns.take_plain_turns(progress, |_| Reply::Deferred) {
         None => progress.finish(turns.event(), Thread::with(Thread::nested_failures)),
-        Some(pause) => walk_on(&mut { turns }, progress, pause),
+        Some(interruption) => walk_on(&mut { turns }, progress, interruption),
     }
 }
 
 /// Takes all turns that are left, by all the rules.
 #[inline(never)]
-fn walk_on<'a>(turns: &mut Turns<'_, 'a>, progress: &mut Progress<'a>, mut pause: Pause) {
+fn walk_on<'a>(turns: &mut Turns<'_, 'a>, progress: &mut Progress<'a>, mut interruption: Interruption) {
     while let Some(entry) = turns.due(progress.heeded) {
         let watch: Option<Watch> = Watch::start(progress);
-        let ending: Ending = steps::begin(&mut turns.take(), progress, pause.into_reply(), block);
+        let ending: Ending = steps::begin(&mut turns.take(), progress, interruption.into_reply(), block);
         steps::end(turns, progress, entry, watch, ending);
         let Some(next) = turns.take_plain_turns(progress, |_| Reply::Deferred) else { break };
-        pause = next;
+        interruption = next;
     }
     progress.finish(turns.event(), Thread::with(Thread::nested_failures));
 }
@@ -108,8 +108,7 @@ fn block(turn: &mut Turn<'_, '_>) -> Ending {
         return Ok(Reply::failed(FailureKind::NeedsAsync));
     };
     Thread::with(|thread| match lock.acquire(&thread.locks, *mode) {
-        Ok(_) if entry.has(marks::REMOVED) => Err(Skip::Unregistered),
-        Ok(guard) => Ok(guard.run(|proof| turn.call_body(Some(proof)))),
+        Ok(guard) => entry.withdrawal().map_or_else(|| Ok(guard.run(|proof| turn.call_body(Some(proof)))), Err),
         Err(kind) => Ok(Reply::failed(kind)),
     })
 }

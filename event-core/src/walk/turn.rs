@@ -34,14 +34,14 @@ pub(super) struct Turns<'m, 'a> {
 }
 
 /// Why [`Turns::take_plain_turns`] stopped.
-pub(super) enum Pause {
+pub(super) enum Interruption {
     /// The turn that is due has marks, and has not been begun.
     Marked,
     /// The turn that is due has been begun, and this is its reply.
     Replied(Reply),
 }
 
-impl Pause {
+impl Interruption {
     #[inline]
     pub fn into_reply(self) -> Option<Reply> {
         if let Self::Replied(reply) = self { Some(reply) } else { None }
@@ -155,14 +155,14 @@ impl<'m, 'a> Turns<'m, 'a> {
         &mut self,
         progress: &mut Progress<'a>,
         mut complete: impl FnMut(Turn<'_, 'a>) -> Reply,
-    ) -> Option<Pause> {
+    ) -> Option<Interruption> {
         let (list_event, frame, flag) = (self.list_event, self.frame, self.event.plain_flag());
         if self.due.is_some() {
-            return Some(Pause::Marked);
+            return Some(Interruption::Marked);
         }
         let (mut run, mut heeded, mut due) = (self.run.clone(), progress.heeded | marks::OF_TRAIT, None);
         // One guard around the loop costs nothing until a handler panics.
-        let pause = frame.catch(
+        let interruption = frame.catch(
             #[inline(always)]
             || loop {
                 for entry in &mut run {
@@ -176,7 +176,7 @@ impl<'m, 'a> Turns<'m, 'a> {
                         match marks {
                             marks::IGNORES_CANCELLED => continue,
                             marks::OF_TRAIT => turn.call(),
-                            _ => return Some(Pause::Marked),
+                            _ => return Some(Interruption::Marked),
                         }
                     };
                     if !matches!(reply, Reply::Continue | Reply::Filtered) {
@@ -185,7 +185,7 @@ impl<'m, 'a> Turns<'m, 'a> {
                             reply = complete(turn);
                         }
                         if !matches!(reply, Reply::Continue) {
-                            return Some(Pause::Replied(reply));
+                            return Some(Interruption::Replied(reply));
                         }
                     }
                     // It owns nothing, which the compiler would find out only at run time.
@@ -200,9 +200,10 @@ impl<'m, 'a> Turns<'m, 'a> {
                 run = self.merge.as_mut()?.next()?.iter();
             },
         );
-        let pause: Option<Pause> = pause.unwrap_or_else(|reply| Some(Pause::Replied(reply)));
-        (self.run, self.due) = (run, due.filter(|_| pause.is_some()));
-        pause
+        let interruption: Option<Interruption> =
+            interruption.unwrap_or_else(|reply| Some(Interruption::Replied(reply)));
+        (self.run, self.due) = (run, due.filter(|_| interruption.is_some()));
+        interruption
     }
 }
 

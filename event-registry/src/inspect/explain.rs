@@ -5,11 +5,17 @@ use std::fmt;
 
 use event_core::engine::{Selection, table};
 
-use crate::{AnyEvent, Escaped, Event, EventBus, EventType, HandlerInfo};
+use crate::{AnyEvent, Escaped, Event, EventBus, EventType, HandlerInfo, ListenerId};
 
 /// Events with their handlers in running order; see [`EventBus::explain`]. It displays as one table per event.
 #[derive(Clone, Debug)]
-pub struct Explanation(Vec<(Option<&'static EventType>, Vec<HandlerInfo>)>);
+pub struct Explanation {
+    sections: Vec<Section>,
+    /// The listeners that were paused when this was made.
+    paused: HashSet<ListenerId>,
+}
+
+type Section = (Option<&'static EventType>, Vec<HandlerInfo>);
 
 impl EventBus {
     /// The handlers that a fire of `E` reaches, in the order they run: also its ancestors', its traits' and those of
@@ -29,13 +35,13 @@ impl EventBus {
     /// ```
     pub fn explain<E: Event>(&self) -> Explanation {
         let event = EventType::on_bus::<E>();
-        Explanation(vec![(Some(event), self.0.handlers(Selection::Type(event)))])
+        self.explanation(vec![(Some(event), self.0.handlers(Selection::Type(event)))])
     }
 
     /// [`explain`](Self::explain) for this very event: of the targets' handlers, only those of its own targets.
     pub fn explain_event(&self, event: &mut dyn AnyEvent) -> Explanation {
         let ty: &EventType = event.event_type().translated();
-        Explanation(vec![(Some(ty), self.0.handlers(Selection::Fire(event.__erase())))])
+        self.explanation(vec![(Some(ty), self.0.handlers(Selection::Fire(event.__erase())))])
     }
 
     /// [`explain`](Self::explain) for every event that has a handler of its own, by name.
@@ -46,19 +52,28 @@ impl EventBus {
             typed.iter().filter_map(HandlerInfo::event).filter(|event| seen.insert(*event)).collect();
         events.sort_by_key(|event| event.name());
         let sections = events.into_iter().map(|event| (Some(event), self.0.handlers(Selection::Type(event))));
-        Explanation(sections.chain((!any.is_empty()).then_some((None, any))).collect())
+        self.explanation(sections.chain((!any.is_empty()).then_some((None, any))).collect())
+    }
+
+    fn explanation(&self, sections: Vec<Section>) -> Explanation {
+        let registry = self.registry();
+        let is_paused = |id: &ListenerId| {
+            registry.listeners.get(id).is_some_and(|listener| listener.handlers.iter().any(|one| one.is_paused()))
+        };
+        let listeners = sections.iter().flat_map(|(_, handlers)| handlers).map(HandlerInfo::listener);
+        Explanation { paused: listeners.filter(is_paused).collect(), sections }
     }
 }
 
 impl Explanation {
     /// Each event with its handlers. `None` stands for all other events, which reach only the handlers of every event.
     pub fn events(&self) -> impl Iterator<Item = (Option<&'static EventType>, &[HandlerInfo])> {
-        self.0.iter().map(|(event, handlers)| (*event, handlers.as_slice()))
+        self.sections.iter().map(|(event, handlers)| (*event, handlers.as_slice()))
     }
 
     /// The handlers, event after event.
     pub fn handlers(&self) -> impl Iterator<Item = &HandlerInfo> {
-        self.0.iter().flat_map(|(_, handlers)| handlers)
+        self.sections.iter().flat_map(|(_, handlers)| handlers)
     }
 
     /// The same as a Mermaid flowchart.
@@ -66,7 +81,7 @@ impl Explanation {
         let mut chart = String::from("flowchart TD\n");
         for (section, (event, handlers)) in self.events().enumerate() {
             chart += &format!("    e{section}_0([\"{}\"])\n", label(title(event)));
-            for (index, [_, name, rest @ ..]) in rows(handlers).enumerate() {
+            for (index, [_, name, rest @ ..]) in rows(handlers, &self.paused).enumerate() {
                 let [priority, channel, flags, owner, position] = rest;
                 let lines = [name, format!("{priority}, channel {channel}"), flags, owner, position];
                 let lines: Vec<String> = lines.iter().filter(|line| *line != NONE).map(|line| label(line)).collect();
@@ -91,14 +106,15 @@ fn label(text: &str) -> String {
     Escaped(text).to_string().chars().map(code).collect()
 }
 
-fn rows(handlers: &[HandlerInfo]) -> impl Iterator<Item = [String; 7]> {
+fn rows(handlers: &[HandlerInfo], paused: &HashSet<ListenerId>) -> impl Iterator<Item = [String; 7]> {
     let present: HashSet<&str> = handlers.iter().map(HandlerInfo::name).collect();
     handlers.iter().enumerate().map(move |(index, handler)| {
         let constraints =
             handler.before().map(|name| ("before", name)).chain(handler.after().map(|name| ("after", name)));
         let constraints = constraints
             .map(|(word, name)| format!("{word} {name}{}", if present.contains(name) { "" } else { " (absent)" }));
-        let flags = handler.flags().map(String::from).chain(constraints).collect::<Vec<_>>().join(", ");
+        let flags = paused.contains(&handler.listener()).then_some("paused").into_iter().chain(handler.flags());
+        let flags = flags.map(String::from).chain(constraints).collect::<Vec<_>>().join(", ");
         [
             (index + 1).to_string(),
             handler.name().to_owned(),
@@ -113,7 +129,7 @@ fn rows(handlers: &[HandlerInfo]) -> impl Iterator<Item = [String; 7]> {
 
 impl fmt::Display for Explanation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if self.0.is_empty() {
+        if self.sections.is_empty() {
             return writeln!(f, "no handlers");
         }
         for (section, (event, handlers)) in self.events().enumerate() {
@@ -121,7 +137,11 @@ impl fmt::Display for Explanation {
             if handlers.is_empty() {
                 writeln!(f, "no handlers")?;
             } else {
-                table(f, ["#", "handler", "priority", "channel", "flags", "owner", "position"], rows(handlers))?;
+                table(
+                    f,
+                    ["#", "handler", "priority", "channel", "flags", "owner", "position"],
+                    rows(handlers, &self.paused),
+                )?;
             }
         }
         Ok(())

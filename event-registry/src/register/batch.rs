@@ -34,6 +34,13 @@ impl Uncommitted for Inner {
         let index: usize = staged.iter().position(|listener| listener.id == id)?;
         Some(staged.remove(index))
     }
+
+    fn set_paused(&self, id: ListenerId, paused: bool) -> bool {
+        let Phase::Staged(staged) = &*self.phase() else { return false };
+        let Some(listener) = staged.iter().find(|listener| listener.id == id) else { return false };
+        listener.set_paused(paused);
+        true
+    }
 }
 
 /// Registrations that arrive together, and can leave together.

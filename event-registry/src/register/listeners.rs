@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Weak};
 
-use event_core::engine::{ListenerValue, TargetKey};
+use event_core::engine::{Garbage, ListenerValue, TargetKey};
 
 use crate::declare::{AnyListener, Locked, Unbound, Unlocked};
 use crate::registration::{Origin, Registration};
@@ -119,6 +119,44 @@ impl EventBus {
         self.remove_handlers(&|_| true)
     }
 
+    /// Has fires skip the handlers of a listener or a closure, which keep their places. Says whether it is there.
+    ///
+    /// This counts at once, also in a fire that is under way. A paused guard denies nothing.
+    ///
+    /// ```
+    /// # use event_registry::prelude::*;
+    /// # #[derive(Event, Cancellable)]
+    /// # struct Attack { cancelled: bool }
+    /// let bus = EventBus::new();
+    /// let truce = bus.on::<Attack>().handle(|attack| attack.cancel())?;
+    /// bus.pause(truce);
+    /// assert!(!bus.fire(&mut Attack { cancelled: false }).is_cancelled());
+    /// bus.resume(truce);
+    /// assert!(bus.fire(&mut Attack { cancelled: false }).is_cancelled());
+    /// # Ok::<(), event_registry::RegisterError>(())
+    /// ```
+    pub fn pause(&self, id: ListenerId) -> bool {
+        self.set_paused(id, true)
+    }
+
+    /// Undoes any number of calls of [`pause`](Self::pause). Says whether the listener is there.
+    pub fn resume(&self, id: ListenerId) -> bool {
+        self.set_paused(id, false)
+    }
+
+    fn set_paused(&self, id: ListenerId, paused: bool) -> bool {
+        if self.uncommitted().iter().any(|batch| batch.set_paused(id, paused)) {
+            return true;
+        }
+        let garbage: Option<Garbage> = self.registry().set_paused(&self.0, id, paused);
+        garbage.is_some()
+    }
+
+    /// Whoever looks for a listener asks these first, so that a commit on another thread cannot carry it past both looks.
+    fn uncommitted(&self) -> Vec<Arc<dyn Uncommitted>> {
+        self.registry().uncommitted.values().filter_map(Weak::upgrade).collect()
+    }
+
     /// A guard that unregisters `id` when it is dropped, also from a batch that has not been committed yet.
     ///
     /// ```
@@ -201,10 +239,7 @@ impl ListenerGuard {
 impl Drop for ListenerGuard {
     fn drop(&mut self) {
         let Some(bus) = self.bus.as_ref().and_then(WeakBus::upgrade) else { return };
-        // The batches come first, so that a commit on another thread cannot carry the listener past both looks.
-        let batches: Vec<Arc<dyn Uncommitted>> =
-            bus.registry().uncommitted.values().filter_map(Weak::upgrade).collect();
-        let _staged: Option<Registration> = batches.iter().find_map(|batch| batch.unstage(self.id));
+        let _staged: Option<Registration> = bus.uncommitted().iter().find_map(|batch| batch.unstage(self.id));
         bus.unregister(self.id);
     }
 }

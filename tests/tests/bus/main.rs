@@ -15,6 +15,7 @@ mod model_of_everything;
 mod options;
 mod ordering;
 mod panics;
+mod pausing;
 mod registration;
 mod replacing;
 mod rules;
