@@ -6,10 +6,10 @@ use super::Batch;
 use super::draft::Destination;
 use crate::declare::{AnyListener, Unbound};
 use crate::registration::Origin;
-use crate::{EventBus, ListenerId, Priority, RegisterError, Target};
+use crate::{Channel, EventBus, ListenerId, Priority, RegisterError, Target};
 
 impl EventBus {
-    /// Starts to register a listener with a target, or with other priorities than its source gives. It may be a
+    /// Starts to register a listener with a target, or with other priorities or another channel than its source gives. It may be a
     /// [local](Self::register_local) one.
     ///
     /// ```
@@ -55,6 +55,12 @@ impl<'a> ListenerBuilder<'a> {
     /// Call it again for more targets. Each handler then runs once in each fire that has any of them.
     pub fn target<T: Target>(mut self, target: T) -> Self {
         self.unbound.targets.push(self.destination.bus().0.target_key(target));
+        self
+    }
+
+    /// The channel of all its handlers, monitors included.
+    pub fn channel(mut self, channel: &Channel) -> Self {
+        self.unbound.handlers.iter_mut().for_each(|handler| handler.channel = Some(channel.clone()));
         self
     }
 

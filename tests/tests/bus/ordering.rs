@@ -225,3 +225,23 @@ fn the_baked_order_matches_a_naive_model_over_random_channels_and_constraints() 
     }
     assert_eq!(seen_errors.len(), 2, "both cycles and contradictions came up");
 }
+
+#[test]
+fn listeners_run_in_the_channels_that_a_config_gives_them() {
+    struct Hook(&'static str);
+    #[listener]
+    impl Hook {
+        #[event_handler(priority = High)]
+        fn sign(&self, ping: &mut Ping) {
+            ping.seen.push(self.0);
+        }
+    }
+    let (bus, mut channels) = (EventBus::new(), Vec::<Channel>::new());
+    for name in ["zip", "auth", "log"] {
+        channels.push(Channel::dynamic(name, channels.last().as_slice()).unwrap());
+    }
+    for (index, name) in [(2, "log"), (0, "zip"), (1, "auth")] {
+        bus.listener(Hook(name)).channel(&channels[index]).register().unwrap();
+    }
+    assert_eq!(seen(&bus), ["zip", "auth", "log"]);
+}
