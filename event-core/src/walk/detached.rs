@@ -10,24 +10,28 @@ use crate::handler::Handler;
 use crate::support::catch;
 use crate::support::clock::Instant;
 use crate::thread::{Nesting, Thread};
-use crate::vocabulary::{EventType, Failure, FailureKind, Reply};
+use crate::vocabulary::{EventType, Failure, FailureKind, HandlerInfo, Reply};
 
 /// Hands the spawner a call of the turn's handler.
 pub(super) fn spawn(turn: &mut Turn<'_, '_>) -> Reply {
-    let (frame, handler) = (turn.frame(), Arc::clone(turn.entry().handler()));
-    let Some(spawner) = frame.dispatcher().spawner().get() else { return Reply::failed(FailureKind::NotSpawned) };
-    let spawned: Result<(), String> = turn.detach().and_then(|turn| {
+    let frame: &Frame<'_> = turn.frame();
+    let spawned: Result<Reply, String> = turn.detach().and_then(|turn| {
+        let Some(spawner) = frame.dispatcher().spawner().get() else {
+            return turn.end().map(|()| Reply::failed(FailureKind::NotSpawned));
+        };
+        // Made here, the span has the fire's as its parent.
+        let span: Span = Span::handler(turn.handler().info());
         let (dispatcher, fired) = (frame.dispatcher().clone(), frame.event());
-        let call = DetachedCall { handler, dispatcher, fired, turn: Some(turn), has_run: false };
-        spawner(Box::new(move || call.run()))
+        let call = DetachedCall { dispatcher, fired, span, turn: Some(turn), has_run: false };
+        spawner(Box::new(move || call.run())).map(|()| Reply::Continue)
     });
-    spawned.map_or_else(Reply::panicked, |()| Reply::Continue)
+    spawned.unwrap_or_else(Reply::panicked)
 }
 
 struct DetachedCall {
-    handler: Arc<Handler>,
     dispatcher: Dispatcher,
     fired: &'static EventType,
+    span: Span,
     /// `None` only during `drop`.
     turn: Option<DetachedTurn>,
     has_run: bool,
@@ -36,9 +40,10 @@ struct DetachedCall {
 impl DetachedCall {
     fn run(mut self) {
         self.has_run = true;
-        let (Some(turn), handler) = (&mut self.turn, &self.handler) else { return };
+        let Some(turn) = &mut self.turn else { return };
+        let handler: &Handler = &Arc::clone(turn.handler());
         let frame: Frame<'_> = Frame::new(&self.dispatcher, self.fired, &FireOptions::PLAIN);
-        let _span = Span::handler(handler.info()).entered();
+        let _span = self.span.clone().entered();
         let mut call = |thread: &Thread| {
             let started: Option<Instant> = self.dispatcher.is_timed().then(Instant::now);
             let reply: Result<Reply, String> = catch(|| match handler.body().lock() {
@@ -64,11 +69,13 @@ impl DetachedCall {
 
 impl Drop for DetachedCall {
     fn drop(&mut self) {
-        let report = |kind: FailureKind| self.dispatcher.report(Some(self.fired), Some(self.handler.info()), kind);
+        let Some(turn) = self.turn.take() else { return };
+        let handler: HandlerInfo = turn.handler().info().clone();
+        let report = |kind: FailureKind| self.dispatcher.report(Some(self.fired), Some(&handler), kind);
         if !self.has_run {
             report(FailureKind::NotSpawned);
         }
-        if let Some(Err(message)) = self.turn.take().map(DetachedTurn::end) {
+        if let Err(message) = turn.end() {
             report(FailureKind::Panic(message));
         }
     }

@@ -54,8 +54,8 @@ pub(super) fn begin<'t, 'a>(
         return Err(skip);
     }
     let (signature, frame): (&Signature, &Frame<'_>) = (entry.info().signature(), progress.frame);
-    // An async handler's span is its call's.
-    let _span = (!signature.is_async).then(|| Span::handler(entry.info()).entered());
+    // The span of an async or a detached handler is its call's.
+    let _span = (!signature.is_async && !signature.detached).then(|| Span::handler(entry.info()).entered());
     let run = || match reply.unwrap_or_else(|| turn.call()) {
         Reply::Deferred if signature.detached => Ok(detached::spawn(turn)),
         Reply::Deferred if signature.sees_outcome => {

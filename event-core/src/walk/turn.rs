@@ -330,6 +330,10 @@ pub(super) struct DetachedTurn {
 }
 
 impl DetachedTurn {
+    pub fn handler(&self) -> &Arc<Handler> {
+        &self.handler
+    }
+
     /// # Panics
     ///
     /// If the handler has a lock that `proof` is not for.

@@ -241,6 +241,15 @@ fn each_fire_and_handler_has_a_span() {
         bus.fire(&mut Ping::default());
         pollster::block_on(bus.fire_async(&mut Ping::default()));
         assert_eq!(log.take().join(" "), [r#"event="bus::Ping" ( name="guard" owner=Some("shop") ( ) )"#; 3].join(" "));
+
+        let (bus, jobs) = (EventBus::new(), Log::default());
+        let spawned = jobs.clone();
+        bus.set_spawner(move |job| spawned.push(job));
+        bus.on::<Ping>().name("save").observe_detached(|_| ()).unwrap();
+        bus.fire(&mut Ping::default());
+        jobs.take().into_iter().for_each(|job| job.run());
+        // The handler's one span is made inside the fire's, and entered after that has ended.
+        assert_eq!(log.take().join(" "), r#"event="bus::Ping" ( name="save" owner=None ) ( )"#);
     });
 }
 
