@@ -60,6 +60,16 @@ pub enum RegisterError {
     Reordering(HandlerInfo, HandlerInfo),
     /// A priority was given for a handler of this name, which the listener does not have.
     NoSuchHandler(String),
+    /// A trait's handler takes a state that an event of that trait does not lend, or changes one that is `shared`.
+    #[non_exhaustive]
+    WrongState {
+        /// The handler.
+        handler: HandlerInfo,
+        /// The path of the state that it takes.
+        state: &'static str,
+        /// The event.
+        event: &'static EventType,
+    },
 }
 
 impl RegisterError {
@@ -68,6 +78,7 @@ impl RegisterError {
             Refusal::Cycle(chain) => Self::Cycle(chain),
             Refusal::Contradiction(first, second) => Self::Contradiction { first, second },
             Refusal::Reordering(first, second) => Self::Reordering(first, second),
+            Refusal::WrongState(handler, state, event) => Self::WrongState { handler, state, event },
             Refusal::TooMany(event) => Self::TooManyHandlers(event),
         }
     }
@@ -139,6 +150,18 @@ impl fmt::Display for RegisterError {
                  way round, and those of another the other way; remove one of these constraints"
             ),
             Self::NoSuchHandler(name) => write!(f, "the listener has no handler named {}", quoted(name)),
+            Self::WrongState { handler, state, event } => {
+                let lent: String = match event.state_name() {
+                    None => "has no state".to_owned(),
+                    Some(lent) if lent == *state => "lends it only `shared`, or with another lifetime".to_owned(),
+                    Some(lent) => format!("has the state `{lent}`"),
+                };
+                write!(
+                    f,
+                    "{handler} takes the state `{state}`, but `{event}` reaches it and {lent}; give all events of the \
+                     trait that state, or remove the parameter"
+                )
+            }
             Self::BatchClosed => {
                 f.write_str("this batch is closed: its owner was removed, replaced or failed to register")
             }

@@ -75,8 +75,8 @@ pub mod __private {
     #[cfg(feature = "native")]
     pub use event_core::engine::native;
     pub use event_core::engine::{
-        AcceptsState, Code, Flag, HandlerFuture, ObserverResult, Parent, Reply, StateType, TargetField, TraitView,
-        WidePointer, WithCauses, layout,
+        AcceptsState, Code, Flag, HandlerFuture, ObserverResult, Parent, Reply, StateRef, StateType, TargetField,
+        TraitView, WidePointer, WithCauses, layout,
     };
     pub use event_derive::Quietly;
 
@@ -95,6 +95,7 @@ pub mod __private {
 /// | `#[event(..)]` | on | effect |
 /// |---|---|---|
 /// | `state = World` | the type | handlers may take `&World` or `&mut World`; see [`EventBus::fire_with`] |
+/// | `shared` | the type, with `state` | handlers take only `&World`; see [`Firing::shared_state`] |
 /// | `target` | any fields | handlers may listen to one value; see [`EventBus::register_for`] |
 /// | `implements = dyn Trait` | the type, once per trait | it reaches handlers of `&dyn Trait` and `&mut dyn Trait` |
 /// | `name = "game:tick", version = 2` | the type | makes it a [`NamedEvent`] |
@@ -148,7 +149,7 @@ pub use event_derive::Cancellable;
 /// | `ignore_cancelled` | skip it while the event is cancelled |
 /// | `cancel_on_failure` | cancel the event if it fails |
 /// | `exact` | skip it for the event's descendants |
-/// | `filter = path` | skip it unless this `fn(&E) -> bool` agrees |
+/// | `filter = path` | skip it unless this `fn(&E) -> bool` or `fn(&E, &State) -> bool` agrees |
 /// | `channel = PATH` | the [`Channel`] it runs in |
 /// | `name = "x"` | its name, instead of `Listener::method` or the function's |
 /// | `before = "x"`, `after = ["y", "z"]` | its place among handlers of the same channel and priority |

@@ -19,8 +19,7 @@ pub(super) fn lending<'a, S: ?Sized>(
     state: Option<Lent<'a, S>>,
     event: &EventType,
 ) -> FireOptions<'a> {
-    let fitting = state.filter(|state| event.state.is_some_and(|wanted| wanted.id == state.id));
-    FireOptions { state: fitting.map(|state| state.pointer), ..options }
+    FireOptions { state: state.and_then(|state| state.for_event(event)), ..options }
 }
 
 impl Dispatcher {

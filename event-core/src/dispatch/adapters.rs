@@ -52,6 +52,12 @@ impl<'a, T> Arg<'a, T, true> {
 }
 
 impl<T: ?Sized, const MUT: bool> Arg<'_, &mut T, MUT> {
+    /// The type `E` that stands in for the events of a trait.
+    #[inline(always)]
+    pub fn kind_of_object<E>(&self) -> PhantomData<*mut E> {
+        PhantomData
+    }
+
     #[inline(always)]
     fn object(self) -> *mut T {
         // SAFETY: only code that takes a trait has such an event, and it is given the address of a `*mut T`.
@@ -95,7 +101,8 @@ impl<'a, 's, E, const MUT: bool> StateAccess<'a, 's, E, MUT> {
         E: StatefulEvent,
     {
         let state: &WidePointer = self.0.options().state.as_ref().expect("a fire without its state is refused");
-        // SAFETY: it is the state of the event that was fired, which has that of its ancestor `E`.
+        // SAFETY: it is the state of the event that was fired, which has that of its ancestor `E`. If `E` stands for
+        // a trait, the handler's list entry has checked that the event lends this state.
         unsafe { state.address().cast().read() }
     }
 }
@@ -113,7 +120,8 @@ impl<'a, 's, E: StatefulEvent> StateAccess<'a, 's, E, true> {
     /// The state.
     #[inline(always)]
     pub fn change(self) -> &'a mut E::State<'s> {
-        // SAFETY: the fire has borrowed the state exclusively, no other handler runs, and this one's leave is used up.
+        assert!(!E::__Origin::__IS_SHARED);
+        // SAFETY: a state that is not shared is borrowed exclusively, no other handler runs, and this one's leave is used up.
         unsafe { &mut *self.pointer() }
     }
 }
@@ -123,8 +131,8 @@ impl<'a> Frame<'a> {
     ///
     /// # Safety
     ///
-    /// The caller is the adapter of a handler of `E`, whose frame this is, and calls this once. With `MUT`, the handler
-    /// is not `concurrent`.
+    /// The caller is the adapter of a handler or a filter of `E`, whose frame this is. It keeps nothing of an earlier
+    /// call. With `MUT`, it is a handler's, and that is not `concurrent`.
     #[inline(always)]
     pub unsafe fn with_state<E, const MUT: bool, R>(
         &'a self,
@@ -170,7 +178,7 @@ impl Code {
         mutates_event: bool,
     ) -> Self {
         let (event, listener) = (Some(event), TypeId::of::<S>());
-        Self { body, fused: None, has_filter: false, event, listener, mutates_listener, mutates_event }
+        Self { body, fused: None, has_filter: false, event, state: None, listener, mutates_listener, mutates_event }
     }
 
     /// A sync handler.
@@ -218,8 +226,9 @@ impl Code {
     /// # Safety
     ///
     /// The adapter is one for `E`. It uses its event only through `get_object`, before it returns.
+    /// If it takes a state, `E::__STATE` is that.
     pub const unsafe fn for_trait<E: Event<At<'static>: Deref>>(self) -> Self {
-        Self { event: Some(EventType::of_trait::<<E::At<'static> as Deref>::Target>()), ..self }
+        Self { event: Some(EventType::of_trait::<<E::At<'static> as Deref>::Target>()), state: E::__STATE, ..self }
     }
 
     /// An async handler.

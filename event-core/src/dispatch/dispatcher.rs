@@ -206,30 +206,30 @@ impl Dispatcher {
         self.0.routes.own(event)
     }
 
-    /// The route that a fire of `event` takes, which is made first if need be. `None` if there is no order for it.
+    /// The route that a fire of `event` takes, which is made first if need be.
     #[inline]
-    fn find_route(&self, event: &'static EventType) -> Option<FoundRoute<'_>> {
+    fn find_route(&self, event: &'static EventType) -> Result<FoundRoute<'_>, Box<Refusal>> {
         loop {
             match self.0.routes.find(event) {
-                Ok(found) => return Some(found),
-                Err(Unrouted) => lock(&self.0.editor).introduce(&self.0.routes, event).ok()?,
+                Ok(found) => return Ok(found),
+                Err(Unrouted) => lock(&self.0.editor).introduce(&self.0.routes, event)?,
             }
         }
     }
 
-    /// The lists that a fire of `event` walks. `None` if there is no order for them.
+    /// The lists that a fire of `event` walks.
     #[inline]
     pub(crate) fn find_lists<'a>(
         &'a self,
         thread: &Thread,
         event: &ErasedEvent<'_>,
         mut room: &'a mut RoomForLists,
-    ) -> Option<Lists<'a>> {
+    ) -> Result<Lists<'a>, Box<Refusal>> {
         loop {
             let found: FoundRoute<'a> = self.find_route(event.ty())?;
             let lists: Lists<'a> = Lists::of(&found.route.lists, &thread.hazards, event.targets(), room);
             if found.still_holds() {
-                return Some(lists);
+                return Ok(lists);
             }
             room = lists.into_room();
         }
@@ -241,7 +241,7 @@ impl Dispatcher {
         if let Some(route) = self.own_route(event) {
             return route.has_handlers(false);
         }
-        while let Some(found) = self.find_route(event) {
+        while let Ok(found) = self.find_route(event) {
             let has_handlers: bool = found.route.has_handlers(found.is_ancestors);
             if found.still_holds() {
                 return has_handlers;
@@ -253,7 +253,7 @@ impl Dispatcher {
     /// The handlers that a fire of `event` reaches, in order.
     pub(crate) fn list_fire(&self, event: &ErasedEvent<'_>) -> Vec<HandlerInfo> {
         let mut room = RoomForLists::new();
-        let Some(lists) = Thread::with(|thread| self.find_lists(thread, event, &mut room)) else {
+        let Ok(lists) = Thread::with(|thread| self.find_lists(thread, event, &mut room)) else {
             return Vec::new();
         };
         lists::handlers_of_fire(event.ty(), lists.main().into_iter().chain(lists.of_targets().iter().copied()))
@@ -261,6 +261,6 @@ impl Dispatcher {
 
     /// The handlers that fires of `event` reach, in order, with those of every target.
     pub(crate) fn list_type(&self, event: &'static EventType) -> Vec<HandlerInfo> {
-        self.find_route(event).map_or_else(Vec::new, |found| lists::handlers_of_type(event, &found.route.lists.all()))
+        self.find_route(event).map_or(Vec::new(), |found| lists::handlers_of_type(event, &found.route.lists.all()))
     }
 }

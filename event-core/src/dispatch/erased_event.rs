@@ -41,7 +41,11 @@ macro_rules! takes_any_state {
         /// Whether the state fits shows only when the event is fired.
         impl<S: ?Sized + 'static> TakesState<S> for $event {
             fn __lend(state: &mut S) -> Lent<'_, S> {
-                Lent::new(std::any::TypeId::of::<S>(), state)
+                Lent::new(std::any::TypeId::of::<S>(), state, false)
+            }
+
+            fn __share(state: &S) -> Lent<'_, &S> {
+                Lent::new(std::any::TypeId::of::<S>(), std::ptr::from_ref(state).cast_mut(), true)
             }
         }
     )*};

@@ -9,7 +9,7 @@ use super::call::{BoundCode, Call, WholeCall};
 use super::code::{Body, Code};
 use super::counters::Counters;
 use super::rank::Names;
-use crate::vocabulary::{Details, HandlerInfo, Signature, Timing};
+use crate::vocabulary::{Details, EventType, HandlerInfo, Signature, StateType, Timing};
 
 /// One function bound to its listener.
 pub struct Handler {
@@ -78,6 +78,12 @@ impl Handler {
     #[inline(always)]
     pub(crate) fn body(&self) -> &BoundCode {
         &self.body
+    }
+
+    /// A state that the handler of a trait or one of its filters takes, and that `event` does not lend.
+    pub(crate) fn state_missing_in(&self, event: &EventType) -> Option<StateType> {
+        let mut taken = self.filters.iter().chain([&self.body]).filter_map(|part| part.code().state);
+        taken.find(|state| !event.is_trait() && !state.is_lent_by(event))
     }
 
     /// Its filters, its lock and its body as one call, which is valid for as long as the handler lives.

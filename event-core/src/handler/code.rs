@@ -4,7 +4,7 @@ use std::any::{Any, TypeId};
 use std::ptr::NonNull;
 
 use super::future::{HandlerFuture, Placement};
-use crate::vocabulary::{EventType, Outcome, Reply};
+use crate::vocabulary::{EventType, Outcome, Reply, StateType};
 
 /// The address of a value whose type the code that gets it knows.
 pub(crate) type Pointer = NonNull<u8>;
@@ -53,6 +53,8 @@ pub struct Code {
     pub(crate) has_filter: bool,
     /// `None` if it takes no event, and is for all of them.
     pub(crate) event: Option<&'static EventType>,
+    /// The state that it needs, if it takes a trait. The code of an event takes that event's own.
+    pub(crate) state: Option<StateType>,
     /// The type of its listener: `()` if it needs none.
     pub(crate) listener: TypeId,
     pub(crate) mutates_listener: bool,

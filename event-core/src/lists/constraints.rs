@@ -23,6 +23,8 @@ pub enum Refusal {
     Contradiction(HandlerInfo, HandlerInfo),
     /// The handlers of different targets would put these two, which have no target, in opposite orders.
     Reordering(HandlerInfo, HandlerInfo),
+    /// This handler of a trait takes a state of this name, which this event of that trait does not lend.
+    WrongState(HandlerInfo, &'static str, &'static EventType),
     /// A list of this event would be too long.
     TooMany(Option<&'static EventType>),
 }

@@ -65,6 +65,11 @@ struct RouteEdit<'a> {
 
 impl<'a> RouteEdit<'a> {
     fn next_lists(&self, route: &Route) -> Result<Vec<Replacement<List>>, Refusal> {
+        for Subscription { handler, .. } in &self.add {
+            if let Some((state, event)) = self.event.and_then(|event| Some((handler.state_missing_in(event)?, event))) {
+                return Err(Refusal::WrongState(handler.info().clone(), state.identity.name(), event));
+            }
+        }
         let mut edits: BTreeMap<u64, ListEdit<'a>> = BTreeMap::new();
         for (subscriptions, is_added) in [(&self.add, true), (&self.remove, false)] {
             for subscription @ Subscription { handler, target } in subscriptions {

@@ -73,6 +73,7 @@ impl Entry {
         };
         let (offset, cast) =
             handler.info().event().map_or(Some((0, None)), path).expect("the event reaches the handler");
+        assert!(event.is_none_or(|event| handler.state_missing_in(event).is_none()));
         Self {
             call: handler.whole_call(),
             marks: AtomicU32::new(marks::of(handler)),

@@ -8,7 +8,7 @@ use std::hash::{Hash, Hasher};
 use std::marker::PhantomData;
 use std::mem::transmute;
 
-use super::{Event, Flag, StateType, TargetField, WidePointer};
+use super::{Event, Flag, StateType, StatefulEvent, TargetField, WidePointer};
 
 /// The [`EventType`] of `E`, and proof of it.
 pub struct Typed<E>(pub(crate) &'static EventType, pub(super) PhantomData<*mut E>);
@@ -76,6 +76,7 @@ pub(crate) enum Role {
     Event,
     Trait,
     Target,
+    State,
 }
 
 /// An event's type, at run time. It compares by type identity, never by name.
@@ -140,6 +141,15 @@ impl EventType {
         const { &Self::of_other::<T>(Role::Target, layout::<T>(0, &[])) }
     }
 
+    pub(super) const fn of_state<E: StatefulEvent>() -> &'static Self {
+        const {
+            &Self {
+                id: Identity::Type(E::__STATE_ID),
+                ..Self::of_other::<E::State<'static>>(Role::State, E::__STATE_LAYOUT as u64)
+            }
+        }
+    }
+
     #[doc(hidden)]
     pub fn is_trait(&self) -> bool {
         self.role == Role::Trait
@@ -147,7 +157,7 @@ impl EventType {
 
     /// The path of the type that it has to be fired with, if it has [state](crate::StatefulEvent).
     pub fn state_name(&self) -> Option<&'static str> {
-        self.state.map(|state| (state.name)())
+        self.state.map(|state| state.identity.name())
     }
 
     /// Whether it can be fired with an `S`: that is exactly its state, or it has none.

@@ -43,6 +43,9 @@ pub enum FailureKind {
     Slow(Duration),
     /// An extension, such as a queue or a journal, could not do its work, for this reason.
     Extension(String),
+    /// The fire was refused, because a handler of one of the event's traits takes this state, and the event does not lend
+    /// it. Registering shows that earlier for all but generic events.
+    WrongState(&'static str),
 }
 
 impl fmt::Display for FailureKind {
@@ -56,6 +59,11 @@ impl fmt::Display for FailureKind {
                  `set_max_depth`"
             ),
             Self::NeedsState(state) => write!(f, "refused: it has to be fired with its state, a `{state}`"),
+            Self::WrongState(state) => write!(
+                f,
+                "refused: this handler of a trait takes a `{state}`, and the event does not lend that as the handler \
+                 needs it; see its `#[event(state = ..)]`"
+            ),
             Self::NoOrder => f.write_str(
                 "refused: the handlers of its traits and ancestors cannot be put in one order; register a handler of \
                  this event to see why",
@@ -106,7 +114,7 @@ impl Failure {
         &self.kind
     }
 
-    /// The handler that failed. A refused fire has none; a listener's destructor names its first handler.
+    /// The handler that failed. A refused fire has none, unless that one is the cause; a listener's destructor names its first handler.
     pub fn handler(&self) -> Option<&HandlerInfo> {
         self.handler.as_ref()
     }

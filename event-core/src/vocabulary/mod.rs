@@ -29,7 +29,7 @@ pub use kept_error::KeptError;
 pub use outcome::Outcome;
 pub use position::Position;
 pub use priority::{Priority, UnknownPriority};
-pub use state::{AcceptsState, Lent, StateType, StatefulEvent, TakesState, WidePointer};
+pub use state::{AcceptsState, Lent, StateRef, StateType, StatefulEvent, TakesState, WidePointer};
 pub use target::{Target, TargetField};
 pub(crate) use target::{TargetRef, TargetSearch, TargetValue};
 pub use timing::Timing;

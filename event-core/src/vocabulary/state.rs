@@ -2,9 +2,11 @@
 
 #![allow(unsafe_code)]
 
-use std::any::{Any, TypeId, type_name};
+use std::any::{Any, TypeId};
 use std::marker::PhantomData;
 use std::mem::MaybeUninit;
+
+use super::EventType;
 
 /// An event whose handlers may use the host's state. `#[event(state = World)]` implements it, also for its children.
 ///
@@ -23,11 +25,31 @@ pub unsafe trait StatefulEvent {
     #[doc(hidden)]
     type __Origin: StatefulEvent;
 
+    /// Whether a fire may have only a `&` of the state. That of the origin counts, here and for the next two items.
+    #[doc(hidden)]
+    const __IS_SHARED: bool = false;
+
+    /// That of `for<'s> fn(&'s (), *mut Self::State<'s>)`, which only an impl can show to be `'static`.
+    #[doc(hidden)]
+    const __STATE_ID: TypeId = TypeId::of::<()>();
+
+    /// The state's size and alignment, by which a native plugin's idea of it is told from the host's.
+    #[doc(hidden)]
+    const __STATE_LAYOUT: usize = 0;
+
     /// The state for guests' methods, unless it borrows or has no size.
     #[doc(hidden)]
-    fn __as_any<'a>(_state: &'a mut Self::State<'_>) -> Option<&'a mut dyn Any> {
+    fn __as_any<'a>(_state: StateRef<'a, Self::State<'_>>) -> Option<StateRef<'a, dyn Any>> {
         None
     }
+}
+
+/// Either kind of reference to a state.
+pub enum StateRef<'a, S: ?Sized> {
+    /// That of a `shared` state.
+    Shared(&'a S),
+    /// That of any other.
+    Exclusive(&'a mut S),
 }
 
 /// Says that an `S` can stand for the event's state: it is that, or implements its trait.
@@ -54,42 +76,70 @@ pub unsafe trait AcceptsState<'s, S: ?Sized>: StatefulEvent {
 pub trait TakesState<S: ?Sized> {
     #[doc(hidden)]
     fn __lend(state: &mut S) -> Lent<'_, S>;
+
+    #[doc(hidden)]
+    fn __share(state: &S) -> Lent<'_, &S>;
 }
 
 #[diagnostic::do_not_recommend]
 impl<'s, E: StatefulEvent<__Origin: AcceptsState<'s, S>>, S: ?Sized> TakesState<S> for E {
     #[inline(always)]
     fn __lend(state: &mut S) -> Lent<'_, S> {
-        Lent::new(TypeId::of::<<E::__Origin as StatefulEvent>::State<'static>>(), E::__Origin::coerce(state))
+        Lent::new(TypeId::of::<<E::__Origin as StatefulEvent>::State<'static>>(), E::__Origin::coerce(state), false)
+    }
+
+    #[inline(always)]
+    fn __share(state: &S) -> Lent<'_, &S> {
+        let state: *mut S = std::ptr::from_ref(state).cast_mut();
+        Lent::new(TypeId::of::<<E::__Origin as StatefulEvent>::State<'static>>(), E::__Origin::coerce(state), true)
     }
 }
 
-/// The type of an event's state.
+/// The type of an event's state, or of the one that a trait's handler takes.
 #[derive(Clone, Copy)]
 pub struct StateType {
+    /// With `'static` for its lifetime.
     pub(crate) id: TypeId,
-    pub(crate) name: fn() -> &'static str,
+    /// Unlike `id`, this tells a `View<'_>` from a `View<'static>`.
+    pub(crate) identity: &'static EventType,
+    /// Whether a `&` of it will do.
+    pub is_shared: bool,
 }
 
 impl StateType {
     /// That of `E`.
     pub const fn of<E: StatefulEvent>() -> Self {
-        Self { id: TypeId::of::<E::State<'static>>(), name: type_name::<E::State<'static>> }
+        let identity: &EventType = EventType::of_state::<E::__Origin>();
+        Self { id: TypeId::of::<E::State<'static>>(), identity, is_shared: E::__Origin::__IS_SHARED }
+    }
+
+    /// Whether a handler that takes this can be given the state of `event`.
+    pub(crate) fn is_lent_by(&self, event: &EventType) -> bool {
+        event.state.is_some_and(|lent| lent.identity == self.identity && (self.is_shared || !lent.is_shared))
     }
 }
 
-/// A `&'a mut S`, or what that coerces to, with its type known only at run time.
+/// A borrow of a state, whose type is known only at run time. It is as `Send` as a `&'a mut S`.
 pub struct Lent<'a, S: ?Sized> {
-    pub(crate) id: TypeId,
-    pub(crate) pointer: WidePointer,
+    id: TypeId,
+    is_shared: bool,
+    pointer: WidePointer,
     borrow: PhantomData<&'a mut S>,
 }
 
 impl<'a, S: ?Sized> Lent<'a, S> {
-    /// `state` is borrowed for `'a`. `id` is that of `T`, with `'static` for its lifetime.
+    /// `state` is borrowed for `'a`, and exclusively unless `is_shared`. `id` is that of `T`, with `'static` for its
+    /// lifetime.
     #[inline(always)]
-    pub(crate) fn new<T: ?Sized>(id: TypeId, state: *mut T) -> Self {
-        Self { id, pointer: WidePointer::new(state), borrow: PhantomData }
+    pub(crate) fn new<T: ?Sized>(id: TypeId, state: *mut T, is_shared: bool) -> Self {
+        Self { id, is_shared, pointer: WidePointer::new(state), borrow: PhantomData }
+    }
+
+    /// Its address, if it is the state of `event` and borrowed as that needs it. Both are of this copy of the crate.
+    #[inline(always)]
+    pub(crate) fn for_event(self, event: &EventType) -> Option<WidePointer> {
+        let fits = |wanted: StateType| wanted.id == self.id && (wanted.is_shared || !self.is_shared);
+        event.state.is_some_and(fits).then_some(self.pointer)
     }
 }
 

@@ -4,8 +4,8 @@ use std::borrow::Cow;
 
 use super::span;
 use crate::dispatch::{ErasedEvent, FireOptions, Frame};
-use crate::lists::Entry;
 use crate::lists::marks::{self, Marks};
+use crate::lists::{Entry, Refusal};
 use crate::support::seldom;
 use crate::thread::Thread;
 use crate::vocabulary::{EventType, Failure, FailureKind, HandlerInfo, Outcome, Reply, Skip, Stage, Trace};
@@ -17,7 +17,7 @@ pub(super) type Ending = Result<Reply, Skip>;
 pub(super) enum NotAdmitted {
     TooDeep,
     LacksState,
-    NoOrder,
+    NoRoute(Box<Refusal>),
 }
 
 /// How a fire stands.
@@ -61,14 +61,21 @@ impl<'a> Progress<'a> {
     #[cold]
     #[inline(never)]
     pub fn refuse(mut self, mut event: ErasedEvent<'_>, why: NotAdmitted) {
-        let kind: FailureKind = match why {
-            NotAdmitted::TooDeep => FailureKind::TooDeep(self.frame.dispatcher().max_depth()),
-            NotAdmitted::LacksState => FailureKind::NeedsState(event.ty().state_name().unwrap_or_default()),
-            NotAdmitted::NoOrder => FailureKind::NoOrder,
+        let failure: Failure = match why {
+            NotAdmitted::TooDeep => Failure::new(FailureKind::TooDeep(self.frame.dispatcher().max_depth())),
+            NotAdmitted::LacksState => {
+                Failure::new(FailureKind::NeedsState(event.ty().state_name().unwrap_or_default()))
+            }
+            NotAdmitted::NoRoute(refusal) => match *refusal {
+                Refusal::WrongState(handler, state, _) => {
+                    Failure { handler: Some(handler), ..Failure::new(FailureKind::WrongState(state)) }
+                }
+                _ => Failure::new(FailureKind::NoOrder),
+            },
         };
         event.cancel();
         self.outcome.refused = true;
-        self.count_failure(Box::new(Failure::new(kind)));
+        self.count_failure(Box::new(failure));
         self.outcome(Thread::with(Thread::nested_failures));
         look_once_more(event, self.outcome, self.trace);
     }

@@ -36,7 +36,7 @@ pub(super) fn admit<'a>(
     Thread::with(|thread| {
         thread.prepare();
         objection(thread, true, progress).map_or(Ok(()), Err)?;
-        dispatcher.find_lists(thread, event, room).ok_or(NotAdmitted::NoOrder)
+        dispatcher.find_lists(thread, event, room).map_err(NotAdmitted::NoRoute)
     })
 }
 

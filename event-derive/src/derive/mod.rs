@@ -5,7 +5,7 @@ pub mod event;
 mod facets;
 mod naming;
 pub mod shape;
-mod state;
+pub mod state;
 
 pub use cancellable::derive as cancellable;
 pub use event::derive as event;

@@ -92,11 +92,12 @@ fn layout(input: &DeriveInput, shape: &Shape<'_>) -> (String, TokenStream) {
     };
     let reprs = input.attrs.iter().filter(|attribute| attribute.path().is_ident("repr"));
     let (state, traits, targets) = (&shape.state, &shape.traits, shape.targets.iter().map(|(member, _)| member));
-    let rest: TokenStream = quote!(#(#reprs)* #state #(, #traits)* #(; #targets)*);
+    let shared: Option<TokenStream> = shape.shared.as_ref().map(|key| quote!(+ #key));
+    let rest: TokenStream = quote!(#(#reprs)* #state #shared #(, #traits)* #(; #targets)*);
     let measures: TokenStream = match state {
         Some(_) => {
             let facade: &TokenStream = &shape.facade;
-            quote!(#facade::__private::Probe::<<Self as #facade::StatefulEvent>::State<'static>>::LAYOUT, #offsets)
+            quote!(<Self as #facade::StatefulEvent>::__STATE_LAYOUT, #offsets)
         }
         None => offsets,
     };

@@ -17,6 +17,8 @@ pub struct Shape<'a> {
     pub facade: TokenStream,
     pub parent: Option<Named<'a>>,
     pub state: Option<Type>,
+    /// The key, if the state is `shared`.
+    pub shared: Option<syn::Ident>,
     pub targets: Vec<Named<'a>>,
     pub traits: Vec<Type>,
     pub name: Option<LitStr>,
@@ -39,7 +41,7 @@ fn arguments(attrs: &[Attribute], errors: &mut Errors) -> Vec<Argument> {
     Argument::of_attributes(
         attrs,
         "event",
-        &["parent", "target", "state", "implements", "name", "version", "crate"],
+        &["parent", "target", "state", "shared", "implements", "name", "version", "crate"],
         mend,
         errors,
     )
@@ -74,11 +76,13 @@ impl<'a> Shape<'a> {
     pub fn read(input: &'a DeriveInput, errors: &mut Errors) -> Self {
         let (mut path, mut name, mut version): (Option<Path>, Option<LitStr>, _) = (None, None, None);
         let (mut state, mut traits, mut targets): (Option<Type>, Vec<Type>, Vec<Named<'a>>) = Default::default();
+        let mut shared: Option<syn::Ident> = None;
         for argument in arguments(&input.attrs, errors) {
             match argument.key.to_string().as_str() {
                 "crate" => path = errors.keep(argument.value("path::to::event_registry")),
                 "state" if state.is_some() => errors.at(&argument.key, "an event has one state; put both in a struct"),
                 "state" => state = errors.keep(argument.value("World")),
+                "shared" => shared = errors.keep(argument.flag()).flatten(),
                 "implements" => traits.extend(errors.keep(trait_object(&argument))),
                 "target" => errors.at(&argument.key, "`#[event(target)]` goes on the field that holds the target"),
                 "name" => {
@@ -92,6 +96,12 @@ impl<'a> Shape<'a> {
         }
         if let Some(version) = version.as_ref().filter(|_| name.is_none() && errors.count() == 0) {
             errors.at(version, "a version belongs to a stable name; add `name = \"namespace:name\"`");
+        }
+        if let Some(key) = shared.as_ref().filter(|_| state.is_none() && errors.count() == 0) {
+            errors.at(
+                key,
+                "`shared` belongs to a state; add `state = Server`, or remove it if the parent names the state",
+            );
         }
         let version = version.and_then(|version| errors.keep(version.base10_parse())).unwrap_or(1);
         let mut parent: Option<Named<'a>> = None;
@@ -126,6 +136,7 @@ impl<'a> Shape<'a> {
             facade: facade(path.as_ref()),
             parent,
             state,
+            shared,
             targets,
             traits,
             name,

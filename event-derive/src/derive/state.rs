@@ -15,12 +15,16 @@ pub fn item(shape: &Shape<'_>) -> TokenStream {
         (None, Some(parent)) => quote!(<#parent as #facade::Event>::__STATE),
         (Some(state), parent) => {
             let check: Option<TokenStream> = parent.map(|parent| {
-                let shown: TokenStream = shown_at(facade, near(state));
+                let (shown, is_shared) = (shown_at(facade, near(state)), shape.shared.is_some());
                 quote_spanned! {near(state)=>
                     let _: fn(&()) = |__any| #shown::__private::Probe::<#parent>::share_state::<Self>(__any);
                     ::core::assert!(
                         #shown::__private::Probe::<#parent>::HAS_STATE || <#parent as #shown::Event>::__STATE.is_none(),
                         "this event inherits the state of its generic parent; remove its `state = ..`"
+                    );
+                    ::core::assert!(
+                        #shown::__private::shares_like(<#parent as #shown::Event>::__STATE, #is_shared),
+                        "a child's state is `shared` exactly if its parent's is; remove its `state = ..`"
                     );
                 }
             });
@@ -33,29 +37,64 @@ pub fn item(shape: &Shape<'_>) -> TokenStream {
 /// The impls that follow the `Event` impl.
 pub fn impls(input: &DeriveInput, shape: &Shape<'_>, generics: &Generics) -> TokenStream {
     match (&shape.state, &shape.parent) {
-        (Some(state), _) => own(&input.ident, &shape.facade, generics, state),
+        (Some(state), _) => own(&input.ident, &shape.facade, generics, state, shape.shared.is_some()),
         (None, Some((_, parent))) => inherited(&input.ident, &shape.facade, generics, &parent.ty),
         (None, None) => TokenStream::new(),
     }
 }
 
 /// Only guests need this.
-fn as_any(function: TokenStream) -> TokenStream {
+fn as_any(facade: &TokenStream, function: TokenStream) -> TokenStream {
     if !cfg!(feature = "expose") {
         return TokenStream::new();
     }
     quote! {
         #[inline]
-        fn __as_any<'__a>(__state: &'__a mut Self::State<'_>) -> ::core::option::Option<&'__a mut dyn ::core::any::Any> {
+        fn __as_any<'__a>(
+            __state: #facade::__private::StateRef<'__a, Self::State<'_>>,
+        ) -> ::core::option::Option<#facade::__private::StateRef<'__a, dyn ::core::any::Any>> {
             #function(__state)
         }
     }
 }
 
-fn own(name: &Ident, facade: &TokenStream, generics: &Generics, state: &Type) -> TokenStream {
-    let (parameters, arguments, bounds) = generics.split_for_impl();
+/// The state with `'__state` for each `'_`. For a trait object, it is only the bounds.
+fn borrowing(state: &Type) -> TokenStream {
     let anonymous = Ident::new("_", Span::call_site());
-    let mut borrowing: TokenStream = replace_lifetimes(bare(state), &[&anonymous], "__state");
+    let Type::TraitObject(object) = bare(state) else {
+        return replace_lifetimes(bare(state), &[&anonymous], "__state");
+    };
+    let mut bounds: TokenStream = replace_lifetimes(&object.bounds, &[&anonymous], "__state");
+    if !object.bounds.iter().any(|bound| matches!(bound, TypeParamBound::Lifetime(_))) {
+        bounds.extend(quote!(+ '__state));
+    }
+    bounds
+}
+
+/// The items of the `StatefulEvent` impl of a type that names its state.
+pub fn stateful_items(facade: &TokenStream, state: &Type, is_shared: bool) -> TokenStream {
+    let (object, borrowing) = (matches!(bare(state), Type::TraitObject(_)).then(|| quote!(dyn)), borrowing(state));
+    let mut items: TokenStream = quote! {
+        type State<'__state> = #object #borrowing;
+        type __Origin = Self;
+        const __STATE_ID: ::core::any::TypeId =
+            ::core::any::TypeId::of::<for<'__state> fn(&'__state (), *mut Self::State<'__state>)>();
+    };
+    if is_shared {
+        items.extend(quote!(
+            const __IS_SHARED: ::core::primitive::bool = true;
+        ));
+    }
+    if cfg!(feature = "native") {
+        let layout: TokenStream = quote!(#facade::__private::Probe::<Self::State<'static>>::LAYOUT);
+        items.extend(quote!(const __STATE_LAYOUT: ::core::primitive::usize = #layout;));
+    }
+    items
+}
+
+fn own(name: &Ident, facade: &TokenStream, generics: &Generics, state: &Type, is_shared: bool) -> TokenStream {
+    let (parameters, arguments, bounds) = generics.split_for_impl();
+    let (borrowing, items): (TokenStream, TokenStream) = (borrowing(state), stateful_items(facade, state, is_shared));
     let accept = |given: &TokenStream, extra: Option<TokenStream>| {
         let mut generics: Generics = generics.clone();
         generics.params.insert(0, parse_quote!('__state));
@@ -77,13 +116,8 @@ fn own(name: &Ident, facade: &TokenStream, generics: &Generics, state: &Type) ->
         }
     };
     let mut implementors = TokenStream::new();
-    if let Type::TraitObject(object) = bare(state) {
-        let mut traits: TokenStream = replace_lifetimes(&object.bounds, &[&anonymous], "__state");
-        if !object.bounds.iter().any(|bound| matches!(bound, TypeParamBound::Lifetime(_))) {
-            traits.extend(quote!(+ '__state));
-        }
-        borrowing = quote!(dyn #traits);
-        implementors = accept(&quote!(__State), Some(quote!(__State: #traits)));
+    if let Type::TraitObject(_) = bare(state) {
+        implementors = accept(&quote!(__State), Some(quote!(__State: #borrowing)));
         implementors.extend(quote! {
             #[automatically_derived]
             impl #parameters #facade::__private::HasObjectAsState for #name #arguments #bounds {}
@@ -92,12 +126,11 @@ fn own(name: &Ident, facade: &TokenStream, generics: &Generics, state: &Type) ->
     // A macro in the user's type may expand differently each time, so the type is written only once.
     let itself: TokenStream = accept(&quote!(<#name #arguments as #facade::StatefulEvent>::State<'__state>), None);
     let as_any: Option<TokenStream> = (!mentions(borrowing.clone(), "__state"))
-        .then(|| as_any(quote!(#facade::__private::Probe::<Self::State<'static>>::as_any)));
+        .then(|| as_any(facade, quote!(#facade::__private::Probe::<Self::State<'static>>::as_any)));
     quote! {
         #[automatically_derived]
         unsafe impl #parameters #facade::StatefulEvent for #name #arguments #bounds {
-            type State<'__state> = #borrowing;
-            type __Origin = Self;
+            #items
             #as_any
         }
         #itself
@@ -114,7 +147,7 @@ fn inherited(name: &Ident, facade: &TokenStream, generics: &Generics, parent: &T
         .make_where_clause()
         .predicates
         .push(parse_quote!(for<'__any> #parent: #facade::StatefulEvent<__Origin = __Origin>));
-    let ((parameters, _, bounds), as_any) = (extended.split_for_impl(), as_any(quote!(__Origin::__as_any)));
+    let ((parameters, _, bounds), as_any) = (extended.split_for_impl(), as_any(facade, quote!(__Origin::__as_any)));
     quote! {
         #[automatically_derived]
         #[diagnostic::do_not_recommend]

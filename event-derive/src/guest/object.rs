@@ -42,7 +42,9 @@ fn parameter(root: &TokenStream, typed: &mut PatType, errors: &mut Errors) -> (O
         if borrowed.is_none() {
             errors.at(&typed.ty, "the state is lent; take it as `&World` or `&mut World`");
         }
-        return (None, quote_spanned!(near(&typed.ty)=> #root::__private::state(__state)?));
+        let changes: bool = borrowed.is_some_and(|borrowed| borrowed.mutability.is_some());
+        let get: TokenStream = if changes { quote!(state_mut) } else { quote!(state) };
+        return (None, quote_spanned!(near(&typed.ty)=> #root::__private::#get(__state)?));
     } else if borrowed.is_some_and(|borrowed| borrowed.mutability.is_some()) {
         errors.at(
             &typed.ty,

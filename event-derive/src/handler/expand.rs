@@ -3,10 +3,11 @@
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{ToTokens, quote, quote_spanned};
 use syn::spanned::Spanned;
-use syn::{ExprPath, ReturnType, Type};
+use syn::{ExprPath, ReturnType, Type, TypeReference};
 
 use super::signature::{EventParameter, Handler, Receiver};
-use crate::tokens::{import_otherwise, mentions, near, own_at, replace_lifetimes, shown_at};
+use crate::derive::state::stateful_items;
+use crate::tokens::{bare, import_otherwise, mentions, near, own_at, replace_lifetimes, shown_at};
 
 fn local(name: &str) -> Ident {
     Ident::new(name, Span::mixed_site())
@@ -40,11 +41,29 @@ pub struct ListenerTraits {
     pub is_local: bool,
 }
 
-/// A statement that ends an adapter if the filter at `path` says no to `event`.
-fn ask_filter(facade: &TokenStream, path: &ExprPath, event: &Ident) -> TokenStream {
-    let (event, accepted) = (shown_at(event, near(path)), local("__accepted"));
-    let call: TokenStream = quote_spanned!(near(path)=> #path(&*#event));
-    quote!(let #accepted: ::core::primitive::bool = #call; if !#accepted { return #facade::__private::Reply::Filtered; })
+/// An expression that lends `body` the state as `__state`, to change if `mutable`. It needs `__kind` and `__frame`.
+fn with_state(facade: &TokenStream, mutable: bool, body: &TokenStream) -> TokenStream {
+    let [frame, state, call, kind] = ["__frame", "__state", "__call", "__kind"].map(local);
+    quote! {
+        let #call = #facade::__private::state_body::<_, #mutable, _, _>(#kind, #frame, |#state| { #body });
+        unsafe { #frame.with_state::<_, #mutable, _>(#call) }
+    }
+}
+
+/// A statement that ends an adapter if the filter at `path` says no to `__event`.
+fn ask_filter(facade: &TokenStream, path: &ExprPath) -> TokenStream {
+    let at: Span = near(path);
+    let [event, state, filter, accepted] =
+        ["__event", "__state", "__filter", "__accepted"].map(|name| shown_at(&local(name), at));
+    let shown: TokenStream = shown_at(facade, at);
+    let ask: TokenStream = quote_spanned! {at=>
+        let #filter = #shown::__private::Filter::new(#path);
+        let #state = #filter.state(#state);
+        let #accepted: ::core::primitive::bool = #filter.ask(&*#event, #state);
+        #accepted
+    };
+    let ask: TokenStream = with_state(facade, false, &ask);
+    quote!(let #accepted = { #ask }; if !#accepted { return #facade::__private::Reply::Filtered; })
 }
 
 impl Handler<'_> {
@@ -76,14 +95,49 @@ impl Handler<'_> {
         let whole: TokenStream =
             if fields.is_empty() { plain } else { quote!(#facade::__private::Declaration { #(#fields,)* ..#plain }) };
         let Some(object) = self.event.object() else { return whole };
-        // An adapter is typed by an event, so a trait needs a stand-in for one.
-        quote!({
+        let stand_in: TokenStream = self.stand_in_for_event(facade, object);
+        quote!({ #stand_in #whole })
+    }
+
+    /// The items of `__Object`. An adapter is typed by an event, so a trait needs a stand-in for one. That has the state
+    /// which the handler takes.
+    fn stand_in_for_event(&self, facade: &TokenStream, object: &Type) -> TokenStream {
+        let private: TokenStream = quote!(#facade::__private);
+        let (mut state, mut stateful) = (None, None);
+        if let Some(reference) = self.reference_after_event()
+            && let Ok(ty) = syn::parse2::<Type>(self.anonymous(&reference.elem))
+        {
+            let (items, otherwise) =
+                (stateful_items(facade, &ty, reference.mutability.is_none()), import_otherwise(&private));
+            state = Some(
+                quote!(const __STATE: ::core::option::Option<#private::StateType> = #private::Probe::<Self>::STATE;),
+            );
+            let is_object = matches!(bare(&ty), Type::TraitObject(_));
+            let object_as_state = is_object.then(|| quote!(impl #private::HasObjectAsState for __Object {}));
+            // Only the compiler can tell the state from the context. The `for` keeps a bound legal that does not hold.
+            stateful = Some(quote! {
+                #otherwise
+                #object_as_state
+                unsafe impl #facade::StatefulEvent for __Object
+                where
+                    for<'__any> #private::If<{ !#private::Probe::<#ty>::IS_CONTEXT }>: #private::Holds,
+                {
+                    #items
+                }
+            });
+        }
+        quote! {
             struct __Object;
             unsafe impl #facade::Event for __Object {
                 type At<'__fire> = &'__fire mut (#object);
+                #state
             }
-            #whole
-        })
+            #stateful
+        }
+    }
+
+    fn reference_after_event(&self) -> Option<&TypeReference> {
+        if let Type::Reference(reference) = bare(self.rest.first()?) { Some(reference) } else { None }
     }
 
     /// `code` as it is, or made code for the trait that the handler takes.
@@ -97,6 +151,11 @@ impl Handler<'_> {
     /// The method that turns an adapter's argument into the event.
     fn getter(&self) -> TokenStream {
         if self.event.object().is_some() { quote!(get_object) } else { quote!(get) }
+    }
+
+    /// The method that gives the event whose state the adapter may use.
+    fn kind_getter(&self) -> TokenStream {
+        if self.event.object().is_some() { quote!(kind_of_object::<__Object>) } else { quote!(kind) }
     }
 
     /// The event's type, and whether the handler gets it by `&mut`.
@@ -176,12 +235,11 @@ impl Handler<'_> {
             fields.push(quote!(timeout_micros: #micros + <#marker as #facade::__private::Timeouts>::ZERO));
         }
         if let Some(path) = options.filter.as_ref().filter(|_| !self.is_called_bare(listener)) {
-            let argument: Ident = local("__event");
-            let ask: TokenStream = ask_filter(facade, path, &argument);
-            let get: TokenStream = self.getter();
+            let [argument, frame, kind] = ["__event", "__frame", "__kind"].map(local);
+            let (ask, get, kind_of) = (ask_filter(facade, path), self.getter(), self.kind_getter());
             let code: TokenStream = quote! {
-                #facade::__private::Code::filter::<(), #event, _>(|_, #argument, _| {
-                    let #argument = #argument.#get();
+                #facade::__private::Code::filter::<(), #event, _>(|_, #argument, #frame| {
+                    let (#kind, #argument) = (#argument.#kind_of(), #argument.#get());
                     #ask
                     #facade::__private::Reply::Continue
                 })
@@ -208,12 +266,17 @@ impl Handler<'_> {
         let exclusive: bool = self.receiver == Receiver::Exclusive;
 
         let get: TokenStream = self.getter();
-        let may_take_state: bool = self.options.detached.is_none() && self.event.object().is_none();
+        let may_take_state: bool = self.options.detached.is_none()
+            && (self.event.object().is_none() || self.reference_after_event().is_some());
         let first: Option<&Type> = self.rest.first().copied().filter(|_| may_take_state);
-        let kind: Option<TokenStream> = first.map(|_| local("__kind")).map(|kind| quote!(let #kind = #event.kind();));
-        let mut bindings: TokenStream = quote!(#kind let #event = #event.#get(););
         let filter: Option<&ExprPath> = self.options.filter.as_ref().filter(|_| self.is_called_bare(traits));
-        bindings.extend(filter.map(|path| ask_filter(facade, path, &local("__event"))));
+        let mut bindings = TokenStream::new();
+        if first.is_some() || filter.is_some() {
+            let (kind, kind_of) = (local("__kind"), self.kind_getter());
+            bindings.extend(quote!(let #kind = #event.#kind_of();));
+        }
+        bindings.extend(quote!(let #event = #event.#get();));
+        bindings.extend(filter.map(|path| ask_filter(facade, path)));
         if let EventParameter::Opaque(alias) = self.event {
             // Passing the event as it is would be a second error, if the alias is no reference.
             let convert: TokenStream = self.reference(facade, alias, "CONVERT");
@@ -245,6 +308,7 @@ impl Handler<'_> {
             body = quote_spanned!(at=> #shown::__private::Probe::of(&#probed) #state .future(#placement async move { #body }));
             if let Some(ty) = first {
                 let (shown, state) = (shown_at(facade, near(ty)), shown_at(&local("__state"), near(ty)));
+                let probed: TokenStream = if self.event.object().is_some() { quote!(&__Object) } else { probed };
                 let check: TokenStream =
                     quote_spanned!(near(ty)=> #shown::__private::Probe::of(&#probed).check_state(&#state););
                 body = quote!(#check #body);
@@ -275,20 +339,13 @@ impl Handler<'_> {
 
     /// `body`, with `__state` bound to the parameter after the event, which is of type `ty`.
     fn lend_state(&self, facade: &TokenStream, event: &TokenStream, ty: &Type, body: &TokenStream) -> TokenStream {
-        let (frame, state, mutable) = (local("__frame"), local("__state"), self.options.concurrent.is_none());
+        let (state, mutable) = (local("__state"), self.options.concurrent.is_none());
         let bound: TokenStream = match self.rest.len() {
             1 => quote!(Parameter<'_, '_, #event, _, #mutable, _>),
             _ => quote!(StateParameter<'_, '_, #event, _, #mutable>),
         };
         let ty: TokenStream = self.anonymous(ty);
-        let (call, kind) = (local("__call"), local("__kind"));
-        quote! {
-            let #call = #facade::__private::state_body::<_, #mutable, _, _>(#kind, #frame, |#state| {
-                let #state = <#ty as #facade::__private::#bound>::of(#state);
-                #body
-            });
-            unsafe { #frame.with_state::<_, #mutable, _>(#call) }
-        }
+        with_state(facade, mutable, &quote!(let #state = <#ty as #facade::__private::#bound>::of(#state); #body))
     }
 
     /// An expression that calls the handler, and turns its result into a `Reply`.

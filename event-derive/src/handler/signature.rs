@@ -12,6 +12,8 @@ use super::options::HandlerOptions;
 use crate::errors::{EXTRA_BOUND, Errors};
 use crate::tokens::{bare, mentions, spell};
 
+const NO_SELF: &str = "an event cannot know what `Self` is here; write the type out";
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Receiver {
     None,
@@ -69,10 +71,13 @@ impl<'a> Handler<'a> {
             [state, _] if options.detached.is_some() => {
                 errors.at(state, "a `detached` handler outlives the fire, so it gets no state; remove this parameter");
             }
-            [state, _] if event.object().is_some() => {
+            [state, ..] if event.object().is_some() && mentions(state.to_token_stream(), "Self") => {
+                errors.at(state, NO_SELF);
+            }
+            [state, _] if event.object().is_some() && !matches!(bare(state), Type::Reference(_)) => {
                 errors.at(
                     state,
-                    "the events of a trait may differ in their state, so its handlers get none; take one event",
+                    "a trait's handler names its state as `&World` or `&mut World`; write the reference out",
                 );
             }
             _ => {}
@@ -183,7 +188,7 @@ fn check_object(object: &TypeTraitObject, options: &HandlerOptions, errors: &mut
         errors.at(bound, EXTRA_BOUND);
     }
     if mentions(object.to_token_stream(), "Self") {
-        errors.at(object, "an event cannot know what `Self` is here; write the type out");
+        errors.at(object, NO_SELF);
     }
     if let Some(key) = &options.exact {
         errors.at(key, "`exact` picks one event type, and this handler takes a trait; remove it");

@@ -65,7 +65,7 @@ impl<'a, E> EventReference<&'a mut E, true> for () {
     message = "this parameter can only be `&Context`, not `{Self}`",
     label = "remove this parameter, or make it `&Context`",
     note = "a handler takes one event, then its state, then `&Context`",
-    note = "a `detached` handler, or one of a `dyn Trait`, gets no state"
+    note = "a `detached` handler gets no state"
 )]
 pub trait ContextParameter<'a> {
     fn of(frame: &'a Frame<'a>) -> Self;

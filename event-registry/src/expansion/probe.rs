@@ -5,10 +5,11 @@ use std::error::Error;
 use std::marker::PhantomData;
 use std::ops::Deref;
 
-use event_core::engine::{Flag, HandlerFuture, Placement, Reply, WithCauses};
+use event_core::engine::{Flag, HandlerFuture, Placement, Reply, StateRef, StateType, WithCauses};
 use event_core::{Cancellable, StatefulEvent};
 
 use super::state::{HasObjectAsState, MovesWithFire, SameState};
+use crate::Context;
 
 /// The inherent items apply where they can, and [`Otherwise`] fills in for the rest.
 pub struct Probe<T: ?Sized>(PhantomData<fn() -> *const T>);
@@ -65,6 +66,7 @@ impl<T> Probe<T> {
 }
 
 impl<T: StatefulEvent> Probe<T> {
+    pub const STATE: Option<StateType> = Some(StateType::of::<T>());
     pub const HAS_STATE: bool = true;
 
     /// Compiles only if the child `C` has the same state, for a lifetime that the caller does not choose.
@@ -75,10 +77,17 @@ impl<T: StatefulEvent> Probe<T> {
     }
 }
 
+impl Probe<Context> {
+    pub const IS_CONTEXT: bool = true;
+}
+
 impl<T: Any> Probe<T> {
     #[inline(always)]
-    pub fn as_any(state: &mut T) -> Option<&mut dyn Any> {
-        Some(state)
+    pub fn as_any(state: StateRef<'_, T>) -> Option<StateRef<'_, dyn Any>> {
+        Some(match state {
+            StateRef::Shared(state) => StateRef::Shared(state),
+            StateRef::Exclusive(state) => StateRef::Exclusive(state),
+        })
     }
 }
 
@@ -129,12 +138,14 @@ pub trait Otherwise<T: ?Sized>: Sized {
     const IN_SCOPE: () = ();
     const FLAG: Flag = Flag::NONE;
     const FLAG_PLACE: Option<FlagPlace> = None;
+    const STATE: Option<StateType> = None;
     const HAS_STATE: bool = false;
+    const IS_CONTEXT: bool = false;
     const LAYOUT: usize = 0;
 
     fn share_state<C>(_: &()) {}
 
-    fn as_any(_: &mut T) -> Option<&mut dyn Any> {
+    fn as_any(_: StateRef<'_, T>) -> Option<StateRef<'_, dyn Any>> {
         None
     }
 

@@ -3,7 +3,7 @@
 use std::marker::PhantomData;
 
 use event_core::StatefulEvent;
-use event_core::engine::{Frame, StateAccess};
+use event_core::engine::{Frame, StateAccess, StateType};
 
 use crate::{Context, cast};
 
@@ -15,6 +15,22 @@ pub trait SameState<T: ?Sized> {}
 
 #[diagnostic::do_not_recommend]
 impl<T: ?Sized> SameState<T> for T {}
+
+/// Each public function checks for itself, so that the compiler points at its caller.
+pub(crate) const IS_SHARED: &str = "this event's state is `shared`, so handlers only read it; take it by `&`, or call \
+    `state()` instead of `state_mut()`";
+
+/// Whether a child that names its state shares it exactly if its parent does.
+pub const fn shares_like(parent: Option<StateType>, is_shared: bool) -> bool {
+    !matches!(parent, Some(parent) if parent.is_shared != is_shared)
+}
+
+/// Lets an impl apply only if a constant is `true`.
+pub struct If<const HOLDS: bool>;
+
+pub trait Holds {}
+
+impl Holds for If<true> {}
 
 /// Turns an `A` into a `B` if `Self` is `T`. Where it is not, `B` stays open, and causes no second error.
 pub trait PassIf<T: ?Sized, A, B> {
@@ -59,6 +75,7 @@ where
 {
     #[inline(always)]
     fn of(access: StateAccess<'a, 's, E, true>) -> Given {
+        const { assert!(!E::__Origin::__IS_SHARED, "{}", IS_SHARED) };
         E::State::<'static>::pass(access.change())
     }
 }

@@ -20,11 +20,14 @@ pub(crate) const NEEDS_STATE: &str = "this event has state; fire it with `bus.fi
 pub trait Fireable: AnyEvent {
     /// Whether the compiler can tell that it has state.
     const __NEEDS_STATE: bool = false;
+    /// Whether it can tell that a `&` of the state will not do.
+    const __CHANGES_STATE: bool = false;
 }
 
 #[diagnostic::do_not_recommend]
 impl<E: Event> Fireable for E {
     const __NEEDS_STATE: bool = E::__STATE.is_some();
+    const __CHANGES_STATE: bool = matches!(E::__STATE, Some(state) if !state.is_shared);
 }
 
 impl Fireable for dyn AnyEvent + '_ {}
@@ -78,6 +81,37 @@ impl<'a, E: ?Sized> Firing<'a, E> {
     {
         let Self { bus, event, options, trace, .. } = self;
         Firing { bus, event, options, state: Some(E::__lend(state)), trace }
+    }
+
+    /// Lends the handlers a state that the event calls `shared`, so that many fires can have it at once. The future of
+    /// [`run_async`](Self::run_async) can then be `Send` if the state is `Sync`.
+    ///
+    /// ```
+    /// # use event_registry::prelude::*;
+    /// struct Server { slots: u32 }
+    ///
+    /// #[derive(Event, Cancellable)]
+    /// #[event(state = Server, shared)]
+    /// struct Join { cancelled: bool }
+    ///
+    /// let (bus, server) = (EventBus::new(), std::sync::Arc::new(Server { slots: 0 }));
+    /// bus.on::<Join>().state().handle(|join, server, _| join.cancelled = server.slots == 0)?;
+    /// assert!(bus.firing(&mut Join { cancelled: false }).shared_state(&server).run().is_cancelled());
+    /// # Ok::<(), event_registry::RegisterError>(())
+    /// ```
+    #[inline]
+    pub fn shared_state<S: ?Sized>(self, state: &'a S) -> Firing<'a, E, &'a S, true>
+    where
+        E: TakesState<S> + Fireable,
+    {
+        const {
+            assert!(
+                !E::__CHANGES_STATE,
+                "this event's handlers may change its state; write `#[event(state = .., shared)]`, or call `.state(&mut ..)`"
+            );
+        };
+        let Self { bus, event, options, trace, .. } = self;
+        Firing { bus, event, options, state: Some(E::__share(state)), trace }
     }
 }
 

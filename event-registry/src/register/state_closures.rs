@@ -5,13 +5,14 @@
 use std::fmt;
 use std::sync::Arc;
 
-use event_core::engine::{Code, HandlerFuture, ListenerValue, SendCallWithState};
+use event_core::engine::{BoundCode, Code, HandlerFuture, ListenerValue, Reply, SendCallWithState};
 
 use super::HandlerBuilder;
 use super::closures::value;
 use super::draft::Closure;
-use super::local_closures::locked;
+use super::local_closures::{locked, unlocked};
 use super::replies::{Async, reply};
+use crate::expansion::IS_SHARED;
 use crate::{Context, Event, HandlerResult, ListenerId, RegisterError, StatefulEvent, cast};
 
 /// A [`HandlerBuilder`] for a closure `|event, state, cx| ..`, which may change the state if `MUT`.
@@ -26,7 +27,31 @@ impl<'a, E: Event + StatefulEvent, const LOCAL: bool> HandlerBuilder<'a, E, LOCA
 
     /// Gives the closure the event's state to change. It comes after the other options.
     pub fn state_mut(self) -> StateHandlerBuilder<'a, E, true, LOCAL> {
+        const { assert!(!E::__Origin::__IS_SHARED, "{}", IS_SHARED) };
         StateHandlerBuilder(self)
+    }
+
+    /// For generic code that has found the state not to be shared. If it is, each call of the closure fails.
+    #[doc(hidden)]
+    pub fn __state_mut(self) -> StateHandlerBuilder<'a, E, true, LOCAL> {
+        StateHandlerBuilder(self)
+    }
+}
+
+impl<E: Event + StatefulEvent, const MUT: bool> StateHandlerBuilder<'_, E, MUT> {
+    /// Skips the closure unless `filter` agrees, which sees the state too.
+    pub fn filter(
+        self,
+        filter: impl for<'e, 's> Fn(&E::At<'e>, &E::State<'s>) -> bool + Send + Sync + 'static,
+    ) -> Self {
+        self.filter_in(filter, value)
+    }
+}
+
+impl<E: Event + StatefulEvent, const MUT: bool> StateHandlerBuilder<'_, E, MUT, true> {
+    /// Skips the closure unless `filter` agrees, which is local too and sees the state.
+    pub fn filter(self, filter: impl for<'e, 's> Fn(&E::At<'e>, &E::State<'s>) -> bool + 'static) -> Self {
+        self.filter_in(filter, unlocked)
     }
 }
 
@@ -113,6 +138,19 @@ methods!(handle, handle_async, "may change the event", true [mut], true [mut] ch
 methods!(observe, observe_async, "only reads the event", false [], true [mut] change);
 
 impl<E: Event + StatefulEvent, const MUT: bool, const LOCAL: bool> StateHandlerBuilder<'_, E, MUT, LOCAL> {
+    /// Adds a filter, which `hold` makes a listener's value of.
+    fn filter_in<F>(mut self, filter: F, hold: fn(F) -> Arc<ListenerValue>) -> Self
+    where
+        F: for<'e, 's> Fn(&E::At<'e>, &E::State<'s>) -> bool + 'static,
+    {
+        // SAFETY: this is the adapter of a filter of `E`, which reads the state once.
+        let code = Code::filter::<F, E, _>(|filter, event, frame| unsafe {
+            frame.with_state::<E, false, _>(|state| Reply::accept_if(filter.get()(event.get(), state.read())))
+        });
+        self.0.draft.filters.push(BoundCode::new(code, hold(filter)));
+        self
+    }
+
     fn finish(self, closure: Closure, value: Arc<ListenerValue>, code: Code) -> Result<ListenerId, RegisterError> {
         self.0.draft.finish(Closure { mutates_state: MUT, ..closure }, value, code)
     }

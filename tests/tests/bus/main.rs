@@ -20,6 +20,7 @@ mod registration;
 mod replacing;
 mod rules;
 mod several;
+mod sharing;
 mod soundness;
 mod state;
 mod targets;

@@ -15,8 +15,8 @@ use crate::lists::{Change, Garbage, Refusal};
 use crate::lock::{Lock, Mode, Proof};
 pub use crate::support::CopyId;
 use crate::vocabulary::{
-    Details, EventType, FailureKind, HandlerInfo, Identity, Key, ListenerId, Outcome, Parent, Role, TargetField, Trace,
-    TraitView,
+    Details, EventType, FailureKind, HandlerInfo, Identity, Key, ListenerId, Outcome, Parent, Role, StateType,
+    TargetField, Trace, TraitView,
 };
 
 type Translate = Box<dyn Fn(&'static EventType) -> &'static EventType + Send + Sync>;
@@ -25,7 +25,7 @@ type Translate = Box<dyn Fn(&'static EventType) -> &'static EventType + Send + S
 pub struct Host {
     runtime: &'static dyn Runtime,
     translate: Translate,
-    /// The traits and the targets' types of its named events, which a library shares by their paths.
+    /// The traits, the states and the targets' types of its named events, which a library shares by their paths.
     facets: Vec<&'static EventType>,
     /// The host's own, since identities are counted there.
     renew: fn(&EventType, Option<&EventType>, Option<&'static EventType>) -> &'static EventType,
@@ -54,7 +54,9 @@ impl Host {
     pub fn new(translate: Translate, named: &[&'static EventType]) -> Self {
         let lineages = named.iter().flat_map(|event| event.lineage()).map(|(event, _)| event);
         let of = |event: &'static EventType| {
-            event.traits.iter().map(|view| view.identity).chain(event.targets.iter().map(|field| field.ty.identity))
+            let (traits, state) =
+                (event.traits.iter().map(|view| view.identity), event.state.map(|state| state.identity));
+            traits.chain(state).chain(event.targets.iter().map(|field| field.ty.identity))
         };
         Self { runtime: &Local, translate, renew, facets: lineages.flat_map(of).collect() }
     }
@@ -85,7 +87,7 @@ pub(super) fn joined() -> Option<&'static Joined> {
 }
 
 impl Joined {
-    /// The host's trait or target of this path and size, if it has exactly one. Any other is the library's own.
+    /// The host's trait, state or target of this path and size, if it has exactly one. Any other is the library's own.
     fn facet(&self, own: &'static EventType) -> &'static EventType {
         let is_alike =
             |other: &&&EventType| (other.role, other.name(), other.layout()) == (own.role, own.name(), own.layout());
@@ -94,7 +96,11 @@ impl Joined {
         first.unwrap_or_else(|| (self.host.renew)(own, None, None))
     }
 
-    /// The same type, with traits and targets as the bus knows them.
+    fn state_type(&self, state: Option<StateType>) -> Option<StateType> {
+        state.map(|state| StateType { identity: self.event_type(state.identity), ..state })
+    }
+
+    /// The same type, with its state, traits and targets as the bus knows them.
     fn with_shared_facets(&self, event: &'static EventType) -> &'static EventType {
         let view = |view: &TraitView| TraitView { identity: self.event_type(view.identity), ..*view };
         let field = |field: &TargetField| {
@@ -104,6 +110,7 @@ impl Joined {
         };
         Box::leak(Box::new(EventType {
             parent: event.parent.map(|parent| Parent { event: self.with_shared_facets(parent.event), ..parent }),
+            state: self.state_type(event.state),
             traits: event.traits.iter().map(view).collect::<Vec<_>>().leak(),
             targets: event.targets.iter().map(field).collect::<Vec<_>>().leak(),
             ..*event
@@ -146,7 +153,7 @@ impl Runtime for Joined {
         known.unwrap_or_else(|| {
             let translated: &EventType = match event.role {
                 Role::Event => (self.host.translate)(self.with_shared_facets(event)),
-                Role::Trait | Role::Target => self.facet(event),
+                Role::Trait | Role::Target | Role::State => self.facet(event),
             };
             self.translated
                 .write()
@@ -165,8 +172,9 @@ impl Runtime for Joined {
     ) -> Arc<Handler> {
         let shielded = |code: BoundCode| {
             let event: Option<&EventType> = code.code().event.map(|event| self.event_type(event));
+            let state: Option<StateType> = self.state_type(code.code().state);
             // SAFETY: `join` was promised that the host translates a type only into one that is laid out like it.
-            unsafe { shield::wrap(code, event) }
+            unsafe { shield::wrap(code, event, state) }
         };
         self.host.runtime.bind(dispatcher, details, shielded(body), filters.into_iter().map(shielded).collect())
     }

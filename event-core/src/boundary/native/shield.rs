@@ -10,7 +10,7 @@ use crate::handler::{
     AsyncFn, Body, BoundCode, Code, HandlerFuture, ListenerValue, OutcomeFn, Placement, Pointer, SyncFn,
 };
 use crate::support::{Escaped, catch, log};
-use crate::vocabulary::{EventType, Reply};
+use crate::vocabulary::{EventType, Reply, StateType};
 
 /// Stands in for a handler's listener: the handler's own function, and its own listener.
 struct Shield<F>(F, Arc<ListenerValue>);
@@ -28,12 +28,12 @@ unsafe fn open<F: Copy>(shield: Pointer) -> (F, Pointer) {
     (*function, listener.address())
 }
 
-/// Code that does what `bound` does, but never unwinds, and is for `event`.
+/// Code that does what `bound` does, but never unwinds, and is for `event` and `state`.
 ///
 /// # Safety
 ///
-/// `event` is laid out like the event of `bound`.
-pub(super) unsafe fn wrap(bound: BoundCode, event: Option<&'static EventType>) -> BoundCode {
+/// They are laid out like those of `bound`.
+pub(super) unsafe fn wrap(bound: BoundCode, event: Option<&'static EventType>, state: Option<StateType>) -> BoundCode {
     // SAFETY: it is bound to a `Shield<SyncFn>` below, and is called as the function in that would be.
     let sync: SyncFn = |shield, event, frame| unsafe {
         let (function, listener) = open::<SyncFn>(shield);
@@ -64,7 +64,7 @@ pub(super) unsafe fn wrap(bound: BoundCode, event: Option<&'static EventType>) -
         Body::Async(function) => (Body::Async(future), shield(function, listener)),
     };
     // SAFETY: the new body takes the new value, and only passes the old function what the old code would have been given.
-    unsafe { bound.replaced_by(Code { body, fused: None, event, ..code }, value) }
+    unsafe { bound.replaced_by(Code { body, fused: None, event, state, ..code }, value) }
 }
 
 /// `None` only during `drop`.

@@ -12,6 +12,7 @@ use crate::base::command::{CommandError, CommandInfo, call_with};
 use crate::base::error::PluginError;
 use crate::base::lock;
 use crate::guest::sandbox::state::lend;
+use crate::guest::values::kind::StateRef;
 use crate::host::resources::Supervisor;
 use crate::plugin::context::of_type;
 use crate::plugin::host::Task;
@@ -154,7 +155,7 @@ impl PluginManager {
         name: &str,
         arguments: &serde_json::Value,
     ) -> Result<serde_json::Value, CommandError> {
-        lend(Some(state), || self.call(name, arguments))
+        lend(Some(StateRef::Exclusive(state)), || self.call(name, arguments))
     }
 
     /// The service of this type from the loaded plugin that is first in load order.

@@ -1,6 +1,5 @@
 //! From a Rust event to a [`Draft`] and back: what `#[derive(Expose)]` builds on.
 
-use std::any::Any;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
@@ -12,7 +11,7 @@ use event_registry::{
 use super::draft::{Access, Draft, Prepared, Source, Write, Writes};
 use super::schema::Schema;
 use crate::guest::values::error::GuestError;
-use crate::guest::values::kind::Field;
+use crate::guest::values::kind::{AnyState, Field, StateRef};
 use crate::guest::values::traits::{FromValue, WriteValue};
 use crate::guest::values::value::Value;
 use crate::plugin::context::PluginContext;
@@ -86,9 +85,16 @@ impl<E: Event + StatefulEvent> Probe<E> {
     where
         for<'e> E::At<'e>: Expose,
     {
-        match handler.is_monitor {
-            true => builder.state_mut().observe(move |event, state, _| handler.observe(event, E::__as_any(state))),
-            false => builder.state_mut().handle(move |event, state, _| handler.handle(event, E::__as_any(state))),
+        use StateRef::{Exclusive, Shared};
+        match (E::__Origin::__IS_SHARED, handler.is_monitor) {
+            (true, true) => builder.state().observe(move |e, state, _| handler.observe(e, E::__as_any(Shared(state)))),
+            (true, false) => builder.state().handle(move |e, state, _| handler.handle(e, E::__as_any(Shared(state)))),
+            (false, true) => {
+                builder.__state_mut().observe(move |e, state, _| handler.observe(e, E::__as_any(Exclusive(state))))
+            }
+            (false, false) => {
+                builder.__state_mut().handle(move |e, state, _| handler.handle(e, E::__as_any(Exclusive(state))))
+            }
         }
     }
 }
@@ -207,7 +213,7 @@ impl HandlerOptions {
     }
 }
 
-pub(crate) type Call = Box<dyn Fn(Draft<'_>, Option<&mut dyn Any>) -> Result<(Writes, bool), String> + Send + Sync>;
+pub(crate) type Call = Box<dyn Fn(Draft<'_>, Option<AnyState<'_>>) -> Result<(Writes, bool), String> + Send + Sync>;
 
 /// A guest's handler.
 pub struct GuestHandler {
@@ -217,11 +223,11 @@ pub struct GuestHandler {
 }
 
 impl GuestHandler {
-    fn observe<E: Expose>(&self, event: &E, state: Option<&mut dyn Any>) -> Result<(), String> {
+    fn observe<E: Expose>(&self, event: &E, state: Option<AnyState<'_>>) -> Result<(), String> {
         (self.call)(Draft::new(&self.schema, event, Access::Read, E::__is_cancelled(event)), state).map(drop)
     }
 
-    fn handle<E: Expose>(&self, event: &mut E, state: Option<&mut dyn Any>) -> Result<(), String> {
+    fn handle<E: Expose>(&self, event: &mut E, state: Option<AnyState<'_>>) -> Result<(), String> {
         let changes = (self.call)(Draft::new(&self.schema, event, Access::Write, E::__is_cancelled(event)), state)?;
         commit(event, changes);
         Ok(())

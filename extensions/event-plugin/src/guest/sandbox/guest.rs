@@ -23,6 +23,7 @@ use crate::guest::events::catalog::catalog;
 use crate::guest::events::schema::Schema;
 use crate::guest::values::error::GuestError;
 use crate::guest::values::json::from_toml;
+use crate::guest::values::kind::StateRef;
 use crate::guest::values::kind::{Field, Method};
 use crate::guest::values::object::{Global, Object};
 use crate::guest::values::value::Value;
@@ -186,7 +187,7 @@ impl Guest {
         };
         let (this, strikes) = (Arc::downgrade(self), Strikes::default());
         let run = move |state: Option<&mut dyn std::any::Any>| {
-            match (guarded(|| state::lend(state, &body))?, this.upgrade()) {
+            match (guarded(|| state::lend(state.map(StateRef::Exclusive), &body))?, this.upgrade()) {
                 (Err(error), Some(this)) => {
                     this.log(Level::Error, &format!("a timer failed: {error}"));
                     this.strike(&strikes, "a timer", &error);

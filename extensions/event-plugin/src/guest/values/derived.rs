@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use std::fmt::Display;
 use std::sync::Arc;
 
-use super::kind::{Class, Field, Invoke, Kind, Method, NamedType};
+use super::kind::{AnyState, Class, Field, Invoke, Kind, Method, NamedType, StateRef};
 use super::traits::ReadValue;
 use super::value::Value;
 
@@ -105,11 +105,28 @@ pub fn method(
     Method { name, doc, parameters, result, permission, invoke }
 }
 
-/// The state that a method takes.
-pub fn state<S: 'static>(state: Option<&mut dyn Any>) -> Result<&mut S, String> {
-    let missing =
-        || format!("it needs the host's `{}`, which this event, timer or command does not have", type_name::<S>());
-    state.and_then(|state| state.downcast_mut()).ok_or_else(missing)
+fn missing<S>() -> String {
+    format!("it needs the host's `{}`, which this event, timer or command does not have", type_name::<S>())
+}
+
+/// The state that a method reads.
+pub fn state<S: 'static>(state: Option<AnyState<'_>>) -> Result<&S, String> {
+    let state: &dyn Any = match state.ok_or_else(missing::<S>)? {
+        StateRef::Shared(state) => state,
+        StateRef::Exclusive(state) => state,
+    };
+    state.downcast_ref().ok_or_else(missing::<S>)
+}
+
+/// The state that a method changes.
+pub fn state_mut<S: 'static>(state: Option<AnyState<'_>>) -> Result<&mut S, String> {
+    match state {
+        Some(StateRef::Exclusive(state)) => state.downcast_mut().ok_or_else(missing::<S>),
+        Some(StateRef::Shared(state)) if state.is::<S>() => {
+            Err(format!("it changes the host's `{}`, which this event only shares", type_name::<S>()))
+        }
+        _ => Err(missing::<S>()),
+    }
 }
 
 /// What a method may return.

@@ -4,6 +4,8 @@ use std::any::Any;
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
+pub(crate) use event_registry::__private::StateRef;
+
 use super::value::{EXACT, Value};
 use crate::base::text::unknown;
 
@@ -77,8 +79,11 @@ pub struct Class {
     make_methods: fn() -> Vec<Method>,
 }
 
+/// The host's state, whatever its type.
+pub(crate) type AnyState<'a> = StateRef<'a, dyn Any>;
+
 /// Takes the object, arguments of the right kinds, and the state if there is one.
-pub(crate) type Invoke = fn(Value, Vec<Value>, Option<&mut dyn Any>) -> Result<Value, String>;
+pub(crate) type Invoke = fn(Value, Vec<Value>, Option<AnyState<'_>>) -> Result<Value, String>;
 
 /// A method that guests call.
 #[derive(Debug)]
