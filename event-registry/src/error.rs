@@ -142,7 +142,7 @@ impl fmt::Display for RegisterError {
             Self::NoSuchTarget { event, target } => write!(
                 f,
                 "`{event}` has no target of type `{target}`; pass a value of a target field's very type, as in `7_u32`, \
-                 mark such a field `#[event(target)]`, or register this handler without a target"
+                 mark such a field `#[event(target)]` or a collection of them `#[event(targets)]`, or register this handler without a target"
             ),
             Self::Reordering(first, second) => write!(
                 f,

@@ -97,6 +97,8 @@ pub mod __private {
 /// | `state = World` | the type | handlers may take `&World` or `&mut World`; see [`EventBus::fire_with`] |
 /// | `shared` | the type, with `state` | handlers take only `&World`; see [`Firing::shared_state`] |
 /// | `target` | any fields | handlers may listen to one value; see [`EventBus::register_for`] |
+/// | `targets` | an `Option` or a collection | each item is a target |
+/// | `target = Player::id`, `targets = Player::id` | the same fields | this function computes the target |
 /// | `implements = dyn Trait` | the type, once per trait | it reaches handlers of `&dyn Trait` and `&mut dyn Trait` |
 /// | `name = "game:tick", version = 2` | the type | makes it a [`NamedEvent`] |
 /// | `crate = path` | the type | a renamed `event-registry` |

@@ -36,6 +36,13 @@ struct Exceptions<'a> {
 /// Moves the first of `rests` to its place among the sorted ones after it, unless it is empty.
 #[inline(always)]
 fn sink(rests: &mut [&[Entry]]) {
+    // An event may have thousands of targets, so the way may be too long to go step by step.
+    if let [[own, ..], others @ ..] = rests
+        && others.len() > 2 * INLINE_TARGETS
+    {
+        let place: usize = others.partition_point(|other| other[0].precedes(own));
+        return rests[..=place].rotate_left(1);
+    }
     let mut index: usize = 0;
     while let Some([[own, ..], [next, ..]]) = rests.get(index..index + 2)
         && next.precedes(own)

@@ -127,7 +127,7 @@ impl<T: Target> TargetSink<'_, '_, T> {
 /// Takes a readable event, and the sink for the type of the field's targets.
 type ErasedVisit = unsafe fn(NonNull<u8>, &mut TargetSink<'_, '_, ()>);
 
-/// A field marked `#[event(target)]`.
+/// A field marked `#[event(target)]` or `#[event(targets)]`.
 #[derive(Clone, Copy)]
 pub struct TargetField {
     pub(crate) ty: TargetType,

@@ -6,19 +6,13 @@ use syn::DeriveInput;
 
 use super::shape::{Shape, is_generic};
 use crate::implementations::{self, Mentioned};
-use crate::tokens::{mentions, near, shown_at};
+use crate::tokens::{mentions, near};
 
 /// The items for the `Event` impl.
 pub fn items(shape: &Shape<'_>) -> TokenStream {
     let (facade, mut items): (&TokenStream, TokenStream) = (&shape.facade, TokenStream::new());
     if !shape.targets.is_empty() {
-        let fields = shape.targets.iter().map(|(member, field)| {
-            // With one span throughout, a type that is no target gives one error.
-            let call: TokenStream = quote! {
-                #facade::__private::TargetField::new::<Self, _>(1, |__event, __targets| __targets.add(&__event.#member))
-            };
-            shown_at(&call, near(&field.ty))
-        });
+        let fields = shape.targets.iter().map(|target| target.describe(facade));
         items.extend(quote!(const __TARGETS: &'static [#facade::__private::TargetField] = &[#(#fields),*];));
     }
     if !shape.traits.is_empty() {

@@ -6,6 +6,7 @@ mod facets;
 mod naming;
 pub mod shape;
 pub mod state;
+pub mod targets;
 
 pub use cancellable::derive as cancellable;
 pub use event::derive as event;

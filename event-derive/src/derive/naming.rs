@@ -5,6 +5,7 @@ use quote::{ToTokens, quote};
 use syn::{Data, DeriveInput, Fields, LitStr};
 
 use super::shape::{Shape, is_generic};
+use super::targets::TargetMark;
 use crate::errors::Errors;
 
 const MAX_LENGTH: usize = 100;
@@ -91,7 +92,7 @@ fn layout(input: &DeriveInput, shape: &Shape<'_>) -> (String, TokenStream) {
         Data::Union(_) => (String::new(), TokenStream::new()),
     };
     let reprs = input.attrs.iter().filter(|attribute| attribute.path().is_ident("repr"));
-    let (state, traits, targets) = (&shape.state, &shape.traits, shape.targets.iter().map(|(member, _)| member));
+    let (state, traits, targets) = (&shape.state, &shape.traits, shape.targets.iter().map(TargetMark::spelling));
     let shared: Option<TokenStream> = shape.shared.as_ref().map(|key| quote!(+ #key));
     let rest: TokenStream = quote!(#(#reprs)* #state #shared #(, #traits)* #(; #targets)*);
     let measures: TokenStream = match state {

@@ -5,6 +5,7 @@ use quote::{ToTokens, quote};
 use syn::{Attribute, Data, DeriveInput, Field, Fields, LitInt, LitStr, Member, Path, Type};
 
 use super::naming;
+use super::targets::TargetMark;
 use crate::arguments::Argument;
 use crate::deprecation;
 use crate::errors::{EXTRA_BOUND, Errors};
@@ -19,7 +20,7 @@ pub struct Shape<'a> {
     pub state: Option<Type>,
     /// The key, if the state is `shared`.
     pub shared: Option<syn::Ident>,
-    pub targets: Vec<Named<'a>>,
+    pub targets: Vec<TargetMark<'a>>,
     pub traits: Vec<Type>,
     pub name: Option<LitStr>,
     pub version: u32,
@@ -41,23 +42,23 @@ fn arguments(attrs: &[Attribute], errors: &mut Errors) -> Vec<Argument> {
     Argument::of_attributes(
         attrs,
         "event",
-        &["parent", "target", "state", "shared", "implements", "name", "version", "crate"],
+        &["parent", "target", "targets", "state", "shared", "implements", "name", "version", "crate"],
         mend,
         errors,
     )
 }
 
-/// The `parent` and `target` marks in these attributes of a field or variant.
-fn marks(attrs: &[Attribute], errors: &mut Errors) -> Vec<syn::Ident> {
-    let mut marks: Vec<syn::Ident> = Vec::new();
+/// The `parent`, `target` and `targets` marks in these attributes of a field or variant.
+fn marks(attrs: &[Attribute], errors: &mut Errors) -> Vec<Argument> {
+    let mut marks: Vec<Argument> = Vec::new();
     for argument in arguments(attrs, errors) {
-        if argument.key == "parent" || argument.key == "target" {
-            marks.extend(errors.keep(argument.flag()).flatten());
-        } else {
+        if !["parent", "target", "targets"].iter().any(|key| argument.key == key) {
             errors.at(&argument.key, format!("`#[event({} = ..)]` goes on the type", argument.key));
+        } else if !matches!(argument.flag(), Ok(None)) {
+            marks.push(argument);
         }
     }
-    marks.dedup();
+    marks.dedup_by_key(|mark| format!("{} {}", mark.key, mark.rest));
     marks
 }
 
@@ -75,7 +76,7 @@ fn trait_object(argument: &Argument) -> syn::Result<Type> {
 impl<'a> Shape<'a> {
     pub fn read(input: &'a DeriveInput, errors: &mut Errors) -> Self {
         let (mut path, mut name, mut version): (Option<Path>, Option<LitStr>, _) = (None, None, None);
-        let (mut state, mut traits, mut targets): (Option<Type>, Vec<Type>, Vec<Named<'a>>) = Default::default();
+        let (mut state, mut traits, mut targets): (Option<Type>, Vec<Type>, Vec<TargetMark<'a>>) = Default::default();
         let mut shared: Option<syn::Ident> = None;
         for argument in arguments(&input.attrs, errors) {
             match argument.key.to_string().as_str() {
@@ -84,7 +85,9 @@ impl<'a> Shape<'a> {
                 "state" => state = errors.keep(argument.value("World")),
                 "shared" => shared = errors.keep(argument.flag()).flatten(),
                 "implements" => traits.extend(errors.keep(trait_object(&argument))),
-                "target" => errors.at(&argument.key, "`#[event(target)]` goes on the field that holds the target"),
+                key @ ("target" | "targets") => {
+                    errors.at(&argument.key, format!("`#[event({key})]` goes on the field that holds the {key}"));
+                }
                 "name" => {
                     name = errors
                         .keep(argument.value("\"game:block_place\""))
@@ -109,10 +112,15 @@ impl<'a> Shape<'a> {
             Data::Struct(data) => {
                 for (member, field) in named(&data.fields) {
                     for mark in marks(&field.attrs, errors) {
-                        if mark == "target" {
-                            targets.push((member.clone(), field));
+                        if mark.key != "parent" {
+                            targets.extend(errors.keep(TargetMark::read(&mark, &member, field)));
+                        } else if errors.keep(mark.flag()).is_none() {
+                            continue;
                         } else if parent.is_some() {
-                            errors.at(mark, "an event has one parent at most; remove this mark, or chain the parents");
+                            errors.at(
+                                mark.key,
+                                "an event has one parent at most; remove this mark, or chain the parents",
+                            );
                         } else {
                             parent = Some((member.clone(), field));
                         }
@@ -123,9 +131,10 @@ impl<'a> Shape<'a> {
                 for variant in &data.variants {
                     for attrs in std::iter::once(&variant.attrs).chain(variant.fields.iter().map(|field| &field.attrs))
                     {
-                        for mark in marks(attrs, errors) {
+                        for Argument { key, .. } in marks(attrs, errors) {
+                            let mark: &str = if key == "parent" { "parent" } else { "target" };
                             let mend: String = format!("use a struct with the {mark} and the enum as fields");
-                            errors.at(&mark, format!("an enum cannot have a {mark}; {mend}"));
+                            errors.at(&key, format!("an enum cannot have a {mark}; {mend}"));
                         }
                     }
                 }

@@ -9,6 +9,7 @@ use super::attributes::{Translation, arguments, doc, is_on, root, value};
 use crate::arguments::Argument;
 use crate::derive::event::bounded;
 use crate::derive::shape::{Shape, named};
+use crate::derive::targets::TargetMark;
 use crate::errors::Errors;
 use crate::tokens::{bare, import_otherwise, near, shown_at};
 
@@ -27,6 +28,38 @@ struct Bodies {
     target: TokenStream,
 }
 
+/// For a field that gives targets: the statements that have `__on` listen to `__value`, and its description.
+fn targets(
+    name: &str,
+    mark: &TargetMark<'_>,
+    translation: &Translation<'_>,
+    described: &TokenStream,
+) -> (TokenStream, TokenStream) {
+    let (root, ty, each) = (translation.root, translation.ty, mark.each);
+    let private: TokenStream = quote!(#root::__private);
+    let visit: TokenStream = mark.visit(&quote!(#private::registry), &quote!(__field));
+    let targets: TokenStream = quote!(let __of = #private::TargetsOf::<#ty, _>(|__field, __targets| { #visit }););
+    let made: TokenStream = translation.make(quote!(__value));
+    let field: TokenStream = match translation.with {
+        Some(_) => quote!(#private::about(#name, #made)),
+        None => quote!(#private::Probe::of_field(&__of).make(__value)),
+    };
+    let listen: TokenStream = quote! {
+        #targets
+        if __form == #private::TargetForm::Itself {
+            return #private::Probe::of_targets(&__of).make(__value).map(|__target| __on.target(__target));
+        }
+        let __field = #field?;
+        return __of.listen(__on, &__field);
+    };
+    let is_translated: bool = mark.compute.is_some() || translation.with.is_some();
+    let itself: TokenStream = match each || mark.compute.is_some() {
+        true => quote!({ #targets #private::Probe::of_targets(&__of).kind() }),
+        false => quote!(::core::option::Option::None),
+    };
+    (listen, quote!(#private::target(#described, #each, #is_translated, #itself)))
+}
+
 impl Bodies {
     fn add_parent(&mut self, member: &Member, ty: &Type) {
         let (root, count) = (&self.root, &self.count);
@@ -39,7 +72,7 @@ impl Bodies {
         self.read.extend(quote!(#hit { return #parent::__read(&__event.#member, __index); }));
         self.prepare.extend(quote!(#hit { return #parent::__prepare(__index, __value); }));
         self.write.extend(quote!(#hit { return #parent::__write(&mut __event.#member, __index, __write); }));
-        self.target.extend(quote!(#hit { return #parent::__target(__on, __index, __value); }));
+        self.target.extend(quote!(#hit { return #parent::__target(__on, __index, __form, __value); }));
         self.count.extend(quote!(+ #parent::__COUNT));
     }
 
@@ -48,15 +81,19 @@ impl Bodies {
         name: &str,
         (member, field): (&Member, &Field),
         marks: &[Argument],
-        is_target: bool,
+        target: Option<&TargetMark<'_>>,
         errors: &mut Errors,
     ) {
         let (root, count, writable) = (&self.root, &self.count, is_on(marks, "write", errors));
         let (private, hit) = (quote!(#root::__private), quote!(if __index == 0 #count));
         let translation = Translation { root, ty: &field.ty, with: value(marks, "with", "path::to::module", errors) };
         let (kind, doc, read) = (translation.kind(), doc(&field.attrs), translation.read(quote!(&__event.#member)));
-        let described: TokenStream = quote!(#private::field(#name, #kind, #writable, #doc));
-        let described: TokenStream = if is_target { quote!(#private::target(#described)) } else { described };
+        let mut described: TokenStream = quote!(#private::field(#name, #kind, #writable, #doc));
+        if let Some(target) = target {
+            let (listen, as_target) = targets(name, target, &translation, &described);
+            self.target.extend(quote!(#hit { #listen }));
+            described = as_target;
+        }
         self.fields.extend(quote!(__fields.push(#described);));
         self.read.extend(quote!(#hit { return #read; }));
 
@@ -82,14 +119,6 @@ impl Bodies {
             self.prepare.extend(quote!(#hit { return #prepare; }));
             self.write.extend(quote!(#hit { return #write; }));
         }
-        if is_target {
-            let made: TokenStream = translation.make(quote!(__value));
-            let target: TokenStream = match translation.with {
-                Some(_) => quote!(#private::about(#name, #made).map(|__target: #ty| __on.target(__target))),
-                None => quote!(#probe::target(__on, __value)),
-            };
-            self.target.extend(quote!(#hit { return #target; }));
-        }
         self.count.extend(quote!(+ 1));
     }
 
@@ -101,8 +130,8 @@ impl Bodies {
         } else if is_set("read") || is_set("write") || marks.iter().any(|mark| mark.key == "with") {
             match field.ident.as_ref().map(|ident| ident.unraw().to_string()).filter(|name| name != "cancelled") {
                 Some(name) => {
-                    let is_target: bool = shape.targets.iter().any(|(target, _)| target == member);
-                    self.add_field(&name, (member, field), &marks, is_target, errors);
+                    let target: Option<&TargetMark<'_>> = shape.targets.iter().find(|target| target.member == *member);
+                    self.add_field(&name, (member, field), &marks, target, errors);
                 }
                 None => errors.at(
                     &marks[0].key,
@@ -171,7 +200,7 @@ pub fn derive(input: &DeriveInput) -> TokenStream {
                     ::core::unreachable!("only a writable field is written")
                 }
 
-                fn __target<__C: #private::Event>(__on: #builder<'_, __C>, __index: #usize, __value: #value) -> #result<#builder<'_, __C>, #string> {
+                fn __target<__C: #private::Event>(__on: #builder<'_, __C>, __index: #usize, __form: #private::TargetForm, __value: #value) -> #result<#builder<'_, __C>, #string> {
                     #target
                     ::core::unreachable!("only a target is asked for")
                 }

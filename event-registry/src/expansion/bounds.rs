@@ -120,6 +120,30 @@ pub const fn detached<S: 'static, E: OwnedEvent + Detachable, const S_MUT: bool>
     Code::detached(adapter)
 }
 
+/// It is called as a method, so that a reference or an `Arc` around a collection will do too.
+#[diagnostic::on_unimplemented(
+    message = "`#[event(targets)]` goes on an `Option` or a collection",
+    label = "for a field that is one target, write `#[event(target)]`"
+)]
+pub trait Collection<'a> {
+    type Items;
+
+    fn __items(&'a self) -> Self::Items;
+}
+
+#[diagnostic::do_not_recommend]
+impl<'a, C: ?Sized + 'a> Collection<'a> for C
+where
+    &'a C: IntoIterator,
+{
+    type Items = <&'a C as IntoIterator>::IntoIter;
+
+    #[inline(always)]
+    fn __items(&'a self) -> Self::Items {
+        self.into_iter()
+    }
+}
+
 /// Pins the lifetimes that the compiler infers in a cast to a trait object, such as that of a `Box<dyn Display>` among
 /// the trait's arguments.
 ///

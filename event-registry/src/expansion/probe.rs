@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 use std::ops::Deref;
 
 use event_core::engine::{Flag, HandlerFuture, Placement, Reply, StateRef, StateType, WithCauses};
-use event_core::{Cancellable, StatefulEvent};
+use event_core::{Cancellable, StatefulEvent, Target};
 
 use super::state::{HasObjectAsState, MovesWithFire, SameState};
 use crate::Context;
@@ -91,6 +91,23 @@ impl<T: Any> Probe<T> {
     }
 }
 
+impl<T> Probe<Option<T>> {
+    /// The most items that it can have.
+    pub const CAPACITY: usize = 1;
+}
+
+impl<T, const N: usize> Probe<[T; N]> {
+    pub const CAPACITY: usize = N;
+}
+
+impl<'a, T: Target> Probe<&'a T> {
+    /// The target that a function has computed, which may return it or a reference to it.
+    #[inline(always)]
+    pub fn target(self, computed: &&'a T) -> &'a T {
+        computed
+    }
+}
+
 impl<T: Cancellable> Probe<T> {
     pub const FLAG: Flag = Flag::by_call::<T>();
 }
@@ -142,6 +159,12 @@ pub trait Otherwise<T: ?Sized>: Sized {
     const HAS_STATE: bool = false;
     const IS_CONTEXT: bool = false;
     const LAYOUT: usize = 0;
+    const CAPACITY: usize = usize::MAX;
+
+    #[inline(always)]
+    fn target(self, computed: &T) -> &T {
+        computed
+    }
 
     fn share_state<C>(_: &()) {}
 

@@ -88,7 +88,8 @@ impl fmt::Display for Mistake {
             }
             Self::WrappedTarget { handler, field } => write!(
                 f,
-                "handler {handler} never matches the target field of type `{field}`, since that counts as one value"
+                "handler {handler} never matches the target field of type `{field}`, since that counts as one value; mark \
+                 it `#[event(targets)]` to make each item a target"
             ),
             Self::UnreachedTrait { handler } => write!(
                 f,

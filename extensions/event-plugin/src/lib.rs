@@ -163,12 +163,14 @@ pub mod __files {
 /// What the macros' expansions name. Not covered by semantic versioning.
 #[doc(hidden)]
 pub mod __private {
-    pub use event_registry::{Event, HandlerBuilder, link_value};
+    pub use event_registry::{__private as registry, Event, HandlerBuilder, link_value};
 
     pub use crate::base::metadata::Cargo;
     pub use crate::guest::events::draft::{Prepared, Write};
     pub use crate::guest::events::expose::{Exposed, Fill, Otherwise, Probe, fire, prepared, put, subscribe};
+    pub use crate::guest::events::targets::{TargetsOf, target};
     pub use crate::guest::values::derived::*;
+    pub use crate::guest::values::kind::TargetForm;
     pub use crate::guest::values::object::{GlobalObject, copied, from_copied, from_shared, shared};
     pub use crate::guest::values::traits::{FromShared, ReadShared};
     pub use crate::native::abi::{FINGERPRINT, Handshake};

@@ -209,3 +209,90 @@ fn a_targets_hash_and_eq_may_change_the_bus() {
     churn(&bus, 2);
     assert_eq!((roam.1, bus.unregister_target(&Wild(1)), bus.handler_count()), (2, 2, 0));
 }
+
+struct Player {
+    id: u32,
+    name: String,
+}
+
+impl Player {
+    fn id(&self) -> u32 {
+        self.id
+    }
+
+    fn name(&self) -> &String {
+        &self.name
+    }
+}
+
+#[test]
+fn targets_are_computed_and_taken_out_of_any_collection() {
+    use std::collections::BTreeSet;
+    use std::sync::Arc;
+    #[derive(Event)]
+    struct Blast<'a> {
+        #[event(target = Player::id)]
+        #[event(target = Player::name)]
+        by: Arc<Player>,
+        #[event(target = Player::id)]
+        seen_by: &'a Player,
+        #[event(targets = Player::id)]
+        caught: Vec<Arc<Player>>,
+        #[event(targets)]
+        helper: Option<u32>,
+        #[event(targets = true)]
+        near: &'a [u32],
+        #[event(targets)]
+        far: Arc<[u32]>,
+        #[event(targets)]
+        set: BTreeSet<u32>,
+        #[event(target = false, targets = false)]
+        heard: Vec<u32>,
+    }
+    let player = |id: u32| Arc::new(Player { id, name: format!("player {id}") });
+    let bus = EventBus::new();
+    for id in (0..12_u32).rev() {
+        bus.on::<Blast>().target(id).handle(move |blast| blast.heard.push(id)).unwrap();
+    }
+    bus.on::<Blast>().target(String::from("player 1")).handle(|blast| blast.heard.push(100)).unwrap();
+    for (helper, expected) in [(Some(5), &[8, 7, 6, 5, 4, 3, 2, 1, 100][..]), (None, &[8, 7, 6, 4, 3, 2, 1, 100])] {
+        let (by, seen_by, caught) = (player(1), &*player(2), [3, 4, 3, 1].map(player).into());
+        let mut blast =
+            Blast { by, seen_by, caught, helper, near: &[6], far: [7].into(), set: [8, 99].into(), heard: vec![] };
+        bus.fire(&mut blast);
+        assert_eq!(blast.heard, expected);
+    }
+    assert!(!bus.check().iter().any(|mistake| matches!(mistake, event_registry::Mistake::WrappedTarget { .. })));
+}
+
+#[test]
+fn thousands_of_targets_run_each_handler_once_in_the_one_order() {
+    #[derive(Event)]
+    struct Storm(#[event(targets)] Vec<u32>, Vec<u32>);
+    let bus = EventBus::new();
+    for id in 0..2_000_u32 {
+        let on = bus.on::<Storm>().target(id).target(id + 1).priority(Priority::ALL[id as usize % 3]);
+        on.handle(move |storm| storm.1.push(id)).unwrap();
+    }
+    let mut expected = Vec::from_iter(499..2_000);
+    expected.sort_by_key(|id| id % 3);
+    let mut storm = Storm((500..5_000).rev().chain(500..900).collect(), Vec::new());
+    bus.fire(&mut storm);
+    assert_eq!(std::mem::take(&mut storm.1), expected);
+    pollster::block_on(bus.fire_async(&mut storm));
+    assert_eq!(storm.1, expected);
+}
+
+#[test]
+fn a_cycle_between_two_targets_is_refused_only_if_one_fire_can_have_both() {
+    #[derive(Event)]
+    struct Maybe(#[event(targets)] Option<u32>);
+    #[derive(Event)]
+    struct Many(#[event(targets)] Vec<u32>);
+    fn is_accepted<E: Event>() -> bool {
+        let bus = EventBus::new();
+        bus.on::<E>().target(1_u32).name("a").before("b").observe(|_| ()).unwrap();
+        bus.on::<E>().target(2_u32).name("b").before("a").observe(|_| ()).is_ok()
+    }
+    assert_eq!((is_accepted::<Maybe>(), is_accepted::<Many>()), (true, false));
+}

@@ -121,3 +121,94 @@ fn the_hosts_commands_learn_their_caller_and_cannot_be_hidden() {
     assert_eq!([call("a/again", json!(null)), call("double", json!(2))], [json!("script"), json!(4)]);
     assert!(host.log.take()[0].contains("so this one is `a/again`"));
 }
+
+mod computed {
+    use std::net::Ipv4Addr;
+    use std::sync::Arc;
+
+    use event_plugin::{Expose, object};
+    use event_registry::prelude::*;
+
+    use crate::loaded;
+
+    /// It is not `Hash`.
+    struct Mob(f32, u32);
+
+    #[object]
+    impl Mob {
+        fn id(&self) -> u32 {
+            self.1
+        }
+
+        #[expose]
+        fn weight(&self, #[expose(state)] gravity: &f32) -> f32 {
+            self.0 * gravity
+        }
+
+        #[expose]
+        fn float(&self, #[expose(state)] gravity: &mut f32) {
+            *gravity = 0.0;
+        }
+    }
+
+    mod addresses {
+        use std::net::{AddrParseError, Ipv4Addr};
+
+        pub fn to_guest(addresses: &[Ipv4Addr]) -> Vec<String> {
+            addresses.iter().map(Ipv4Addr::to_string).collect()
+        }
+
+        pub fn from_guest(texts: Vec<String>) -> Result<Vec<Ipv4Addr>, AddrParseError> {
+            texts.iter().map(|text| text.parse()).collect()
+        }
+    }
+
+    #[derive(Event, Expose)]
+    #[event(name = "test:blast", state = f32, shared)]
+    struct Blast<'a> {
+        #[expose(read)]
+        #[event(target = Mob::id)]
+        by: Arc<Mob>,
+        #[expose(read)]
+        #[event(targets = Mob::id)]
+        caught: Vec<Arc<Mob>>,
+        #[expose(read)]
+        #[event(targets)]
+        flag: Option<bool>,
+        #[expose(read)]
+        #[event(targets)]
+        chunks: &'a [i8],
+        #[expose(read, with = addresses)]
+        #[event(targets)]
+        from: Vec<Ipv4Addr>,
+        #[expose(write)]
+        heard: String,
+    }
+
+    #[test]
+    fn a_script_listens_to_computed_targets_and_to_items_and_reads_a_shared_state() {
+        let host = loaded(
+            "local function listen(word, target, field)
+                plugin:on('test:blast', function(e) e.heard ..= word end, { target = target, target_field = field })
+            end
+            listen('id ', 1, 'by') listen('flag ', true) listen('chunk ', -3) listen('address ', '10.0.0.1')
+            assert(select(2, pcall(listen, '', nil, 'flag')):find('`target` has to be'))
+            plugin:on('test:blast', function(e) if e.heard == 'follow' then
+                listen('by ', e.by, 'by') listen('caught ', e.caught[1], 'caught')
+                e.heard = `{e.by:weight()} {select(2, pcall(e.by.float, e.by))}`
+            end end)",
+        );
+        let mobs = [1, 2, 3, 4].map(|id| Arc::new(Mob(2.0, id)));
+        let quiet =
+            || Blast { by: mobs[3].clone(), caught: vec![], flag: None, chunks: &[5], from: vec![], heard: "".into() };
+        let heard = |mut blast: Blast<'_>| (host.bus.firing(&mut blast).shared_state(&1.5).run(), blast.heard).1;
+        let answer =
+            heard(Blast { by: mobs[1].clone(), caught: vec![mobs[2].clone()], heard: "follow".into(), ..quiet() });
+        assert!(answer.starts_with("3 ") && answer.contains("only shares"), "{answer}");
+        assert_eq!(heard(quiet()), "");
+        assert_eq!(heard(Blast { caught: mobs.to_vec(), ..quiet() }), "id by caught ");
+        let from = vec![Ipv4Addr::LOCALHOST, Ipv4Addr::new(10, 0, 0, 1)];
+        assert_eq!(heard(Blast { flag: Some(true), chunks: &[0, -3], from, ..quiet() }), "flag chunk address ");
+        assert_eq!(host.errors(), Vec::<String>::new());
+    }
+}

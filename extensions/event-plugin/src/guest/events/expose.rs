@@ -5,13 +5,14 @@ use std::sync::Arc;
 
 use event_registry::{
     AnyEvent, Cancellable, Event, EventBus, HandlerBuilder, ListenerId, NamedEvent, Position, Priority, RegisterError,
-    StatefulEvent, Target,
+    StatefulEvent,
 };
 
 use super::draft::{Access, Draft, Prepared, Source, Write, Writes};
 use super::schema::Schema;
+use super::targets::TargetsOf;
 use crate::guest::values::error::GuestError;
-use crate::guest::values::kind::{AnyState, Field, StateRef};
+use crate::guest::values::kind::{AnyState, Field, Kind, StateRef, TargetForm};
 use crate::guest::values::traits::{FromValue, WriteValue};
 use crate::guest::values::value::Value;
 use crate::plugin::context::PluginContext;
@@ -39,6 +40,7 @@ pub trait Expose: Event {
     fn __target<C: Event>(
         builder: HandlerBuilder<'_, C>,
         index: usize,
+        form: TargetForm,
         value: Value,
     ) -> Result<HandlerBuilder<'_, C>, String>;
     #[doc(hidden)]
@@ -101,6 +103,14 @@ impl<E: Event + StatefulEvent> Probe<E> {
 
 #[doc(hidden)]
 impl<T: FromValue> Probe<T> {
+    pub fn kind(self) -> Option<Kind> {
+        Some(T::kind())
+    }
+
+    pub fn make(self, value: Value) -> Result<T, String> {
+        T::from_value(value)
+    }
+
     #[inline]
     pub fn prepare(value: &Value) -> Result<Prepared, String> {
         if T::__NEVER_REFUSES { Ok(None) } else { prepared(T::from_value(value.clone())) }
@@ -117,9 +127,13 @@ impl<T: FromValue> Probe<T> {
 }
 
 #[doc(hidden)]
-impl<T: FromValue + Target> Probe<T> {
-    pub fn target<C: Event>(builder: HandlerBuilder<'_, C>, value: Value) -> Result<HandlerBuilder<'_, C>, String> {
-        T::from_value(value).map(|target| builder.target(target))
+impl<T> Probe<T> {
+    pub fn of_targets<F>(_: &TargetsOf<F, T>) -> Self {
+        Self(PhantomData)
+    }
+
+    pub fn of_field<U>(_: &TargetsOf<T, U>) -> Self {
+        Self(PhantomData)
     }
 }
 
@@ -134,7 +148,7 @@ pub fn put<T: 'static>(field: &mut T, write: Write) {
 }
 
 #[doc(hidden)]
-pub trait Otherwise<T: ?Sized> {
+pub trait Otherwise<T: ?Sized>: Sized {
     const IN_SCOPE: () = ();
     const HAS_FLAG: bool = false;
 
@@ -169,7 +183,14 @@ pub trait Otherwise<T: ?Sized> {
         field.write(write.value);
     }
 
-    fn target<C: Event>(_: HandlerBuilder<'_, C>, _: Value) -> Result<HandlerBuilder<'_, C>, String> {
+    fn kind(self) -> Option<Kind> {
+        None
+    }
+
+    fn make(self, _: Value) -> Result<T, String>
+    where
+        T: Sized,
+    {
         Err("the host's type for it lacks `FromValue`".into())
     }
 }
@@ -203,8 +224,8 @@ pub struct HandlerOptions {
     pub(crate) priority: Priority,
     pub(crate) ignore_cancelled: bool,
     pub(crate) cancel_on_failure: bool,
-    /// A field's index, and a value of its kind.
-    pub(crate) target: Option<(usize, Value)>,
+    /// A field's index, and a value for it in one of its forms.
+    pub(crate) target: Option<(usize, TargetForm, Value)>,
 }
 
 impl HandlerOptions {
@@ -268,9 +289,10 @@ pub fn subscribe<E: Expose>(
     register: fn(HandlerBuilder<'_, E>, GuestHandler) -> Registered,
 ) -> Result<ListenerId, String> {
     let mut builder = options.apply(E::__flags(cx.on::<E>(), options.ignore_cancelled, options.cancel_on_failure));
-    if let Some((index, value)) = options.target {
-        builder =
-            E::__target(builder, index, value).map_err(|problem| format!("this cannot be the `target`: {problem}"))?;
+    if let Some((index, form, value)) = options.target {
+        let value: Value = if form == TargetForm::Item { Value::List(vec![value]) } else { value };
+        builder = E::__target(builder, index, form, value)
+            .map_err(|problem| format!("this cannot be the `target`: {problem}"))?;
     }
     register(builder, handler).map_err(|error| error.to_string())
 }

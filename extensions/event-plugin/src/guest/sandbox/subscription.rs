@@ -5,7 +5,7 @@ use event_registry::{Position, Priority};
 use crate::base::text::unknown;
 use crate::guest::events::expose::HandlerOptions;
 use crate::guest::events::schema::Schema;
-use crate::guest::values::kind::Field;
+use crate::guest::values::kind::{Field, TargetForm};
 use crate::guest::values::value::Value;
 
 const MAX_NAME: usize = 200;
@@ -41,12 +41,14 @@ fn priority(word: &str) -> Result<Priority, String> {
     word.parse().map_err(|_| unknown("priority", word, names.iter().map(String::as_str)))
 }
 
-/// The target field that takes `value`, and the value as it holds it.
-fn target(schema: &Schema, field: Option<&str>, value: &Value) -> Result<(usize, Value), String> {
+/// The target field that takes `value`, and in which form it takes it.
+fn target(schema: &Schema, field: Option<&str>, value: &Value) -> Result<(usize, TargetForm, Value), String> {
     let mut fields: Vec<(usize, &Field)> = schema.fields.iter().enumerate().filter(|(_, field)| field.target).collect();
     let names: Vec<&str> = fields.iter().map(|(_, field)| field.name.as_str()).collect();
     fields.retain(|(_, known)| field.is_none_or(|field| field == known.name));
-    let mut fitting = fields.iter().filter_map(|(index, field)| Some((*index, field.kind.accept(value.clone()).ok()?)));
+    let mut fitting = fields.iter().filter_map(|(index, field)| {
+        field.target_forms.iter().find_map(|(form, kind)| Some((*index, *form, kind.accept(value.clone()).ok()?)))
+    });
     match (fitting.next(), fitting.next(), field) {
         (Some(target), None, _) => Ok(target),
         (Some(_), Some(_), _) => {
@@ -55,7 +57,8 @@ fn target(schema: &Schema, field: Option<&str>, value: &Value) -> Result<(usize,
         _ if names.is_empty() => Err(format!("`{}` has no target", schema.name)),
         (.., Some(field)) if fields.is_empty() => Err(unknown("target", field, names)),
         _ => {
-            let kinds: Vec<String> = fields.iter().map(|(_, field)| field.kind.to_string()).collect();
+            let forms = fields.iter().flat_map(|(_, field)| &field.target_forms);
+            let kinds: Vec<String> = forms.map(|(_, kind)| kind.to_string()).collect();
             Err(format!("`target` has to be {}, not {}", kinds.join(" or "), value.describe()))
         }
     }

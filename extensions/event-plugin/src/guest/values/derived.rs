@@ -14,12 +14,7 @@ pub struct LinkedClass(pub &'static Class);
 
 /// A field that is no target.
 pub fn field(name: &str, kind: Kind, writable: bool, doc: &str) -> Field {
-    Field { name: name.to_owned(), kind, writable, target: false, doc: doc.to_owned() }
-}
-
-/// The same field as a target.
-pub fn target(field: Field) -> Field {
-    Field { target: true, ..field }
+    Field { name: name.to_owned(), kind, writable, target: false, doc: doc.to_owned(), target_forms: Vec::new() }
 }
 
 /// The kind of what a `with` module gives guests.

@@ -55,6 +55,19 @@ pub struct Field {
     pub target: bool,
     /// Its doc comment.
     pub doc: String,
+    /// What a guest may give as a `target` of this field, in the order in which that is tried.
+    pub(crate) target_forms: Vec<(TargetForm, Kind)>,
+}
+
+/// What the value that a guest gives as its `target` stands for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TargetForm {
+    /// The field.
+    Field,
+    /// One item of the field, which is a list.
+    Item,
+    /// The target that the host takes out of the field, or computes from it.
+    Itself,
 }
 
 /// A record or an enum.
