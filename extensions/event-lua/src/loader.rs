@@ -41,6 +41,10 @@ pub struct LuaLoader {
     ticker: Ticker,
 }
 
+// No panic leaves a loader half changed.
+impl std::panic::UnwindSafe for LuaLoader {}
+impl std::panic::RefUnwindSafe for LuaLoader {}
+
 impl LuaLoader {
     /// A loader whose plugins each get these limits.
     ///
