@@ -1,10 +1,11 @@
 //! The events, and real handlers that do what a script says.
 
+use std::io;
 use std::sync::{Arc, Mutex};
 
 use event_registry::prelude::*;
 use event_registry::{Batch, HandlerBuilder, ListenerBuilder, ListenerId, OwnedEvent, RegisterError};
-use event_tests::Log;
+use event_tests::{Log, quiet_panic};
 
 use super::rules::{Act, Script, Takes, Target};
 
@@ -35,10 +36,22 @@ pub struct Move {
 #[repr(C)]
 pub struct Slide(pub u64, #[event(parent)] pub Move);
 
-/// It repeats its parent's trait, and has a second target of its parent's type.
+pub struct Player(pub u8);
+
+impl Player {
+    fn id(&self) -> u8 {
+        self.0
+    }
+}
+
+/// It repeats its parent's trait, has a second target of its parent's type, and is lent its value as its state.
 #[derive(Event, Cancellable)]
-#[event(implements = dyn Actor, implements = dyn Block)]
-pub struct Push(#[event(target)] pub u8, #[event(target)] pub u16, #[event(parent)] pub Move);
+#[event(implements = dyn Actor, implements = dyn Block, state = u8, shared)]
+pub struct Push(#[event(target = Player::id)] pub Player, #[event(targets)] pub Option<u16>, #[event(parent)] pub Move);
+
+/// It has any number of targets, and no handler of its own.
+#[derive(Event, Cancellable)]
+pub struct Blast(#[event(targets)] pub Vec<u8>, #[event(parent)] pub Move);
 
 impl Actor for Move {
     fn moved(&mut self) -> &mut Move {
@@ -73,6 +86,10 @@ impl Shared {
         self.ids.lock().unwrap().iter().find(|pair| pair.0 == number).map(|pair| pair.1)
     }
 
+    pub fn set_paused(&self, bus: &EventBus, number: usize, paused: bool) -> bool {
+        self.id_of(number).is_some_and(|id| if paused { bus.pause(id) } else { bus.resume(id) })
+    }
+
     pub fn number_of(&self, id: ListenerId) -> usize {
         self.ids.lock().unwrap().iter().find(|pair| pair.1 == id).unwrap().0
     }
@@ -81,12 +98,14 @@ impl Shared {
 struct Actual(Script, Arc<Shared>);
 
 impl Actual {
-    fn run(&self, event: &mut Move, cx: &Context) -> Result<Flow, &'static str> {
+    fn run(&self, event: &mut Move, cx: &Context) -> io::Result<Flow> {
         self.1.calls.push(self.0.number);
         match self.0.act {
             Act::Nothing => {}
             Act::Stop => return Ok(Flow::Stop),
-            Act::Fail => return Err("as scripted"),
+            Act::Fail => return Err(io::Error::from_raw_os_error(self.0.number as i32)),
+            Act::Panic => quiet_panic("as scripted"),
+            Act::SetPaused(number, paused) => _ = self.1.set_paused(cx.bus(), number, paused),
             Act::SetCancelled(cancelled) => event.cancelled = cancelled,
             Act::Remove(number) => _ = self.1.id_of(number).map(|id| cx.bus().unregister(id)),
             Act::RemoveTarget(player) => _ = cx.bus().unregister_target(&player),
@@ -97,24 +116,25 @@ impl Actual {
 
 struct OnActor(Actual);
 
-#[listener]
+#[listener(local)]
 impl OnActor {
     #[event_handler(name = "8", ignore_cancelled)]
-    fn run(&mut self, event: &mut dyn Actor, cx: &Context) -> Result<Flow, &'static str> {
+    fn run(&mut self, event: &mut dyn Actor, cx: &Context) -> io::Result<Flow> {
         self.0.run(event.moved(), cx)
     }
 }
 
 struct OnBlock(Actual);
 
-fn is_not_zero(event: &dyn Block) -> bool {
-    event.value() != 0
+fn is_not_zero(_: &dyn Block, value: &u8) -> bool {
+    *value != 0
 }
 
 #[listener]
 impl OnBlock {
     #[event_handler(name = "9", before = "0", filter = is_not_zero, cancel_on_failure)]
-    fn run(&self, event: &mut dyn Block, cx: &Context) -> Result<Flow, &'static str> {
+    fn run(&self, event: &mut dyn Block, value: &u8, cx: &Context) -> io::Result<Flow> {
+        assert_eq!(*value, event.value());
         self.0.run(event.moved(), cx)
     }
 }
@@ -134,9 +154,11 @@ fn closure<E: OwnedEvent + Cancellable + Actor>(
         Target::Player(player) => on.target(player),
         Target::Region(region) => on.target(region),
     });
-    match script.priority {
-        Priority::Monitor => on.observe(move |_| actual.1.calls.push(actual.0.number)),
-        _ => on.handle_with(move |event, cx| actual.run(event.moved(), cx)),
+    match (script.priority, script.is_local) {
+        (Priority::Monitor, false) => on.observe(move |_| actual.1.calls.push(actual.0.number)),
+        (Priority::Monitor, true) => on.local().observe(move |_| actual.1.calls.push(actual.0.number)),
+        (_, false) => on.handle_with(move |event, cx| actual.run(event.moved(), cx)),
+        (_, true) => on.local().handle_with(move |event, cx| actual.run(event.moved(), cx)),
     }
 }
 
@@ -145,6 +167,7 @@ fn listener(builder: ListenerBuilder<'_>, script: &Script) -> Result<ListenerId,
         Target::Player(player) => builder.target(player),
         Target::Region(region) => builder.target(region),
     });
+    let builder = script.channel.iter().fold(builder, |builder, index| builder.channel(CHANNELS[*index]));
     builder.priority(script.priority).register()
 }
 

@@ -6,11 +6,39 @@ mod rules;
 use std::sync::Arc;
 
 use event_registry::prelude::*;
-use event_registry::{AnyEvent, Batch, Outcome, RegisterError, Trace};
+use event_registry::{AnyEvent, Batch, HandlerInfo, Outcome, RegisterError, Trace};
 use event_tests::failures;
 use fastrand::Rng;
-use handlers::{CHANNELS, Move, Push, Shared, Slide};
+use handlers::{Blast, CHANNELS, Move, Player, Push, Shared, Slide};
 use rules::{Act, Fire, Kind, Model, Script, Takes, Target};
+
+/// There are neither threads nor unwinding on wasm32.
+const IS_NATIVE: bool = cfg!(not(target_family = "wasm"));
+
+/// One of four ways to fire an event of a known type. `None` if it is not fired for lack of handlers.
+type Shorthand<E> = fn(&EventBus, u8, Option<&Channel>, E) -> Option<Outcome>;
+
+fn without_state<E: Event>(bus: &EventBus, way: u8, channel: Option<&Channel>, mut event: E) -> Option<Outcome> {
+    Some(match (way, channel) {
+        (0, None) => bus.fire(&mut event),
+        (1, None) => bus.fire_tagged(&"tag", &mut event),
+        (2, None) => pollster::block_on(bus.fire_async(&mut event)),
+        (_, None) => bus.fire_lazy(|| event)?.1,
+        (_, Some(channel)) => bus.fire_from(channel, &mut event),
+    })
+}
+
+fn with_state(bus: &EventBus, way: u8, channel: Option<&Channel>, mut push: Push) -> Option<Outcome> {
+    let mut value = push.2.value;
+    Some(match (way, channel) {
+        (0, None) => bus.fire_with(&mut value, &mut push),
+        (1, None) => pollster::block_on(bus.fire_async_with(&mut value, &mut push)),
+        (_, None) => bus.firing(&mut push).shared_state(&value).run(),
+        (_, Some(channel)) => {
+            pollster::block_on(bus.firing(&mut push).shared_state(&value).channel(channel).run_async())
+        }
+    })
+}
 
 /// How often each thing came up, so that the test cannot pass by doing nothing.
 #[derive(Debug, Default)]
@@ -20,6 +48,8 @@ struct Coverage {
     refusals: usize,
     constraints_across_lists: usize,
     replacements: usize,
+    pauses: usize,
+    unwinds: usize,
 }
 
 struct Run<'a> {
@@ -57,13 +87,16 @@ impl Run<'_> {
             3 => Act::Remove(self.rng.usize(..=number)),
             4 => Act::RemoveTarget(self.rng.u8(..3)),
             5 | 6 => Act::SetCancelled(self.rng.bool()),
+            7 | 8 => Act::SetPaused(self.rng.usize(..number + 3), self.chance(3)),
+            9 if IS_NATIVE => Act::Panic,
             _ => Act::Nothing,
         };
+        script.channel = self.chance(4).then(|| self.rng.usize(..CHANNELS.len()));
         if matches!(takes, Takes::Actor | Takes::Block) {
             return script.with_options_of_its_listener();
         }
         script.name = self.rng.u8(..8);
-        script.channel = self.chance(4).then(|| self.rng.usize(..CHANNELS.len()));
+        script.is_local = self.chance(4);
         (script.ignores_cancelled, script.is_guard) = (self.chance(3), self.chance(2));
         script.filters = (0..self.rng.u8(..8).saturating_sub(5)).map(|_| self.rng.u8(..4)).collect();
         if self.rng.u8(..10) < self.constrained {
@@ -129,24 +162,34 @@ impl Run<'_> {
         }
     }
 
+    fn pause_or_resume(&mut self) {
+        let (number, paused) = (self.rng.usize(..=self.scripts), self.rng.bool());
+        let is_there = self.model.set_paused(number, paused);
+        assert_eq!(self.shared.set_paused(&self.bus, number, paused), is_there);
+        self.coverage.pauses += usize::from(is_there && paused);
+    }
+
     fn fire(&mut self) {
         let fire = Fire {
-            kind: Kind::ALL[self.rng.usize(..3)],
+            kind: Kind::ALL[self.rng.usize(..4)],
             players: [self.rng.u8(..4), self.rng.u8(..4)],
-            region: self.rng.u16(..3),
+            region: self.rng.u16(..4).checked_sub(1),
+            caught: (0..self.rng.u8(..5)).map(|_| self.rng.u8(..4)).collect(),
+            is_elsewhere: self.chance(8) && IS_NATIVE,
             value: self.rng.u8(..4),
             cancelled: self.chance(6),
             channel: self.chance(6).then(|| self.rng.usize(..CHANNELS.len())),
         };
         let moved = Move { player: fire.players[0], value: fire.value, cancelled: fire.cancelled };
         match fire.kind {
-            Kind::Move => self.fire_as(&fire, moved),
-            Kind::Slide => self.fire_as(&fire, Slide(0, moved)),
-            Kind::Push => self.fire_as(&fire, Push(fire.players[1], fire.region, moved)),
+            Kind::Move => self.fire_as(&fire, moved, without_state),
+            Kind::Slide => self.fire_as(&fire, Slide(0, moved), without_state),
+            Kind::Push => self.fire_as(&fire, Push(Player(fire.players[1]), fire.region, moved), with_state),
+            Kind::Blast => self.fire_as(&fire, Blast(fire.caught.clone(), moved), without_state),
         }
     }
 
-    fn fire_as<E: Event + 'static>(&mut self, fire: &Fire, mut event: E) {
+    fn fire_as<E: Event + Send + 'static>(&mut self, fire: &Fire, mut event: E, shorthand: Shorthand<E>) {
         let numbers = |explanation: event_registry::Explanation| -> Vec<usize> {
             explanation.handlers().map(|handler| self.shared.number_of(handler.listener())).collect()
         };
@@ -156,37 +199,45 @@ impl Run<'_> {
         assert_eq!(self.bus.has_listeners::<E>(), !of_type.is_empty());
 
         let expected = self.model.run(fire, &order);
-        let outcome: Outcome = match (self.rng.u8(..8), fire.channel.map(|index| CHANNELS[index])) {
-            (0, None) => self.bus.fire(&mut event),
-            (1, None) => self.bus.fire_tagged(&"tag", &mut event),
-            (2, None) => pollster::block_on(self.bus.fire_async(&mut event)),
-            (3, None) => {
-                let Some((_, outcome)) = self.bus.fire_lazy(|| event) else { return assert!(of_type.is_empty()) };
-                outcome
+        let (bus, way, channel) = (&self.bus, self.rng.u8(..8), fire.channel.map(|index| CHANNELS[index]));
+        let mut trace = Trace::default();
+        let run = || {
+            if way < 4 {
+                return shorthand(bus, way, channel, event);
             }
-            (0..=3, Some(channel)) => self.bus.fire_from(channel, &mut event),
-            (way, channel) => {
-                let (mut boxed, mut trace): (Box<dyn AnyEvent>, Trace) = (Box::new(event), Trace::default());
-                let firing =
-                    channel.into_iter().fold(self.bus.firing(&mut *boxed), |firing, channel| firing.channel(channel));
-                let firing = if way < 6 { firing.trace(&mut trace) } else { firing };
-                let outcome = if way % 2 == 0 { firing.run() } else { pollster::block_on(firing.run_async()) };
-                let ran = trace.steps.iter().filter(|step| step.skipped.is_none());
-                assert!(
-                    way >= 6
-                        || ran.map(|step| self.shared.number_of(step.handler.listener())).eq(expected.calls.clone())
-                );
-                outcome
-            }
+            let mut boxed: Box<dyn AnyEvent> = Box::new(event);
+            let firing = bus.firing(&mut *boxed).shared_state(&fire.value);
+            let firing = channel.into_iter().fold(firing, |firing, channel| firing.channel(channel));
+            let firing = if way < 6 { firing.trace(&mut trace) } else { firing };
+            Some(if way % 2 == 0 { firing.run() } else { pollster::block_on(firing.run_async()) })
         };
-        let canceller = outcome.cancelled_by().map(|handler| self.shared.number_of(handler.listener()));
+        let result = match fire.is_elsewhere {
+            true => std::thread::scope(|scope| scope.spawn(run).join()),
+            false => std::panic::catch_unwind(std::panic::AssertUnwindSafe(run)),
+        };
+        assert_eq!((&self.shared.calls.take(), result.is_err()), (&expected.calls, expected.unwinds), "{fire:?}");
+        self.coverage.calls += expected.calls.len();
+        self.coverage.failures += expected.failures.len();
+        self.coverage.unwinds += usize::from(expected.unwinds);
+        let Ok(outcome) = result else { return };
+        let Some(outcome) = outcome else { return assert!(of_type.is_empty()) };
+
+        let number = |handler: &HandlerInfo| self.shared.number_of(handler.listener());
+        let ran = trace.steps.iter().filter(|step| step.skipped.is_none()).map(|step| number(&step.handler));
+        assert!(!(4..6).contains(&way) || ran.eq(expected.turns));
         assert_eq!(
-            (self.shared.calls.take(), outcome.is_cancelled(), canceller, outcome.is_stopped(), outcome.failures()),
-            (expected.calls.clone(), expected.cancelled, expected.canceller, expected.stopped, expected.failures),
+            (outcome.is_cancelled(), outcome.cancelled_by().map(number), outcome.is_stopped(), outcome.failures()),
+            (expected.cancelled, expected.canceller, expected.stopped, expected.failures.len()),
             "{fire:?}"
         );
-        self.coverage.calls += expected.calls.len();
-        self.coverage.failures += expected.failures;
+        let first = outcome.first_failure().map(|failure| {
+            let code = failure.error().and_then(|error| error.downcast_ref::<std::io::Error>()?.raw_os_error());
+            (number(failure.handler().unwrap()), code)
+        });
+        assert_eq!(
+            first,
+            expected.failures.first().map(|&(number, returns)| (number, returns.then_some(number as i32)))
+        );
     }
 }
 
@@ -205,25 +256,30 @@ fn all_features_together_follow_the_rules() {
             rng,
             bus,
             shared,
-            model: Model::default(),
+            model: Model { live: Vec::new(), lets_panics_through: seed % 4 == 3 },
             batches: Vec::new(),
             scripts: 0,
             constrained,
             coverage: &mut coverage,
         };
-        for _ in 0..70 {
-            match run.rng.u8(..12) {
+        run.bus.set_catch_panics(!run.model.lets_panics_through);
+        for _ in 0..80 {
+            match run.rng.u8(..13) {
                 0..=3 => run.add(),
                 4 => run.commit_batch(),
                 5 => run.remove(),
+                6 => run.pause_or_resume(),
                 _ => run.fire(),
             }
             assert_eq!(run.bus.handler_count(), run.model.live.len());
         }
         run.bus.unregister_all();
+        // This drops the local listeners that other threads have removed.
+        run.bus.on::<Move>().local().observe(|_| ()).unwrap();
         assert_eq!(Arc::strong_count(&run.shared), 1, "a listener was not dropped");
     }
-    let Coverage { calls, failures, refusals, constraints_across_lists, replacements } = coverage;
+    let Coverage { calls, failures, refusals, constraints_across_lists, replacements, pauses, unwinds } = coverage;
+    assert!(pauses > 300 && (unwinds > 100 || !IS_NATIVE), "{coverage:?}");
     assert!(
         calls > 20_000 && [failures, refusals, constraints_across_lists, replacements].iter().all(|count| *count > 300),
         "{coverage:?}"

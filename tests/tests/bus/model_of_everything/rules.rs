@@ -16,10 +16,11 @@ pub enum Kind {
     Move,
     Slide,
     Push,
+    Blast,
 }
 
 impl Kind {
-    pub const ALL: [Self; 3] = [Self::Move, Self::Slide, Self::Push];
+    pub const ALL: [Self; 4] = [Self::Move, Self::Slide, Self::Push, Self::Blast];
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -33,6 +34,8 @@ pub enum Act {
     Nothing,
     Stop,
     Fail,
+    Panic,
+    SetPaused(usize, bool),
     SetCancelled(bool),
     Remove(usize),
     RemoveTarget(u8),
@@ -54,6 +57,8 @@ pub struct Script {
     pub filters: Vec<u8>,
     pub ignores_cancelled: bool,
     pub is_guard: bool,
+    pub is_local: bool,
+    pub is_paused: bool,
     pub act: Act,
 }
 
@@ -61,7 +66,9 @@ pub struct Script {
 pub struct Fire {
     pub kind: Kind,
     pub players: [u8; 2],
-    pub region: u16,
+    pub region: Option<u16>,
+    pub caught: Vec<u8>,
+    pub is_elsewhere: bool,
     pub value: u8,
     pub cancelled: bool,
     pub channel: Option<usize>,
@@ -69,8 +76,14 @@ pub struct Fire {
 
 impl Fire {
     fn targets(&self) -> Vec<Target> {
-        let all = [Target::Player(self.players[0]), Target::Player(self.players[1]), Target::Region(self.region)];
-        all[..if self.kind == Kind::Push { 3 } else { 1 }].to_vec()
+        let others: Vec<Target> = match self.kind {
+            Kind::Move | Kind::Slide => Vec::new(),
+            Kind::Push => {
+                self.region.map(Target::Region).into_iter().chain([Target::Player(self.players[1])]).collect()
+            }
+            Kind::Blast => self.caught.iter().copied().map(Target::Player).collect(),
+        };
+        [vec![Target::Player(self.players[0])], others].concat()
     }
 }
 
@@ -91,13 +104,15 @@ impl Script {
             filters,
             ignores_cancelled: false,
             is_guard: false,
+            is_local: false,
+            is_paused: false,
             act,
         }
     }
 
     pub fn with_options_of_its_listener(self) -> Self {
         match self.takes {
-            Takes::Actor => Self { name: 8, ignores_cancelled: true, ..self },
+            Takes::Actor => Self { name: 8, ignores_cancelled: true, is_local: true, ..self },
             _ => Self { name: 9, before: vec![0], filters: vec![0], is_guard: true, ..self },
         }
     }
@@ -138,12 +153,17 @@ pub struct Expected {
     pub cancelled: bool,
     pub canceller: Option<usize>,
     pub stopped: bool,
-    pub failures: usize,
+    /// The handlers that fail, each with whether it returns an error.
+    pub failures: Vec<(usize, bool)>,
+    /// The handlers that are not skipped.
+    pub turns: Vec<usize>,
+    pub unwinds: bool,
 }
 
 #[derive(Clone, Debug, Default)]
 pub struct Model {
     pub live: Vec<Script>,
+    pub lets_panics_through: bool,
 }
 
 impl Model {
@@ -151,11 +171,18 @@ impl Model {
     pub fn with(&self, scripts: Vec<Script>, replaced: Option<usize>) -> Self {
         Self {
             live: self.live.iter().filter(|script| Some(script.place) != replaced).cloned().chain(scripts).collect(),
+            ..*self
         }
     }
 
     pub fn remove(&mut self, chosen: impl Fn(&Script) -> bool) -> usize {
         self.live.extract_if(.., |script| chosen(script)).count()
+    }
+
+    pub fn set_paused(&mut self, number: usize, paused: bool) -> bool {
+        let Some(script) = self.live.iter_mut().find(|script| script.number == number) else { return false };
+        script.is_paused = paused;
+        true
     }
 
     pub fn remove_target(&mut self, player: u8) -> usize {
@@ -179,7 +206,8 @@ impl Model {
         let of_push =
             pairs.into_iter().flat_map(|[a, b]| [0, 1].map(|region| (Kind::Push, vec![a, b, Target::Region(region)])));
         let of_move = (0..3).map(|player| (Kind::Move, vec![Target::Player(player)]));
-        of_push.chain(of_move).all(|(kind, targets)| sorted(self.reached(kind, &targets)).is_some())
+        let of_blast = (Kind::Blast, (0..3).map(Target::Player).collect());
+        of_push.chain(of_move).chain([of_blast]).all(|(kind, targets)| sorted(self.reached(kind, &targets)).is_some())
     }
 
     pub fn has_one_order_for_all_targets(&self) -> bool {
@@ -241,18 +269,26 @@ impl Model {
                 .channel
                 .is_none_or(|start| script.channel == Some(start) || (start, script.channel) == (1, Some(2)));
             if !is_in_channel
+                || script.is_paused
                 || (expected.stopped && script.priority != Priority::Monitor)
                 || (expected.cancelled && script.ignores_cancelled)
                 || script.filters.contains(&fire.value)
             {
                 continue;
             }
-            expected.calls.push(number);
+            let runs = !(script.is_local && fire.is_elsewhere);
+            expected.turns.push(number);
+            expected.calls.extend(runs.then_some(number));
             let mut cancelled = expected.cancelled;
             match script.act {
-                Act::Nothing => {}
+                Act::Panic if runs && self.lets_panics_through => return Expected { unwinds: true, ..expected },
+                act if !runs || matches!(act, Act::Fail | Act::Panic) => {
+                    expected.failures.push((number, runs && matches!(act, Act::Fail)));
+                    cancelled |= script.is_guard;
+                }
+                Act::Nothing | Act::Fail | Act::Panic => {}
                 Act::Stop => expected.stopped = true,
-                Act::Fail => (expected.failures, cancelled) = (expected.failures + 1, cancelled || script.is_guard),
+                Act::SetPaused(other, paused) => _ = self.set_paused(other, paused),
                 Act::SetCancelled(value) => cancelled = value,
                 Act::Remove(other) => _ = self.remove(|script| script.number == other),
                 Act::RemoveTarget(player) => _ = self.remove_target(player),
