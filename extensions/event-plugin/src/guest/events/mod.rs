@@ -9,4 +9,5 @@ pub mod expose;
 pub mod reference;
 pub mod rust;
 pub mod schema;
+pub mod targets;
 pub mod types;
