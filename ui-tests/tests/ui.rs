@@ -7,7 +7,7 @@ fn odd_but_legal_use_compiles() {
 }
 
 #[test]
-#[cfg_attr(other_toolchain, ignore = "the snapshots are those of the oldest supported Rust, without rust-src")]
+#[cfg_attr(other_toolchain, ignore = "the snapshots are those of the workspace's `rust-version`, without rust-src")]
 fn compile_errors_match_their_snapshots() {
     let cases = trybuild::TestCases::new();
     cases.compile_fail("tests/fail/*.rs");
