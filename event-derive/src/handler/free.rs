@@ -2,8 +2,8 @@
 
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{ToTokens, format_ident, quote};
-use syn::Signature;
 use syn::ext::IdentExt;
+use syn::{Attribute, Path, Signature};
 
 use super::conditions;
 use super::expand::{ListenerTraits, fail_unless_failed, token_place};
@@ -24,6 +24,11 @@ pub fn attribute(args: TokenStream, tokens: TokenStream) -> TokenStream {
     let mut errors = Errors::default();
     let options = HandlerOptions::parse(args, &mut errors);
     let facade: TokenStream = facade(options.facade.as_ref());
+    let is_mark = |path: &&Path| path.segments.last().is_some_and(|last| last.ident == "event_handler");
+    if let Some(second) = item.attrs.iter().map(Attribute::path).find(is_mark) {
+        // The second mark expands next, and declares the handler.
+        errors.at(second, "this function is already a handler; put all options in one `#[event_handler]`");
+    }
     match item.function() {
         Some(Function { sig, .. }) if sig.receiver().is_some() || mentions(sig.to_token_stream(), "Self") => {
             errors = Errors::default();
