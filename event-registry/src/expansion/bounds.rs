@@ -64,7 +64,7 @@ impl<'a, E> EventReference<&'a mut E, true> for () {
 #[diagnostic::on_unimplemented(
     message = "this parameter can only be `&Context`, not `{Self}`",
     label = "remove this parameter, or make it `&Context`",
-    note = "a handler takes one event, then its state, then `&Context`",
+    note = "a handler takes one event, then `&` or `&mut` of its state, then `&Context`",
     note = "a `detached` handler gets no state"
 )]
 pub trait ContextParameter<'a> {
@@ -121,17 +121,12 @@ pub const fn detached<S: 'static, E: OwnedEvent + Detachable, const S_MUT: bool>
 }
 
 /// It is called as a method, so that a reference or an `Arc` around a collection will do too.
-#[diagnostic::on_unimplemented(
-    message = "`#[event(targets)]` goes on an `Option` or a collection",
-    label = "for a field that is one target, write `#[event(target)]`"
-)]
 pub trait Collection<'a> {
     type Items;
 
     fn __items(&'a self) -> Self::Items;
 }
 
-#[diagnostic::do_not_recommend]
 impl<'a, C: ?Sized + 'a> Collection<'a> for C
 where
     &'a C: IntoIterator,

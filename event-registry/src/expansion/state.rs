@@ -54,6 +54,9 @@ impl<T: ?Sized, A> PassIf<T, A, A> for T {
     note = "a `concurrent` handler only reads the state"
 )]
 pub trait StateParameter<'a, 's, E, Given, const MUT: bool> {
+    /// Fails to evaluate if this would change a shared state. A trait bound would break generic listeners.
+    const IS_ALLOWED: () = ();
+
     fn of(access: StateAccess<'a, 's, E, MUT>) -> Given;
 }
 
@@ -73,9 +76,11 @@ impl<'a, 's: 'a, E, S: ?Sized, Given> StateParameter<'a, 's, E, Given, true> for
 where
     E: StatefulEvent<State<'static>: PassIf<S, &'a mut <E as StatefulEvent>::State<'s>, Given>>,
 {
+    const IS_ALLOWED: () = assert!(!E::__Origin::__IS_SHARED, "{}", IS_SHARED);
+
     #[inline(always)]
     fn of(access: StateAccess<'a, 's, E, true>) -> Given {
-        const { assert!(!E::__Origin::__IS_SHARED, "{}", IS_SHARED) };
+        let () = <Self as StateParameter<'a, 's, E, Given, true>>::IS_ALLOWED;
         E::State::<'static>::pass(access.change())
     }
 }
@@ -107,6 +112,7 @@ where
 {
     #[inline(always)]
     fn of(access: StateAccess<'a, 's, E, MUT>) -> Given {
+        let () = P::IS_ALLOWED;
         <P as StateParameter<'a, 's, E, Given, MUT>>::of(access)
     }
 }

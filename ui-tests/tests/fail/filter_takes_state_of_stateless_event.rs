@@ -1,0 +1,13 @@
+use event_registry::prelude::*;
+
+#[derive(Event)]
+struct Join;
+
+fn has_room(_: &Join, _: &u32) -> bool {
+    true
+}
+
+#[event_handler(filter = has_room)]
+fn on(_: &Join) {}
+
+fn main() {}

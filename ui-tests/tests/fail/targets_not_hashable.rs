@@ -1,0 +1,9 @@
+use event_registry::prelude::*;
+
+#[derive(Event)]
+struct Blast {
+    #[event(targets)]
+    caught: Vec<f32>,
+}
+
+fn main() {}
