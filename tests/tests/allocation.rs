@@ -1,5 +1,8 @@
 //! Rule 12: a fire allocates nothing.
 
+use std::cell::Cell;
+use std::rc::Rc;
+
 use event_registry::prelude::*;
 use event_tests::{Counting, allocations};
 
@@ -161,4 +164,60 @@ fn rule_12_state_targets_and_traits() {
     bus.on::<Step>().target(String::from("spawn")).state_mut().observe(|_, calls, _| *calls += 1).unwrap();
     assert_eq!(allocations(|| drop(bus.fire_with(&mut calls, &mut step))), 0);
     assert_eq!((calls, bus.with_listener(idle, |idle: &Idle| idle.0)), (2, Ok(1)));
+}
+
+#[test]
+fn shared_state_local_handlers_and_paused_ones() {
+    trait Actor {}
+    #[derive(Event)]
+    #[event(state = Cell<u32>, shared, implements = dyn Actor)]
+    struct Join;
+    impl Actor for Join {}
+    fn has_room(_: &dyn Actor, calls: &Cell<u32>) -> bool {
+        calls.get() < 100
+    }
+    struct View(Rc<u32>);
+    #[listener(local)]
+    impl View {
+        #[event_handler(filter = has_room)]
+        fn count(&mut self, _: &dyn Actor, calls: &Cell<u32>) -> std::io::Result<()> {
+            calls.set(calls.get() + *self.0);
+            Ok(())
+        }
+    }
+    let (bus, calls) = (bus(), Cell::new(0));
+    let adding = |step: u32| bus.on::<Join>().local().state().observe(move |_, calls, _| calls.set(calls.get() + step));
+    bus.set_catch_panics(false);
+    bus.register_local(View(Rc::new(1))).unwrap();
+    adding(10).unwrap();
+    bus.pause(adding(100).unwrap());
+    assert_eq!(allocations(|| assert!(bus.firing(&mut Join).shared_state(&calls).run().first_failure().is_none())), 0);
+    assert_eq!(calls.get(), 11);
+}
+
+#[test]
+fn computed_targets_and_collections_of_any_length_that_reach_eight_lists() {
+    struct Player(u32);
+    fn id(player: &Player) -> u32 {
+        player.0
+    }
+    #[derive(Event)]
+    struct Blast {
+        #[event(target = id)]
+        by: Rc<Player>,
+        #[event(targets)]
+        helper: Option<u32>,
+        #[event(targets)]
+        caught: Vec<u32>,
+        calls: u32,
+    }
+    let bus = bus();
+    bus.on::<Blast>().handle(|blast| blast.calls += 1).unwrap();
+    for target in [0_u32, 1, 2, 3, 4, 5, 999, 5_000] {
+        bus.on::<Blast>().target(target).target(2_u32).handle(|blast| blast.calls += 1).unwrap();
+    }
+    let blast = |caught| Blast { by: Rc::new(Player(5_000)), helper: Some(2), caught, calls: 0 };
+    assert_eq!(fire(&bus, blast(Vec::new())).calls, 9);
+    assert_eq!(fire(&bus, blast((0..1_000).collect())).calls, 9);
+    assert_eq!(fire(&bus, blast(vec![3; 1_000])).calls, 9);
 }
