@@ -21,6 +21,10 @@ mod broker {}
 mod dispatch {}
 
 #[cfg(doctest)]
+#[doc = include_str!("../../../docs/failures.md")]
+mod failures {}
+
+#[cfg(doctest)]
 #[doc = include_str!("../../../docs/from-bukkit.md")]
 mod from_bukkit {}
 
@@ -51,6 +55,10 @@ mod plugins {}
 #[cfg(doctest)]
 #[doc = include_str!("../../../docs/queue.md")]
 mod queue {}
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/recipes.md")]
+mod recipes {}
 
 #[cfg(doctest)]
 #[doc = include_str!("../../../docs/state-and-targets.md")]

@@ -1,4 +1,4 @@
-//! The manual's links lead somewhere.
+//! The manual's links lead somewhere, and its snippets are compiled.
 
 use std::path::{Path, PathBuf};
 
@@ -45,4 +45,14 @@ fn every_link_has_its_file_and_heading() {
         }
     }
     assert!(links > 100 && broken.is_empty(), "of {links} links, these are broken: {broken:#?}");
+}
+
+#[test]
+fn every_page_with_rust_in_it_is_compiled() {
+    let (docs, compiled) = (Path::new(env!("CARGO_MANIFEST_DIR")).join("../../docs"), include_str!("../src/lib.rs"));
+    let mut pages: Vec<PathBuf> = docs.read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
+    pages.retain(|page| std::fs::read_to_string(page).unwrap().contains("```rust"));
+    assert!(pages.len() > 10);
+    pages.retain(|page| !compiled.contains(&format!("/docs/{}", page.file_name().unwrap().display())));
+    assert!(pages.is_empty(), "add these to tests/manual/src/lib.rs: {pages:#?}");
 }
