@@ -155,7 +155,6 @@ fn a_closures_error_can_be_downcast_if_it_is_boxed_or_an_io_error() {
 }
 
 #[test]
-#[cfg_attr(target_family = "wasm", ignore = "it starts a thread")]
 fn an_error_that_is_not_send_is_seen_and_dropped_on_its_own_thread_only() {
     struct Failing(Drops);
     #[listener]
@@ -177,7 +176,6 @@ fn an_error_that_is_not_send_is_seen_and_dropped_on_its_own_thread_only() {
 }
 
 #[test]
-#[cfg_attr(target_family = "wasm", ignore = "it catches a panic")]
 fn a_kept_error_neither_holds_a_poisoned_lock_nor_unwinds_when_dropped() {
     static POISONED: Mutex<()> = Mutex::new(());
     struct Bomb;

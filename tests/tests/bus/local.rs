@@ -109,7 +109,6 @@ fn a_local_closure_is_not_entered_by_its_own_fire() {
 }
 
 #[test]
-#[cfg_attr(target_family = "wasm", ignore = "it starts a thread")]
 fn on_another_thread_each_local_handler_fails_and_a_guard_denies() {
     let (bus, drops) = (EventBus::new(), Log::default());
     let (log, on) = (failures(&bus), || bus.on::<Other>().local());
@@ -129,7 +128,6 @@ fn on_another_thread_each_local_handler_fails_and_a_guard_denies() {
 }
 
 #[test]
-#[cfg_attr(target_family = "wasm", ignore = "it starts a thread")]
 fn another_thread_does_not_wait_for_the_lock_of_a_local_handler() {
     let bus = EventBus::new();
     let log = failures(&bus);
@@ -141,7 +139,6 @@ fn another_thread_does_not_wait_for_the_lock_of_a_local_handler() {
 }
 
 #[test]
-#[cfg_attr(target_family = "wasm", ignore = "it starts a thread")]
 fn a_fire_that_moves_while_it_waits_for_a_local_listener_does_not_reach_it() {
     let (bus, drops) = (EventBus::new(), Log::default());
     let (log, id) = (failures(&bus), bus.register_local(view(&drops)).unwrap());
@@ -160,7 +157,6 @@ fn a_fire_that_moves_while_it_waits_for_a_local_listener_does_not_reach_it() {
 }
 
 #[test]
-#[cfg_attr(target_family = "wasm", ignore = "it starts a thread")]
 fn a_local_future_is_not_resumed_elsewhere_even_if_it_is_send() {
     let (bus, steps, mut event) = (EventBus::new(), Log::default(), Other);
     let (log, step) = (failures(&bus), steps.clone());
@@ -175,7 +171,6 @@ fn a_local_future_is_not_resumed_elsewhere_even_if_it_is_send() {
 }
 
 #[test]
-#[cfg_attr(target_family = "wasm", ignore = "it starts a thread")]
 fn a_local_listener_that_is_removed_elsewhere_is_dropped_by_its_own_thread_or_never() {
     let (bus, drops) = (EventBus::new(), Log::default());
     let id = bus.register_local(view(&drops)).unwrap();
