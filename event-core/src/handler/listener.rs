@@ -135,7 +135,6 @@ impl ListenerValue {
     /// # Safety
     ///
     /// The value is an `S` that this thread may use.
-    #[expect(clippy::mut_from_ref, reason = "the proof is for an exclusive hold")]
     unsafe fn get_mut_as<'a, S>(&'a self, proof: Proof<'a>) -> Option<&'a mut S> {
         // SAFETY: a value that has a lock lies in an `UnsafeCell`, and the one proof of the exclusive hold is used up.
         proof.covers(self.lock.as_ref()?, Mode::Exclusive).then(|| unsafe { self.address.cast().as_mut() })

@@ -118,6 +118,6 @@ impl Names {
 
     #[inline]
     pub fn has_to_follow(&self, other: &Self) -> bool {
-        self.after.iter().any(|name| *name == other.own) || other.before.iter().any(|name| *name == self.own)
+        self.after.contains(&other.own) || other.before.contains(&self.own)
     }
 }

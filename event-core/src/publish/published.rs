@@ -248,7 +248,7 @@ impl<T: OfTarget> Room<T> {
         let (Contents::Guarded(values), mut next) = (&mut self.0, target.hash as usize) else { return false };
         while let Some((value, place)) = index.find(target.hash, next) {
             let value: NonNull<T> = value.cast();
-            if !values.iter().any(|known| *known == value) {
+            if !values.contains(&value) {
                 if !guard.protect(value.addr().get()) {
                     return false;
                 }

@@ -21,6 +21,7 @@ pub struct Entry {
 
 /// What an [`Entry`] stands for.
 #[doc(hidden)]
+#[expect(clippy::large_enum_variant, reason = "a constant cannot have a box")]
 pub enum Kind {
     Function(Declaration),
     /// An event that has a stable name, or names a trait, or adds a target to a parent.

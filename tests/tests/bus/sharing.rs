@@ -96,7 +96,7 @@ fn a_filter_sees_the_state_before_every_kind_of_handler() {
     let door = bus.register(Door(0)).unwrap();
     let enter = |_: &Join, server: &Server, _: &Context| _ = server.online.fetch_add(1, SeqCst);
     bus.on::<Join>().state().filter(has_room).observe(enter).unwrap();
-    bus.on::<Join>().local().state().filter(|join, server| has_room(join, server)).observe(enter).unwrap();
+    bus.on::<Join>().local().state().filter(has_room).observe(enter).unwrap();
     for slots in 0..6 {
         let server = Server { slots, ..Server::default() };
         block_on(bus.firing(&mut Join::default()).shared_state(&server).run_async());
