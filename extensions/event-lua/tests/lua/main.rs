@@ -1,6 +1,7 @@
 //! Lua plugins, from their files to their limits.
 
 mod blame;
+mod config;
 mod daily;
 mod events;
 mod files;

@@ -1,42 +1,85 @@
 //! A plugin's `config.toml`, and its defaults.
 
-use std::io::{ErrorKind, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use serde::de::DeserializeOwned;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+use super::config_update::with_new_keys;
+use super::data_folder::DataFolder;
 use super::error::PluginError;
-use super::text::{from_table, line_at, nearest, parse_table, read_text};
+use super::text::{Encoding, from_table, line_at, nearest, parse_table, read_open_text};
 
 pub(crate) const CONFIG: &str = "config.toml";
 pub(crate) const DEFAULT_CONFIG: &str = "default-config.toml";
+/// A copy of the default config whose keys the owner's file has been given. If that lacks one of them, the owner took it out.
+const OFFERED: &str = ".default-config.toml";
 
-/// A config, with the defaults for the keys that it lacks; and a warning for each key that looks misspelt.
-pub(crate) fn read<T: DeserializeOwned>(path: &Path, defaults: &str) -> Result<(T, Vec<PluginError>), PluginError> {
-    let is_missing: bool = path.symlink_metadata().is_err_and(|error| error.kind() == ErrorKind::NotFound);
-    let text: String = if is_missing { String::new() } else { read_text(path)? };
+fn text_of(folder: DataFolder<'_>, name: &str) -> Result<Option<(String, Encoding)>, PluginError> {
+    let path: PathBuf = folder.path.join(name);
+    let file = folder.open(name).map_err(|error| PluginError::file(&path, None, error))?;
+    file.map(|file| read_open_text(&path, file)).transpose()
+}
+
+/// It is empty if there is none, or it is damaged. Every key then counts as new.
+fn offered_text(folder: DataFolder<'_>) -> String {
+    text_of(folder, OFFERED).ok().flatten().map(|(text, _)| text).unwrap_or_default()
+}
+
+fn offered_table(text: &str) -> DeTable<'_> {
+    DeTable::parse(text).map(Spanned::into_inner).unwrap_or_default()
+}
+
+/// A config, with the defaults for the values that it lacks; and a warning for each key that looks misspelt.
+pub(crate) fn read<T: DeserializeOwned>(
+    folder: DataFolder<'_>,
+    defaults: &str,
+) -> Result<(T, Vec<PluginError>), PluginError> {
+    let (text, offered): (String, String) = match text_of(folder, CONFIG)? {
+        Some((text, _)) => (text, offered_text(folder)),
+        None => Default::default(),
+    };
+    let path: &Path = &folder.path.join(CONFIG);
     let mut table: Spanned<DeTable<'_>> = parse_table(path, &text)?;
     let mut merger: Merger<'_> = Merger { path, text: &text, warnings: Vec::new() };
-    merger.merge(table.get_mut(), parse_table(Path::new(DEFAULT_CONFIG), defaults)?.into_inner(), "")?;
+    let defaults: DeTable<'_> = parse_table(Path::new(DEFAULT_CONFIG), defaults)?.into_inner();
+    merger.merge(table.get_mut(), defaults, Some(&offered_table(&offered)), "")?;
     Ok((from_table(path, &text, table)?, merger.warnings))
 }
 
-/// Writes a config, whole or not at all, unless there is one.
-pub(crate) fn create(path: &Path, text: &str) -> Result<(), PluginError> {
-    let write = || -> std::io::Result<()> {
-        let folder: &Path = path.parent().unwrap_or(path);
-        std::fs::create_dir_all(folder)?;
-        let mut file = tempfile::Builder::new().make_in(folder, |path| std::fs::File::create_new(path))?;
-        file.write_all(text.as_bytes())?;
-        file.persist_noclobber(path).map(drop).map_err(|error| error.error)
+/// Writes a config, whole or not at all, unless there is one. Says whether it did.
+pub(crate) fn create(folder: DataFolder<'_>, text: &str) -> Result<bool, PluginError> {
+    folder.create(CONFIG, text.as_bytes()).map_err(|error| PluginError::file(&folder.path.join(CONFIG), None, error))
+}
+
+/// Writes into the owner's config the keys of `defaults` that it has not been given before.
+pub(crate) fn update(folder: DataFolder<'_>, defaults: &str) -> Result<(), PluginError> {
+    let offered: String = offered_text(folder);
+    let Some((text, encoding)) = text_of(folder, CONFIG)?.filter(|_| offered != defaults) else { return Ok(()) };
+    let failed = |name: &str, problem: &dyn std::fmt::Display| {
+        PluginError::file(
+            &folder.path.join(name),
+            None,
+            format_args!("the default config's new keys cannot be added: {problem}"),
+        )
     };
-    match if path.symlink_metadata().is_ok() { Ok(()) } else { write() } {
-        Err(error) if error.kind() != ErrorKind::AlreadyExists || !path.exists() => {
-            Err(PluginError::file(path, None, error))
-        }
-        _ => Ok(()),
+    let updated =
+        with_new_keys(&text, defaults, &offered_table(&offered)).map_err(|error| failed(CONFIG, &error.message()))?;
+    if let Some(updated) = updated {
+        folder.replace(CONFIG, &encoding.encode(&updated)).map_err(|error| failed(CONFIG, &error))?;
+    }
+    folder.replace(OFFERED, defaults.as_bytes()).map_err(|error| failed(OFFERED, &error))
+}
+
+/// What the plugin reads in place of a key that the owner has deleted. Tables stay deleted, but a collection of them is
+/// still there, and empty.
+fn after_deletion(default: DeValue<'_>) -> Option<DeValue<'_>> {
+    let is_table = |value: &Spanned<DeValue<'_>>| matches!(value.get_ref(), DeValue::Table(_));
+    match default {
+        DeValue::Table(table) => table.values().all(is_table).then(|| DeValue::Table(DeTable::default())),
+        DeValue::Array(items) if items.iter().all(is_table) => Some(DeValue::Array(Default::default())),
+        plain => Some(plain),
     }
 }
 
@@ -62,33 +105,54 @@ impl<'a> Merger<'a> {
         PluginError::file(self.path, Some(line_at(self.text.as_bytes(), place.span().start)), problem)
     }
 
-    fn merge(&mut self, given: &mut DeTable<'a>, defaults: DeTable<'a>, prefix: &str) -> Result<(), PluginError> {
+    /// `offered` is the same table in the default config that the owner has seen.
+    fn merge(
+        &mut self,
+        given: &mut DeTable<'a>,
+        defaults: DeTable<'a>,
+        offered: Option<&DeTable<'_>>,
+        prefix: &str,
+    ) -> Result<(), PluginError> {
         let unset: Vec<&str> =
             defaults.keys().filter(|key| !given.contains_key(*key)).map(|key| &**key.get_ref()).collect();
+        let mut misspelt: Vec<String> = Vec::new();
         for key in given.keys().filter(|key| !defaults.contains_key(*key)) {
             if let Some(meant) = nearest(key.get_ref(), unset.iter().copied()) {
                 let problem: String =
                     format!("`{prefix}{}` is not in the default config; did you mean `{meant}`?", key.get_ref());
                 self.warnings.push(self.at(key, problem));
+                misspelt.push(meant.to_owned());
             }
         }
         for (key, default) in defaults {
-            let name: String = format!("{prefix}{}", key.get_ref());
-            match given.get_mut(&key) {
-                Some(value) => self.check(value, default.into_inner(), &name)?,
-                None => _ = given.insert(key, default),
+            let (word, place): (&str, _) = (key.get_ref(), default.span());
+            let offered: Option<&DeValue<'_>> = offered.and_then(|offered| offered.get(word)).map(Spanned::get_ref);
+            if let Some(value) = given.get_mut(&key) {
+                self.check(value, default.into_inner(), offered, &format!("{prefix}{word}"))?;
+            } else if offered.is_none() || misspelt.iter().any(|meant| meant == word) {
+                given.insert(key, default);
+            } else if let Some(value) = after_deletion(default.into_inner()) {
+                given.insert(key, Spanned::new(place, value));
             }
         }
         Ok(())
     }
 
-    fn check(&mut self, given: &mut Spanned<DeValue<'a>>, default: DeValue<'a>, name: &str) -> Result<(), PluginError> {
+    fn check(
+        &mut self,
+        given: &mut Spanned<DeValue<'a>>,
+        default: DeValue<'a>,
+        offered: Option<&DeValue<'_>>,
+        name: &str,
+    ) -> Result<(), PluginError> {
         let (wanted, found): (&str, &str) = (type_of(&default), type_of(given.get_ref()));
         if wanted != found {
             return Err(self.at(given, format!("`{name}` has to be {wanted}, not {found}")));
         }
         match (given.get_mut(), default) {
-            (DeValue::Table(given), DeValue::Table(defaults)) => self.merge(given, defaults, &format!("{name}.")),
+            (DeValue::Table(given), DeValue::Table(defaults)) => {
+                self.merge(given, defaults, offered.and_then(DeValue::as_table), &format!("{name}."))
+            }
             (DeValue::Array(items), DeValue::Array(defaults)) => {
                 let allowed: Vec<&str> = defaults.iter().map(|item| type_of(item.get_ref())).collect();
                 let wrong =

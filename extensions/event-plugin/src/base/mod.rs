@@ -2,6 +2,8 @@
 
 pub mod command;
 pub mod config;
+mod config_update;
+pub mod data_folder;
 pub mod error;
 pub mod files;
 pub mod log;

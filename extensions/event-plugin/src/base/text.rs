@@ -1,5 +1,6 @@
 //! Reading what people type.
 
+use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
@@ -18,28 +19,69 @@ const MAX_BYTES: u64 = 4 << 20;
 ///
 /// If it cannot be read, is too large, is in another encoding, or has a null character.
 pub fn read_text(path: &Path) -> Result<String, PluginError> {
+    let file: File = File::open(path).map_err(|error| PluginError::file(path, None, error))?;
+    read_open_text(path, file).map(|(text, _)| text)
+}
+
+/// How an editor has saved a text.
+#[derive(Clone, Copy)]
+pub(crate) struct Encoding {
+    utf16: Option<ByteOrder>,
+    has_mark: bool,
+    has_crlf: bool,
+}
+
+#[derive(Clone, Copy)]
+enum ByteOrder {
+    Little,
+    Big,
+}
+
+impl Encoding {
+    /// The bytes that the same editor would save for `text`.
+    pub fn encode(self, text: &str) -> Vec<u8> {
+        let mark: &str = if self.has_mark { "\u{feff}" } else { "" };
+        let text: String = mark.to_owned() + &text.replace('\n', if self.has_crlf { "\r\n" } else { "\n" });
+        match self.utf16 {
+            None => text.into_bytes(),
+            Some(ByteOrder::Little) => text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+            Some(ByteOrder::Big) => text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+        }
+    }
+}
+
+/// [`read_text`], of the file that was opened at `path`.
+pub(crate) fn read_open_text(path: &Path, file: File) -> Result<(String, Encoding), PluginError> {
     let mut bytes = Vec::new();
-    let read = std::fs::File::open(path).and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes));
+    let read = file.take(MAX_BYTES + 1).read_to_end(&mut bytes);
     if read.map_err(|error| PluginError::file(path, None, error))? as u64 > MAX_BYTES {
         return Err(PluginError::file(path, None, "the file is larger than 4 MiB"));
     }
-    let text = decode(&bytes)
+    // Without a mark, the first character is ASCII in every format that is read here.
+    let utf16: Option<ByteOrder> = match bytes[..] {
+        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => Some(ByteOrder::Little),
+        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => Some(ByteOrder::Big),
+        _ => None,
+    };
+    let text = decode(&bytes, utf16)
         .map_err(|line| PluginError::file(path, line, "this is not UTF-8 or UTF-16 text; save it as UTF-8"))?;
     // Luau would take it for the end of the file.
     if let Some(offset) = text.find('\0') {
         let line: usize = line_at(text.as_bytes(), offset);
         return Err(PluginError::file(path, Some(line), "this line has a null character; remove it"));
     }
-    Ok(text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"))
+    let encoding = Encoding { utf16, has_mark: text.starts_with('\u{feff}'), has_crlf: text.contains("\r\n") };
+    Ok((text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"), encoding))
 }
 
 /// Fails with the line of the first bad byte, if that is known.
-fn decode(bytes: &[u8]) -> Result<String, Option<usize>> {
-    let unit: fn([u8; 2]) -> u16 = match bytes {
-        // Without a mark, the first character is ASCII in every format that is read here.
-        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => u16::from_le_bytes,
-        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => u16::from_be_bytes,
-        _ => return str::from_utf8(bytes).map(String::from).map_err(|error| Some(line_at(bytes, error.valid_up_to()))),
+fn decode(bytes: &[u8], utf16: Option<ByteOrder>) -> Result<String, Option<usize>> {
+    let unit: fn([u8; 2]) -> u16 = match utf16 {
+        Some(ByteOrder::Little) => u16::from_le_bytes,
+        Some(ByteOrder::Big) => u16::from_be_bytes,
+        None => {
+            return str::from_utf8(bytes).map(String::from).map_err(|error| Some(line_at(bytes, error.valid_up_to())));
+        }
     };
     let (pairs, []) = bytes.as_chunks() else { return Err(None) };
     // UTF-32 would read as UTF-16 with every other character null.

@@ -14,7 +14,9 @@ use tokio::time::Sleep;
 use super::runner::{Runner, SharedRun};
 use super::settings::Settings;
 use crate::base::command::{Command, CommandError, CommandInfo};
+use crate::base::data_folder::DataFolder;
 use crate::base::error::PluginError;
+use crate::base::files::extension;
 use crate::base::lock;
 use crate::base::log::Level;
 use crate::base::metadata::{Metadata, check_command_name};
@@ -164,8 +166,11 @@ impl Host for Resources {
         self.settings.log(self.name(), level, message);
     }
 
-    fn data_folder(&self) -> &Path {
-        &self.data_folder
+    fn data_folder(&self) -> DataFolder<'_> {
+        // Only a component can have files, and what it left there stays after the grant is taken back.
+        let is_component: bool = self.metadata.main.as_ref().is_some_and(|main| extension(Path::new(main)) == "wasm");
+        let asks_for_files: bool = self.metadata.permissions.iter().any(|asked| asked == "files");
+        DataFolder { path: &self.data_folder, is_open_to_guest: is_component && asks_for_files }
     }
 
     fn default_config(&self) -> &str {

@@ -8,7 +8,7 @@ use event_registry::Batch;
 use serde::de::IgnoredAny;
 use tokio::sync::Mutex;
 
-use crate::base::config::{self, CONFIG};
+use crate::base::config;
 use crate::base::error::PluginError;
 use crate::base::log::Level;
 use crate::base::shield::BoxFuture;
@@ -30,13 +30,22 @@ pub(crate) struct Running {
 /// Writes the default config if there is no config, checks it against that, and warns of what will not be read.
 fn prepare_config(plugin: &Resources, source: Option<&Path>) -> Result<(), PluginError> {
     let warn = |warning: PluginError| plugin.log(Level::Warn, &warning.to_string());
-    near_miss::of_config(source, plugin.data_folder()).into_iter().for_each(warn);
+    near_miss::of_config(source, plugin.data_folder().path).into_iter().for_each(warn);
     if let Some(defaults) = &plugin.metadata.default_config {
-        let path = plugin.data_folder().join(CONFIG);
-        config::create(&path, defaults)?;
-        config::read::<IgnoredAny>(&path, defaults)?.1.into_iter().for_each(warn);
+        if config::create(plugin.data_folder(), defaults)? {
+            update_config(plugin);
+        }
+        config::read::<IgnoredAny>(plugin.data_folder(), defaults)?.1.into_iter().for_each(warn);
     }
     Ok(())
+}
+
+/// Gives the owner's config the default's new keys. If that fails, they still have their defaults.
+fn update_config(plugin: &Resources) {
+    let defaults: Option<&str> = plugin.metadata.default_config.as_deref();
+    if let Some(Err(error)) = defaults.map(|defaults| config::update(plugin.data_folder(), defaults)) {
+        plugin.log(Level::Warn, &error.to_string());
+    }
 }
 
 impl Running {
@@ -57,7 +66,11 @@ impl Running {
         let loaded = running.in_time(running.hooks.lock().await.load(&running.cx)).await;
         let stopped = running.resources.stop_reason().map_or(Ok(()), Err);
         match stopped.and(loaded).and_then(|()| running.cx.batch.commit().map_err(|error| error.to_string())) {
-            Ok(()) => Ok(running),
+            Ok(()) => {
+                // Only now, so that a version which is refused leaves the file as it was.
+                update_config(&running.resources);
+                Ok(running)
+            }
             Err(problem) => {
                 running.end(UnloadReason::FailedLoad).await;
                 Err(PluginError::Load(problem))

@@ -12,7 +12,7 @@ use serde::de::DeserializeOwned;
 
 use super::host::{Host, PluginResult, Service, Task, UnloadReason, When};
 use crate::base::command::{CommandError, call_typed, call_with};
-use crate::base::config::{self, CONFIG};
+use crate::base::config;
 use crate::base::error::PluginError;
 use crate::base::log::Level;
 use crate::base::shield::{BoxFuture, Shield, guarded, shielded};
@@ -82,19 +82,20 @@ impl PluginContext {
     ///
     /// If it cannot be created.
     pub fn data_folder(&self) -> Result<PathBuf, PluginError> {
-        let folder = self.host.data_folder();
+        let folder = self.host.data_folder().path;
         std::fs::create_dir_all(folder).map_err(|error| PluginError::file(folder, None, error))?;
         Ok(folder.to_owned())
     }
 
     /// Reads `config.toml` in the data folder. A missing file reads as an empty one, and a missing key has the value
-    /// of the [default config](crate::Metadata::default_config), or else serde's default.
+    /// of the [default config](crate::Metadata::default_config), or else serde's default. A table of the default config that
+    /// the owner has deleted stays deleted.
     ///
     /// # Errors
     ///
     /// With the file and the line, if it cannot be read or does not fit `T`.
     pub fn config<T: DeserializeOwned>(&self) -> Result<T, PluginError> {
-        config::read(&self.host.data_folder().join(CONFIG), self.host.default_config()).map(|(config, _)| config)
+        config::read(self.host.data_folder(), self.host.default_config()).map(|(config, _)| config)
     }
 
     /// Writes `config.toml`, unless there is one.
@@ -103,7 +104,7 @@ impl PluginContext {
     ///
     /// If it cannot be written.
     pub fn save_default_config(&self, text: &str) -> Result<(), PluginError> {
-        config::create(&self.host.data_folder().join(CONFIG), text)
+        config::create(self.host.data_folder(), text).map(drop)
     }
 
     /// Why the plugin is being unloaded, once that has begun.

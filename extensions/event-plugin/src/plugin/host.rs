@@ -2,11 +2,11 @@
 
 use std::any::Any;
 use std::fmt;
-use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
 use crate::base::command::{Command, CommandError};
+use crate::base::data_folder::DataFolder;
 use crate::base::error::PluginError;
 use crate::base::log::Level;
 use crate::base::shield::BoxFuture;
@@ -32,7 +32,7 @@ pub(crate) trait Host: Send + Sync {
     fn name(&self) -> &str;
     fn has_permission(&self, permission: &str) -> bool;
     fn log(&self, level: Level, message: &str);
-    fn data_folder(&self) -> &Path;
+    fn data_folder(&self) -> DataFolder<'_>;
     fn default_config(&self) -> &str;
     fn unload_reason(&self) -> Option<UnloadReason>;
     fn spawn(&self, task: BoxFuture<'static, Result<(), String>>) -> Result<Task, PluginError>;

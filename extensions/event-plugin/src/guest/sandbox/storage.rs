@@ -45,7 +45,7 @@ fn size(key: &str, value: &[u8]) -> usize {
 
 impl Storage {
     pub(super) fn open(host: &Arc<dyn Host>) -> Result<Arc<Self>, PluginError> {
-        let path: PathBuf = host.data_folder().join(FILE);
+        let path: PathBuf = host.data_folder().path.join(FILE);
         let path: PathBuf = std::path::absolute(&path).map_err(|error| PluginError::file(&path, None, error))?;
         let mut open = lock(&OPEN);
         open.retain(|_, storage| storage.strong_count() > 0);
