@@ -96,7 +96,8 @@ fn a_million_rounds_of_register_and_unregister_leak_nothing() {
             bus.fire(&mut Base { depth: 0, anchor_calls: 0 });
             bus.unregister(id);
         };
-        (0..100).for_each(round);
+        // Meanwhile the test harness gets done with what it allocates after starting this thread.
+        (0..20_000).for_each(round);
         let before = live_bytes();
         (0..1_000_000).for_each(round);
         assert_eq!(live_bytes(), before);
