@@ -188,7 +188,7 @@ impl UserData for Storage {
             ("keys", |this, lua, reader, (prefix, ..)| {
                 let prefix: String =
                     if prefix.is_nil() { String::new() } else { reader.text(&prefix, "the prefix")? };
-                to_lua(lua, &this.0.stored_keys(&prefix), None, false)
+                to_lua(lua, &this.0.stored_keys(&prefix)?, None, false)
             }),
         ];
         add(methods, "plugin.storage", METHODS, &[]);

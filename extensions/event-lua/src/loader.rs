@@ -206,9 +206,6 @@ impl Plugin for LuaPlugin {
 
     fn unload(&mut self, _: &PluginContext) -> PluginResult {
         let Some(guest) = self.guest.take() else { return Ok(()) };
-        let result: PluginResult =
-            self.running.take().map_or(Ok(()), |running| running.call("unload", Some(guest.unload_reason())));
-        guest.finish();
-        result
+        self.running.take().map_or(Ok(()), |running| running.call("unload", Some(guest.unload_reason())))
     }
 }

@@ -189,7 +189,7 @@ impl host::Host for State {
     }
 
     fn storage_keys(&mut self, prefix: String) -> Result<Bytes, String> {
-        self.encode(Ok(self.guest.stored_keys(&prefix)))
+        self.encode(self.guest.stored_keys(&prefix))
     }
 
     fn global(&mut self, name: String) -> Result<Bytes, String> {

@@ -156,7 +156,7 @@ impl Plugin for WasmPlugin {
 
     fn unload(&mut self, _: &PluginContext) -> PluginResult {
         let unloaded = self.instance.take().map_or(Ok(()), |instance| instance.unload());
-        self.guest.take().inspect(|guest| guest.finish());
+        self.guest = None;
         Ok(unloaded?)
     }
 }

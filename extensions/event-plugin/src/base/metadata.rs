@@ -209,6 +209,11 @@ pub(crate) fn same_name(a: &str, b: &str) -> bool {
     a.eq_ignore_ascii_case(b)
 }
 
+/// A name has no dot or slash, and no `@`, so this is one folder, and no other plugin's.
+pub(crate) fn folder_name(plugin: &str) -> String {
+    plugin.to_ascii_lowercase().replace(':', "@")
+}
+
 pub(crate) fn check_command_name(name: &str) -> Result<(), &'static str> {
     if check_name(name).is_ok() && !name.contains(':') {
         Ok(())

@@ -3,6 +3,9 @@
 // The layers, from the top.
 pub(crate) mod sandbox;
 
+#[cfg(feature = "sandbox")]
+mod storage;
+
 pub(crate) mod events;
 
 pub(crate) mod values;
@@ -30,6 +33,7 @@ pub mod runtime {
     pub use super::sandbox::enter::{enter, on_large_stack};
     pub use super::sandbox::guest::Guest;
     pub use super::sandbox::subscription::Subscription;
+    pub use super::storage::Snapshot;
     pub use super::values::value::{MAX_DEPTH, SizeBudget};
     pub use super::values::{cbor, json};
     pub use crate::base::files::{Found, files_under};

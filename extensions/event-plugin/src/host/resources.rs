@@ -21,7 +21,7 @@ use crate::base::lock;
 use crate::base::log::Level;
 use crate::base::metadata::{Metadata, check_command_name};
 use crate::base::shield::{BoxFuture, guarded, shielded};
-use crate::plugin::host::{Host, Run, Service, Task, UnloadReason, When};
+use crate::plugin::host::{Host, Run, Sandbox, Service, Task, UnloadReason, When};
 
 /// For tasks, and for schedules.
 const MAX_TASKS: usize = 10_000;
@@ -58,6 +58,7 @@ pub(crate) struct Resources {
     made: Mutex<Made>,
     stop_reason: OnceLock<String>,
     unload_reason: OnceLock<UnloadReason>,
+    sandbox: OnceLock<Weak<dyn Sandbox>>,
     /// Tasks that were told to end and may not have yet.
     ending: Mutex<Vec<JoinSet<()>>>,
     /// Held for reading by each run of a schedule.
@@ -88,6 +89,7 @@ impl Resources {
             made: Mutex::default(),
             stop_reason: OnceLock::new(),
             unload_reason: OnceLock::new(),
+            sandbox: OnceLock::new(),
             ending: Mutex::default(),
             runs: RwLock::new(()),
         })
@@ -118,6 +120,11 @@ impl Resources {
 
     pub fn set_unload_reason(&self, reason: UnloadReason) {
         self.unload_reason.get_or_init(|| reason);
+    }
+
+    /// It lasts until the plugin's `unload` hook lets go of it.
+    pub fn sandbox(&self) -> Option<Arc<dyn Sandbox>> {
+        self.sandbox.get()?.upgrade()
     }
 
     /// Why the plugin asked to be stopped or restarted, if it has.
@@ -281,5 +288,9 @@ impl Host for Resources {
             self.close(UnloadReason::Failure);
         }
         manager.stop(this, reason.to_owned(), restart);
+    }
+
+    fn set_sandbox(&self, sandbox: Weak<dyn Sandbox>) {
+        self.sandbox.get_or_init(|| sandbox);
     }
 }

@@ -14,7 +14,7 @@ use super::folder::Folder;
 use super::runner::Runner;
 use crate::base::command::CommandError;
 use crate::base::log::{Level, LogRecord};
-use crate::base::metadata::Metadata;
+use crate::base::metadata::{Metadata, folder_name};
 use crate::plugin::host::Service;
 
 pub(crate) type Logger = Box<dyn Fn(&LogRecord<'_>) + Send + Sync>;
@@ -46,8 +46,7 @@ impl Settings {
         catch(|| (self.grants)(plugin, permission)) == Ok(true)
     }
 
-    /// A name has no dot or slash, and no `@`, so this is one folder, and no other plugin's.
     pub fn data_folder_of(&self, plugin: &str) -> PathBuf {
-        self.folder.data.join(plugin.to_ascii_lowercase().replace(':', "@"))
+        self.folder.data.join(folder_name(plugin))
     }
 }

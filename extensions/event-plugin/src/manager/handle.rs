@@ -64,7 +64,8 @@ impl PluginManager {
     ///
     /// # Errors
     ///
-    /// If there is no such plugin.
+    /// If there is no such plugin. Also if the disk refuses a guest's storage: the plugin is disabled all the same, and its
+    /// data stays in memory, from where the host tries to write it each second.
     pub fn disable(&self, name: &str) -> impl Future<Output = Result<(), PluginError>> + Send + use<> {
         let name = name.to_owned();
         self.0.operate(async move |change| change.disable(&name).await)
@@ -83,6 +84,9 @@ impl PluginManager {
     }
 
     /// Stops watching, and unloads every plugin: dependants first, and those from the folder before those compiled in.
+    ///
+    /// A guest whose storage the disk refuses is [`Failed`](PluginState::Failed) afterwards. Its data is lost if the
+    /// process ends before a later try succeeds.
     pub fn shutdown(&self) -> impl Future<Output = ()> + Send + use<> {
         lock(&self.0.watchers).drain(..).for_each(|watcher| watcher.cancel());
         let done = self.0.operate(async |change| change.shutdown().await);

@@ -17,7 +17,7 @@ use crate::host::resources::{Resources, Supervisor};
 use crate::host::settings::Settings;
 use crate::plugin::context::PluginContext;
 use crate::plugin::hooks::Hooks;
-use crate::plugin::host::{Host, UnloadReason};
+use crate::plugin::host::{Host, Sandbox, UnloadReason};
 use crate::plugin::package::Package;
 
 pub(crate) struct Running {
@@ -67,12 +67,15 @@ impl Running {
         let stopped = running.resources.stop_reason().map_or(Ok(()), Err);
         match stopped.and(loaded).and_then(|()| running.cx.batch.commit().map_err(|error| error.to_string())) {
             Ok(()) => {
-                // Only now, so that a version which is refused leaves the file as it was.
+                // Only now, so that a version which is refused leaves the storage and the config as they were.
+                if let Some(sandbox) = running.resources.sandbox() {
+                    sandbox.accept();
+                }
                 update_config(&running.resources);
                 Ok(running)
             }
             Err(problem) => {
-                running.end(UnloadReason::FailedLoad).await;
+                let _logged: Result<(), PluginError> = running.end(UnloadReason::FailedLoad).await;
                 Err(PluginError::Load(problem))
             }
         }
@@ -87,8 +90,9 @@ impl Running {
         self.in_time(self.hooks.lock().await.save(&self.cx)).await
     }
 
-    /// Removes all that the plugin made, and then runs its last hooks.
-    pub(super) async fn end(&self, reason: UnloadReason) {
+    /// Removes all that the plugin made, and then runs its last hooks. It fails if the storage is not on the disk.
+    pub(super) async fn end(&self, reason: UnloadReason) -> Result<(), PluginError> {
+        let sandbox: Option<Arc<dyn Sandbox>> = self.resources.sandbox();
         self.resources.close(reason);
         self.resources.set_unload_reason(reason);
         if tokio::time::timeout(self.settings.hook_timeout, self.resources.tasks_ended()).await.is_err() {
@@ -103,5 +107,6 @@ impl Running {
         if let Err(problem) = self.in_time(self.hooks.lock().await.unload(&self.cx)).await {
             self.resources.log(Level::Error, &format!("its unload failed: {problem}"));
         }
+        sandbox.map_or(Ok(()), |sandbox| sandbox.finish())
     }
 }

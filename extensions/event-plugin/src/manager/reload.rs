@@ -86,7 +86,8 @@ impl Change {
             }
         }
         for instance in old.into_iter().rev() {
-            instance.end(UnloadReason::Reload).await;
+            // What the disk refuses stays in memory, where the new version has it.
+            let _logged: Result<(), PluginError> = instance.end(UnloadReason::Reload).await;
         }
         // These were unloaded before their turn, along with a plugin that failed.
         for (id, package) in versions {

@@ -55,16 +55,28 @@ impl Entries {
 }
 
 impl Change {
-    /// Unloads these plugins, last first.
-    async fn unload(&self, ids: Vec<Id>, ending_of: impl Fn(Id) -> (UnloadReason, PluginState)) {
+    /// Unloads these plugins, last first. It fails if the storage of one is not on the disk.
+    async fn unload(
+        &self,
+        ids: Vec<Id>,
+        ending_of: impl Fn(Id) -> (UnloadReason, PluginState),
+    ) -> Result<(), PluginError> {
+        let mut result: Result<(), PluginError> = Ok(());
         for id in ids.into_iter().rev() {
-            let (running, (reason, state)) = (self.entries().at(id).running.take(), ending_of(id));
+            let (running, (reason, mut state)) = (self.entries().at(id).running.take(), ending_of(id));
             if let Some(running) = running {
                 self.notice(Notice::Disabled(Arc::clone(&running.resources.metadata)));
-                running.end(reason).await;
+                if let Err(error) = running.end(reason).await {
+                    // `shutdown` has no other way to tell.
+                    if reason == UnloadReason::Shutdown {
+                        state = PluginState::Failed(error.clone());
+                    }
+                    result = result.and(Err(error));
+                }
             }
             self.set_state(id, state);
         }
+        result
     }
 
     /// Removes what denies events in the place of a failed plugin's guards.
@@ -78,17 +90,17 @@ impl Change {
         // One whose file is broken has nothing to unload, and keeps its state until the file is mended.
         self.entries().at(id).disabled = true;
         let ids: Vec<Id> = self.entries().with_dependants(id);
-        self.unload(ids, |_| (UnloadReason::Disable, PluginState::Disabled)).await;
+        let unloaded = self.unload(ids, |_| (UnloadReason::Disable, PluginState::Disabled)).await;
         self.lift_guards(id);
-        Ok(())
+        unloaded
     }
 
     pub async fn shutdown(&self) -> Result<(), PluginError> {
         let ids: Vec<Id> = self.entries().built_in_first();
-        self.unload(ids, |_| (UnloadReason::Shutdown, PluginState::Disabled)).await;
+        let unloaded = self.unload(ids, |_| (UnloadReason::Shutdown, PluginState::Disabled)).await;
         let all: Vec<Id> = self.entries().all.keys().copied().collect();
         all.into_iter().for_each(|id| self.lift_guards(id));
-        Ok(())
+        unloaded
     }
 
     /// Unloads a plugin as failed, after its dependants, whose state says why.
@@ -100,7 +112,7 @@ impl Change {
             true => (reason, PluginState::Failed(error.clone())),
             false => (UnloadReason::Failure, PluginState::Failed(through(&names[&other], &name, error.clone()))),
         };
-        self.unload(ids, ending_of).await;
+        let _logged: Result<(), PluginError> = self.unload(ids, ending_of).await;
     }
 
     /// Forgets a plugin whose file is gone.

@@ -2,7 +2,7 @@
 
 use std::any::Any;
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use crate::base::command::{Command, CommandError};
@@ -43,6 +43,17 @@ pub(crate) trait Host: Send + Sync {
     fn add_command(&self, name: &str, description: &str, command: Command) -> Result<(), PluginError>;
     fn call(&self, name: &str, arguments: &str) -> Result<String, CommandError>;
     fn stop(&self, reason: &str, restart: bool);
+    /// Says that the plugin runs in this sandbox.
+    #[cfg_attr(not(feature = "sandbox"), expect(dead_code))]
+    fn set_sandbox(&self, sandbox: Weak<dyn Sandbox>);
+}
+
+/// What the manager tells the host's side of a sandboxed plugin, around that plugin's hooks.
+pub(crate) trait Sandbox: Any + Send + Sync {
+    /// This version has loaded, so what it has stored is to be kept.
+    fn accept(&self);
+    /// Its last hook has run. This fails if its storage is not on the disk.
+    fn finish(&self) -> Result<(), PluginError>;
 }
 
 /// Why a plugin's `unload` hook runs.

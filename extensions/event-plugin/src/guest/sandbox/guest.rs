@@ -13,7 +13,6 @@ use super::handles::Handles;
 use super::limits::Limits;
 use super::log_budget::{LogBudget, Verdict};
 use super::state;
-use super::storage::Storage;
 use crate::base::command::CommandError;
 use crate::base::error::PluginError;
 use crate::base::lock;
@@ -21,6 +20,7 @@ use crate::base::log::{Level, MAX_MESSAGE};
 use crate::base::shield::guarded;
 use crate::guest::events::catalog::catalog;
 use crate::guest::events::schema::Schema;
+use crate::guest::storage::Storage;
 use crate::guest::values::error::GuestError;
 use crate::guest::values::json::from_toml;
 use crate::guest::values::kind::StateRef;
@@ -28,7 +28,7 @@ use crate::guest::values::kind::{Field, Method};
 use crate::guest::values::object::{Global, Object};
 use crate::guest::values::value::Value;
 use crate::plugin::context::PluginContext;
-use crate::plugin::host::{Task, UnloadReason, When};
+use crate::plugin::host::{Sandbox, Task, UnloadReason, When};
 
 const MIN_PERIOD: Duration = Duration::from_millis(1);
 /// How much of a failure's message is kept while the plugin floods the log.
@@ -47,7 +47,7 @@ pub struct Guest {
     pub(super) subscriptions: Mutex<(u32, BTreeMap<u32, ListenerId>)>,
     log_budget: Mutex<LogBudget>,
     handles: Mutex<Handles>,
-    storage: Arc<Storage>,
+    storage: Storage,
 }
 
 /// How often one handler or timer has failed in a row.
@@ -69,22 +69,17 @@ impl Guest {
         catalog()?;
         let declared: Arc<Declared> = Arc::default();
         cx.provide(Arc::clone(&declared))?;
-        Ok(Arc::new(Self {
+        let guest: Arc<Self> = Arc::new(Self {
             cx: cx.clone(),
             limits,
             declared,
             subscriptions: Mutex::default(),
             log_budget: Mutex::new(LogBudget::new(Instant::now())),
             handles: Mutex::default(),
-            storage: Storage::open(&cx.host)?,
-        }))
-    }
-
-    /// Ends its work, after its last hook.
-    pub fn finish(&self) {
-        let dropped: u64 = lock(&self.log_budget).take_dropped();
-        self.log_dropped(dropped);
-        self.storage.flush();
+            storage: Storage::open(&cx.host, limits.storage)?,
+        });
+        cx.host.set_sandbox(Arc::<Self>::downgrade(&guest));
+        Ok(guest)
     }
 
     /// The plugin's context.
@@ -207,13 +202,13 @@ impl Guest {
     /// Stores a value, or with nil removes it.
     pub fn store(&self, key: &str, value: &Value) -> Result<(), GuestError> {
         self.storage
-            .set(key, value, self.limits.storage)
+            .set(key, value)
             .map_err(|problem| format!("cannot store {}: {problem}", Value::Text(key.into()).describe()).into())
     }
 
     /// The list of the stored keys that start with `prefix`.
-    pub fn stored_keys(&self, prefix: &str) -> Value {
-        Value::List(self.storage.keys(prefix))
+    pub fn stored_keys(&self, prefix: &str) -> Result<Value, GuestError> {
+        Ok(Value::List(self.storage.keys(prefix)?))
     }
 
     /// The host's global objects, by name.
@@ -265,6 +260,18 @@ impl Guest {
             Ok(result) => result.map_err(refuse),
             Err(panic) => Err(GuestError::blameless(refuse(panic))),
         })
+    }
+}
+
+impl Sandbox for Guest {
+    fn accept(&self) {
+        self.storage.accept();
+    }
+
+    fn finish(&self) -> Result<(), PluginError> {
+        let dropped: u64 = lock(&self.log_budget).take_dropped();
+        self.log_dropped(dropped);
+        self.storage.close()
     }
 }
 

@@ -18,8 +18,4 @@ mod handles;
 #[cfg(feature = "sandbox")]
 mod log_budget;
 #[cfg(feature = "sandbox")]
-mod storage;
-#[cfg(feature = "sandbox")]
-mod storage_file;
-#[cfg(feature = "sandbox")]
 pub mod subscription;

@@ -1,19 +1,16 @@
-//! A plugin's storage on disk: the CBOR of `["event-plugin storage", 1, { key: value, .. }]`.
+//! Format 1 of a plugin's storage, which backups have too: the CBOR of `["event-plugin storage", 1, { key: value, .. }]`.
 
-use std::collections::BTreeMap;
-use std::fs::File;
-use std::io::{self, Write};
-use std::path::Path;
+use std::io::Read;
 use std::sync::Arc;
 
+use super::Entries;
+use crate::base::data_folder::DataFolder;
 use crate::base::error::PluginError;
 use crate::guest::values::cbor::{Decoder, Encoder, length, malformed};
 
+pub(super) const FILE: &str = "storage.cbor";
 const MAGIC: &str = "event-plugin storage";
 const VERSION: u32 = 1;
-
-/// Each value is its CBOR.
-pub(super) type Entries = BTreeMap<Arc<str>, Arc<[u8]>>;
 
 fn parse(bytes: &[u8]) -> Result<Entries, String> {
     let damaged =
@@ -37,21 +34,16 @@ fn parse(bytes: &[u8]) -> Result<Entries, String> {
     if decoder.position() == bytes.len() { Ok(entries) } else { Err(damaged("something follows its end".into())) }
 }
 
-/// A missing file is an empty one.
-pub(super) fn read(path: &Path) -> Result<Entries, PluginError> {
-    match std::fs::read(path) {
-        Err(error) if matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory) => {
-            Ok(Entries::new())
-        }
-        read => read
-            .map_err(|error| error.to_string())
-            .and_then(|bytes| parse(&bytes))
-            .map_err(|problem| PluginError::file(path, None, problem)),
-    }
+/// `None` if there is no such file.
+pub(super) fn read(folder: DataFolder<'_>) -> Result<Option<Entries>, PluginError> {
+    let failed = |problem: String| PluginError::file(&folder.path.join(FILE), None, problem);
+    let Some(mut file) = folder.open(FILE).map_err(|error| failed(error.to_string()))? else { return Ok(None) };
+    let mut bytes: Vec<u8> = Vec::new();
+    file.read_to_end(&mut bytes).map_err(|error| failed(error.to_string()))?;
+    parse(&bytes).map(Some).map_err(failed)
 }
 
-/// Replaces the file in one step, and returns once the disk has it. One caller at a time may write a path.
-pub(super) fn write(path: &Path, entries: &Entries) -> io::Result<()> {
+pub(super) fn encode(entries: &Entries) -> Vec<u8> {
     let mut encoder: Encoder<Vec<u8>> = Encoder::new(Vec::new());
     // Writing to a vector does not fail.
     let _ = encoder.array(3).and_then(|encoder| encoder.str(MAGIC)?.u32(VERSION)?.map(entries.len() as u64));
@@ -59,15 +51,5 @@ pub(super) fn write(path: &Path, entries: &Entries) -> io::Result<()> {
         let _ = encoder.str(key);
         encoder.writer_mut().extend_from_slice(value);
     }
-    // A link stays one, and the file keeps its permissions.
-    let path = path.canonicalize().unwrap_or_else(|_| path.to_owned());
-    let (folder, next) = (path.parent().unwrap_or(&path), path.with_added_extension("next"));
-    std::fs::create_dir_all(folder)?;
-    let mut file: File = File::create(&next)?;
-    path.metadata().map_or(Ok(()), |old| file.set_permissions(old.permissions()))?;
-    file.write_all(encoder.writer())?;
-    file.sync_all()?;
-    drop(file);
-    std::fs::rename(&next, &path)?;
-    if cfg!(unix) { File::open(folder)?.sync_all() } else { Ok(()) }
+    encoder.into_writer()
 }
