@@ -7,6 +7,7 @@ mod new;
 mod pack;
 mod resolve;
 mod source;
+mod storage;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -66,6 +67,8 @@ enum Command {
     Install(install::Options),
     /// Updates the named plugins, or all, to their newest compatible versions or to a given range
     Update(install::Options),
+    /// Prints what a plugin has stored, or backs it up. The server may be running
+    Storage(storage::Options),
 }
 
 /// Prints a line that holds strangers' text.
@@ -84,6 +87,7 @@ fn run(command: Command) -> Result<()> {
         Command::Index { folder } => index::write(&folder),
         Command::Install(options) => install::run(&options, false),
         Command::Update(options) => install::run(&options, true),
+        Command::Storage(options) => storage::run(&options),
     }
 }
 

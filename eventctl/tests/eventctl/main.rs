@@ -3,6 +3,7 @@
 mod authoring;
 mod installing;
 mod packages;
+mod storage;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
