@@ -62,6 +62,18 @@ impl Context {
     pub fn unregister(&self) {
         self.0.request_removal();
     }
+
+    /// For event-plugin: has the fire keep `value` until it ends.
+    #[doc(hidden)]
+    pub fn __keep(&self, value: impl Any + Send) {
+        self.0.keep(value);
+    }
+
+    /// Whether it keeps a `T` that passes `test`.
+    #[doc(hidden)]
+    pub fn __keeps<T: Any>(&self, test: impl FnMut(&T) -> bool) -> bool {
+        self.0.keeps(test)
+    }
 }
 
 impl fmt::Debug for Context {

@@ -6,7 +6,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::ptr::NonNull;
 use std::sync::atomic::AtomicU8;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
 use super::dispatcher::Dispatcher;
 use crate::handler::Pointer;
@@ -49,10 +49,18 @@ impl<'a> FireOptions<'a> {
     pub const PLAIN: Self = Self { channel: None, tag: None, may_unwind: true, state: None };
 }
 
-/// The running handler has given a reason for cancelling.
-const GAVE_REASON: u8 = 1;
+/// The running handler has left something in the [`Notes`].
+const LEFT_NOTE: u8 = 1;
 /// It has asked to be unregistered.
 const WANTS_REMOVAL: u8 = 2;
+
+/// What handlers leave with their fire.
+#[derive(Default)]
+struct Notes {
+    /// The running handler's reason for cancelling.
+    reason: Option<Cow<'static, str>>,
+    kept: Vec<Box<dyn Any + Send>>,
+}
 
 /// One running fire. It is `Sync`, because async handlers hold it across awaits.
 pub struct Frame<'a> {
@@ -61,13 +69,13 @@ pub struct Frame<'a> {
     options: &'a FireOptions<'a>,
     requests: AtomicU8,
     /// Behind a `OnceLock` only because an empty one costs less to make and to drop.
-    reason: OnceLock<Mutex<Option<Cow<'static, str>>>>,
+    notes: OnceLock<Mutex<Notes>>,
 }
 
 impl<'a> Frame<'a> {
     #[inline(always)]
     pub(crate) fn new(dispatcher: &'a Dispatcher, event: &'static EventType, options: &'a FireOptions<'a>) -> Self {
-        Self { dispatcher, event, options, requests: AtomicU8::new(0), reason: OnceLock::new() }
+        Self { dispatcher, event, options, requests: AtomicU8::new(0), notes: OnceLock::new() }
     }
 
     /// The dispatcher that fired.
@@ -93,10 +101,28 @@ impl<'a> Frame<'a> {
         self.options.tag.filter(|tag| tag.1 == CopyId::current()).map(|tag| tag.0)
     }
 
+    fn notes(&self) -> Option<MutexGuard<'_, Notes>> {
+        Some(self.notes.get()?.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+
+    fn leave_note(&self, write: impl FnOnce(&mut Notes)) {
+        write(&mut self.notes.get_or_init(Mutex::default).lock().unwrap_or_else(PoisonError::into_inner));
+        self.requests.fetch_or(LEFT_NOTE, Relaxed);
+    }
+
     /// Keeps the running handler's reason for cancelling.
     pub fn set_reason(&self, reason: Cow<'static, str>) {
-        *self.reason.get_or_init(Mutex::default).lock().unwrap_or_else(PoisonError::into_inner) = Some(reason);
-        self.requests.fetch_or(GAVE_REASON, Relaxed);
+        self.leave_note(|notes| notes.reason = Some(reason));
+    }
+
+    /// Keeps `value` until the fire ends, however it ends.
+    pub fn keep(&self, value: impl Any + Send) {
+        self.leave_note(|notes| notes.kept.push(Box::new(value)));
+    }
+
+    /// Whether it [keeps](Self::keep) a `T` that passes `test`.
+    pub fn keeps<T: Any>(&self, test: impl FnMut(&T) -> bool) -> bool {
+        self.notes().is_some_and(|notes| notes.kept.iter().filter_map(|value| value.downcast_ref()).any(test))
     }
 
     /// Has the running handler unregistered when it returns or suspends.
@@ -131,10 +157,10 @@ impl<'a> Frame<'a> {
 
     #[inline]
     pub(crate) fn take_reason(&self) -> Option<Cow<'static, str>> {
-        if !self.take_request(GAVE_REASON) {
+        if !self.take_request(LEFT_NOTE) {
             return None;
         }
-        self.reason.get()?.lock().unwrap_or_else(PoisonError::into_inner).take()
+        self.notes()?.reason.take()
     }
 
     /// Runs a part of a handler's turn. The error is the reply for its panic.

@@ -50,7 +50,7 @@ pub(crate) fn fire(
                 }
                 progress.finish(turns.event(), nesting.failures.get());
                 lists.into_room();
-                // No handler has given a reason and no target had a list, so these two own nothing. Dropping them would
+                // No handler has left a note and no target had a list, so these two own nothing. Dropping them would
                 // only find that out at run time.
                 std::mem::forget(frame);
                 std::mem::forget(room);

@@ -184,3 +184,20 @@ fn a_hand_written_flag_that_panics_leaves_the_thread_usable() {
     bus.unregister(id);
     assert_eq!((drops.count(), bus.fire(&mut Other).is_refused()), (1, false));
 }
+
+#[test]
+fn what_a_fire_keeps_for_a_handler_lasts_until_the_fire_ends_however_it_ends() {
+    type Token = std::sync::Arc<()>;
+    let (bus, token) = (EventBus::new(), Token::default());
+    let given = Token::clone(&token);
+    bus.on::<Other>().observe_with(move |_, cx| cx.__keep(Token::clone(&given))).unwrap();
+    bus.on::<Other>().observe_with(|_, cx| assert!(cx.__keeps(|kept: &Token| Token::strong_count(kept) == 3))).unwrap();
+    assert_eq!((bus.fire(&mut Other).failures(), Token::strong_count(&token)), (0, 2));
+
+    bus.on::<Other>().observe_async(async |_, _| std::future::pending::<()>().await).unwrap();
+    let mut event = Other;
+    let mut fire = Box::pin(bus.fire_async(&mut event));
+    assert!(crate::asynchronous::poll(fire.as_mut()).is_pending() && Token::strong_count(&token) == 3);
+    drop(fire);
+    assert_eq!(Token::strong_count(&token), 2);
+}
