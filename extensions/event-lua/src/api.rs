@@ -133,13 +133,13 @@ impl PluginObject {
         let (name, description) =
             (reader.text(&name, "the command's name")?, reader.text(&description, "the description")?);
         let (vm, body) = (self.vm()?, keep(lua, body)?);
-        self.guest.context().command(&name, &description, move |arguments: serde_json::Value| {
-            Ok(vm.run(vm.limits.call_time, |lua| {
+        self.guest.command(&name, &description, move |arguments: serde_json::Value| {
+            vm.run(vm.limits.call_time, |lua| {
                 let arguments: LuaValue =
                     to_lua(lua, &from_json(arguments), None, false).map_err(|problem| vm.failed(problem))?;
                 let result = Reader::default().value(&vm.call(&body, arguments)?, "").and_then(to_json);
                 result.map_err(|problem| GuestError::from(format!("in its result, {problem}")))
-            })?)
+            })
         })?;
         Ok(LuaValue::Nil)
     }

@@ -122,9 +122,9 @@ impl State {
     pub fn add_command(&self, name: &str, description: &str, id: u32) -> Result<(), String> {
         let instance: Arc<Instance> = self.instance()?;
         let command = move |arguments: serde_json::Value| {
-            Ok(serde_json::from_str::<serde_json::Value>(&instance.command(id, &arguments.to_string())?)?)
+            Ok(serde_json::from_str(&instance.command(id, &arguments.to_string())?).map_err(text)?)
         };
-        self.guest.context().command(name, description, command).map_err(text)
+        self.guest.command(name, description, command).map_err(text)
     }
 
     pub fn call_command(&self, command: &str, arguments: &str) -> Result<String, String> {

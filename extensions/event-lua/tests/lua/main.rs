@@ -8,6 +8,7 @@ mod files;
 mod guards;
 mod hooks;
 mod objects;
+mod reloading;
 mod sandbox;
 mod storage;
 mod values;

@@ -212,3 +212,27 @@ mod computed {
         assert_eq!(host.errors(), Vec::<String>::new());
     }
 }
+
+#[test]
+fn handlers_that_the_host_removes_with_their_target_count_no_more_and_ten_thousand_players_can_have_one() {
+    let host = loaded(
+        "plugin:on('test:move', function(e)
+            if e.order == 'join' then plugin:on('test:move', function(own) own.speed += 1 end, { target = e.player }) end
+        end)",
+    );
+    for wave in 0..6 {
+        let players: Vec<_> = (0..10_000).map(|n| host.player(&format!("{wave}-{n}"))).collect();
+        players.iter().for_each(|player| drop(host.walk(player, "join")));
+        assert_eq!((host.walk(&players[9_999], "").0.speed, host.errors()), (2.0, vec![]));
+        assert!(players.iter().all(|player| host.bus.unregister_target(player) == 1));
+    }
+}
+
+#[test]
+fn handlers_with_a_target_have_a_limit_of_their_own() {
+    let mut limits = patient();
+    limits.memory = 64 << 20;
+    let code = "for region = 1, 50001 do plugin:on('test:move', print, { target = region }) end";
+    let host = crate::host(limits, &[("a.lua", &crate::script("a", code))]);
+    assert!(host.state("a").contains("50000 handlers with a target"), "{}", host.state("a"));
+}

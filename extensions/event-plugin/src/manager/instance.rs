@@ -98,6 +98,9 @@ impl Running {
         if tokio::time::timeout(self.settings.hook_timeout, self.resources.tasks_ended()).await.is_err() {
             self.resources.log(Level::Error, "a task or a schedule blocks its thread, and could not be ended");
         }
+        if let Some(sandbox) = sandbox.as_ref().filter(|_| reason != UnloadReason::Reload) {
+            sandbox.end_calls(reason == UnloadReason::Failure);
+        }
         // One that was replaced has saved before its successor loaded.
         if !matches!(reason, UnloadReason::Reload | UnloadReason::FailedLoad)
             && let Err(problem) = self.save().await

@@ -24,12 +24,29 @@ impl Change {
         self.entries().admit(&package.metadata, &self.manager.settings.api, upcoming)?;
         self.entries().admit_replacement(id, &package.metadata, upcoming)?;
         let running: Option<Arc<Running>> = self.entries().at(id).running.clone();
-        if let Some(running) = running {
-            let refuse = |problem: String| format!("the running version cannot save, so disable it first: {problem}");
-            running.save().await.map_err(|problem| PluginError::Load(refuse(problem)))?;
-        }
         let enabled = Notice::Enabled(Arc::clone(&package.metadata));
-        let old = self.install(id, package, self.next_batch(id)).await?.inspect(|old| {
+        let save_and_load = async {
+            if let Some(running) = &running {
+                let refuse =
+                    |problem: String| format!("the running version cannot save, so disable it first: {problem}");
+                running.save().await.map_err(|problem| PluginError::Load(refuse(problem)))?;
+            }
+            self.install(id, package, self.next_batch(id)).await
+        };
+        // One that has crashed has no memory to hand over.
+        let healthy = running.iter().find(|running| running.resources.stop_reason().is_none());
+        let installed = match healthy.and_then(|running| running.resources.sandbox()) {
+            None => save_and_load.await,
+            Some(sandbox) => {
+                sandbox.hold_calls();
+                // A guest's hooks never wait for another task. If this one yielded, the calls could take up all threads.
+                let installed = tokio::task::unconstrained(save_and_load).await;
+                let current: Option<Arc<Running>> = self.entries().at(id).running.clone();
+                sandbox.release_calls(current.filter(|_| installed.is_ok()).and_then(|new| new.resources.sandbox()));
+                installed
+            }
+        };
+        let old = installed?.inspect(|old| {
             old.resources.close(UnloadReason::Reload);
             self.notice(Notice::Disabled(Arc::clone(&old.resources.metadata)));
         });

@@ -52,6 +52,12 @@ pub(crate) trait Host: Send + Sync {
 pub(crate) trait Sandbox: Any + Send + Sync {
     /// This version has loaded, so what it has stored is to be kept.
     fn accept(&self);
+    /// Makes calls wait, except those of this thread, and returns when the running ones have ended.
+    fn hold_calls(&self);
+    /// Lets them go on, in `successor` if that has replaced this version.
+    fn release_calls(&self, successor: Option<Arc<dyn Sandbox>>);
+    /// Refuses calls for good, and returns when the running ones have ended.
+    fn end_calls(&self, has_failed: bool);
     /// Its last hook has run. This fails if its storage is not on the disk.
     fn finish(&self) -> Result<(), PluginError>;
 }

@@ -106,10 +106,14 @@ pub(crate) fn subscribe(
         cx.on::<GuestEvent>().ignore_cancelled(options.ignore_cancelled).cancel_on_failure(options.cancel_on_failure);
     let builder = options.apply(builder).filter(move |event| event.name() == schema.name);
     let registered = match is_monitor {
-        true => builder.observe(move |event| call(event.draft(Access::Read), None).map(drop)),
-        false => {
-            builder.handle(move |event| call(event.draft(Access::Write), None).map(|changes| event.commit(changes)))
-        }
+        true => builder.observe_with(move |event, cx| call(&mut event.draft(Access::Read), None, cx)),
+        false => builder.handle_with(move |event, cx| {
+            let mut draft: Draft<'_> = event.draft(Access::Write);
+            let result: Result<(), String> = call(&mut draft, None, cx);
+            let changes: (Writes, bool) = draft.finish();
+            event.commit(changes);
+            result
+        }),
     };
     registered.map_err(|error| error.to_string())
 }

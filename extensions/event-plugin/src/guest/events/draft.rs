@@ -49,6 +49,19 @@ pub struct Draft<'a> {
     cancelled: Cell<bool>,
 }
 
+impl Source for Draft<'_> {
+    #[inline]
+    fn read(&self, index: usize) -> Value {
+        let written: Option<Value> =
+            self.writes.borrow().iter().find(|write| write.index == index).map(|write| write.value.clone());
+        written.unwrap_or_else(|| self.source.read(index))
+    }
+
+    fn prepare(&self, index: usize, value: &Value) -> Result<Prepared, String> {
+        self.source.prepare(index, value)
+    }
+}
+
 impl<'a> Draft<'a> {
     #[inline]
     pub(crate) fn new(schema: &'a Schema, source: &'a dyn Source, access: Access, cancelled: bool) -> Self {
@@ -56,8 +69,35 @@ impl<'a> Draft<'a> {
     }
 
     #[inline]
-    pub(crate) fn guarded(self, is_guarded: bool) -> Self {
-        Self { is_guarded, ..self }
+    pub(crate) fn set_guarded(&mut self, is_guarded: bool) {
+        self.is_guarded = is_guarded;
+    }
+
+    #[inline]
+    pub(crate) fn can_cancel(&self) -> bool {
+        self.schema.cancellable && self.access != Access::Read
+    }
+
+    #[inline]
+    pub(crate) fn is_cancelled(&self) -> bool {
+        self.cancelled.get()
+    }
+
+    /// Forgets all writes.
+    pub(crate) fn reset(&self, cancelled: bool) {
+        self.writes.borrow_mut().clear();
+        self.cancelled.set(cancelled);
+    }
+
+    /// A draft of this draft, for one of several handlers that share a turn.
+    pub(crate) fn inner(&self) -> Draft<'_> {
+        Draft::new(self.schema, self, self.access, self.cancelled.get())
+    }
+
+    /// Makes the changes of an [`inner`](Self::inner) draft its own.
+    pub(crate) fn take_over(&self, (writes, cancelled): (Writes, bool)) {
+        writes.into_iter().for_each(|write| self.note(write));
+        self.cancelled.set(cancelled);
     }
 
     /// The writes, and whether the event is cancelled.
@@ -115,10 +155,7 @@ impl<'a> Draft<'a> {
         if index == self.schema.fields.len() {
             return Ok(Value::Bool(self.cancelled.get()));
         }
-        if let Some(write) = self.writes.borrow().iter().find(|write| write.index == index) {
-            return Ok(write.value.clone());
-        }
-        guarded(|| self.source.read(index))
+        guarded(|| self.read(index))
             .map_err(|problem| GuestError::blameless(format_args!("reading `{}` {problem}", self.name(index))))
     }
 
@@ -167,14 +204,17 @@ impl<'a> Draft<'a> {
             return Ok(());
         }
         let prepared = guarded(|| self.source.prepare(index, &value)).flatten();
-        let write: Write =
-            Write { index, prepared: prepared.map_err(|problem| self.refusal(index, "", &problem))?, value };
+        self.note(Write { index, prepared: prepared.map_err(|problem| self.refusal(index, "", &problem))?, value });
+        Ok(())
+    }
+
+    #[inline]
+    fn note(&self, write: Write) {
         let mut writes = self.writes.borrow_mut();
-        match writes.iter_mut().find(|earlier| earlier.index == index) {
+        match writes.iter_mut().find(|earlier| earlier.index == write.index) {
             Some(earlier) => *earlier = write,
             None => writes.push(write),
         }
-        Ok(())
     }
 
     /// Takes the fields of an event that is to be fired. All but the optional ones have to be there.

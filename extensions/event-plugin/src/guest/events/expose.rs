@@ -4,8 +4,8 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use event_registry::{
-    AnyEvent, Cancellable, Event, EventBus, HandlerBuilder, ListenerId, NamedEvent, Position, Priority, RegisterError,
-    StatefulEvent,
+    AnyEvent, Cancellable, Context, Event, EventBus, EventType, HandlerBuilder, ListenerId, NamedEvent, Position,
+    Priority, RegisterError, StatefulEvent,
 };
 
 use super::draft::{Access, Draft, Prepared, Source, Write, Writes};
@@ -89,13 +89,17 @@ impl<E: Event + StatefulEvent> Probe<E> {
     {
         use StateRef::{Exclusive, Shared};
         match (E::__Origin::__IS_SHARED, handler.is_monitor) {
-            (true, true) => builder.state().observe(move |e, state, _| handler.observe(e, E::__as_any(Shared(state)))),
-            (true, false) => builder.state().handle(move |e, state, _| handler.handle(e, E::__as_any(Shared(state)))),
+            (true, true) => {
+                builder.state().observe(move |e, state, cx| handler.observe(e, E::__as_any(Shared(state)), cx))
+            }
+            (true, false) => {
+                builder.state().handle(move |e, state, cx| handler.handle(e, E::__as_any(Shared(state)), cx))
+            }
             (false, true) => {
-                builder.__state_mut().observe(move |e, state, _| handler.observe(e, E::__as_any(Exclusive(state))))
+                builder.__state_mut().observe(move |e, state, cx| handler.observe(e, E::__as_any(Exclusive(state)), cx))
             }
             (false, false) => {
-                builder.__state_mut().handle(move |e, state, _| handler.handle(e, E::__as_any(Exclusive(state))))
+                builder.__state_mut().handle(move |e, state, cx| handler.handle(e, E::__as_any(Exclusive(state)), cx))
             }
         }
     }
@@ -167,8 +171,8 @@ pub trait Otherwise<T: ?Sized>: Sized {
         for<'e> T::At<'e>: Expose,
     {
         match handler.is_monitor {
-            true => builder.observe(move |event| handler.observe(event, None)),
-            false => builder.handle(move |event| handler.handle(event, None)),
+            true => builder.observe_with(move |event, cx| handler.observe(event, None, cx)),
+            false => builder.handle_with(move |event, cx| handler.handle(event, None, cx)),
         }
     }
 
@@ -234,7 +238,8 @@ impl HandlerOptions {
     }
 }
 
-pub(crate) type Call = Box<dyn Fn(Draft<'_>, Option<AnyState<'_>>) -> Result<(Writes, bool), String> + Send + Sync>;
+/// It leaves in the draft only what is to reach the event, whether it fails or not.
+pub(crate) type Call = Box<dyn Fn(&mut Draft<'_>, Option<AnyState<'_>>, &Context) -> Result<(), String> + Send + Sync>;
 
 /// A guest's handler.
 pub struct GuestHandler {
@@ -244,14 +249,16 @@ pub struct GuestHandler {
 }
 
 impl GuestHandler {
-    fn observe<E: Expose>(&self, event: &E, state: Option<AnyState<'_>>) -> Result<(), String> {
-        (self.call)(Draft::new(&self.schema, event, Access::Read, E::__is_cancelled(event)), state).map(drop)
+    fn observe<E: Expose>(&self, event: &E, state: Option<AnyState<'_>>, cx: &Context) -> Result<(), String> {
+        (self.call)(&mut Draft::new(&self.schema, event, Access::Read, E::__is_cancelled(event)), state, cx)
     }
 
-    fn handle<E: Expose>(&self, event: &mut E, state: Option<AnyState<'_>>) -> Result<(), String> {
-        let changes = (self.call)(Draft::new(&self.schema, event, Access::Write, E::__is_cancelled(event)), state)?;
+    fn handle<E: Expose>(&self, event: &mut E, state: Option<AnyState<'_>>, cx: &Context) -> Result<(), String> {
+        let mut draft: Draft<'_> = Draft::new(&self.schema, event, Access::Write, E::__is_cancelled(event));
+        let result: Result<(), String> = (self.call)(&mut draft, state, cx);
+        let changes: (Writes, bool) = draft.finish();
         commit(event, changes);
-        Ok(())
+        result
     }
 }
 
@@ -261,6 +268,7 @@ type Fire = fn(&EventBus, &Schema, Vec<(String, Value)>) -> Result<Value, GuestE
 /// An exposed event, as the linker collects it.
 pub struct Exposed {
     pub(crate) name: &'static str,
+    event: &'static EventType,
     pub(crate) schema: fn(bool) -> Schema,
     pub(crate) subscribe: Subscribe,
     pub(crate) fire: Option<Fire>,
@@ -271,7 +279,12 @@ impl Exposed {
     pub const fn new<E: Expose + NamedEvent>(subscribe: Subscribe, fire: Option<Fire>) -> Self {
         // A guest has no state to lend.
         let fire: Option<Fire> = if E::__STATE.is_some() { None } else { fire };
-        Self { name: E::NAME, schema: schema::<E>, subscribe, fire }
+        Self { name: E::NAME, event: EventType::of::<E>(), schema: schema::<E>, subscribe, fire }
+    }
+
+    /// The type name of its parent's parent, and so on, or else its own.
+    pub(crate) fn first_ancestor(&self) -> &'static str {
+        std::iter::successors(Some(self.event), |event| event.parent()).last().unwrap_or(self.event).name()
     }
 }
 

@@ -122,6 +122,13 @@ pub fn is_out_of_time() -> bool {
     TICKS.load(Relaxed) >= CALL.get().deadline
 }
 
+/// How long the running guest can wait, and still have time for what it waits for. Outside a guest there is no limit.
+pub(super) fn time_to_spare() -> Duration {
+    let call: Call = CALL.get();
+    let ticks: u64 = call.closing.saturating_sub(TICKS.load(Relaxed));
+    if call.depth == 0 { Duration::MAX } else { TICK * u32::try_from(ticks / 2).unwrap_or(u32::MAX) }
+}
+
 /// What to tell it then.
 pub fn overrun() -> String {
     format!("the call took longer than {:?}", CALL.get().limit)

@@ -1,18 +1,23 @@
 //! The host's side of one sandboxed plugin. A loader binds these calls to its language.
 
+use std::any::Any;
 use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use event_registry::ListenerId;
+use event_registry::Context;
+use serde_json::Value as Json;
 
 use super::clock::request;
+use super::gate::{Gate, Stay, TurnedAway};
+use super::handlers::Handler;
 use super::handles::Handles;
 use super::limits::Limits;
 use super::log_budget::{LogBudget, Verdict};
 use super::state;
+use super::subscriptions::Subscriptions;
 use crate::base::command::CommandError;
 use crate::base::error::PluginError;
 use crate::base::lock;
@@ -43,8 +48,8 @@ pub struct Guest {
     pub(super) cx: PluginContext,
     pub(super) limits: Limits,
     pub(super) declared: Arc<Declared>,
-    /// The last number that was given out, and the handlers by number.
-    pub(super) subscriptions: Mutex<(u32, BTreeMap<u32, ListenerId>)>,
+    pub(super) subscriptions: Mutex<Subscriptions<Handler>>,
+    gate: Arc<Gate<Arc<Self>>>,
     log_budget: Mutex<LogBudget>,
     handles: Mutex<Handles>,
     storage: Storage,
@@ -73,13 +78,34 @@ impl Guest {
             cx: cx.clone(),
             limits,
             declared,
-            subscriptions: Mutex::default(),
+            subscriptions: Mutex::new(Subscriptions::new()),
+            gate: Gate::new(limits.hook_time.saturating_mul(2)),
             log_budget: Mutex::new(LogBudget::new(Instant::now())),
             handles: Mutex::default(),
             storage: Storage::open(&cx.host, limits.storage)?,
         });
         cx.host.set_sandbox(Arc::<Self>::downgrade(&guest));
         Ok(guest)
+    }
+
+    /// Runs `body` inside this version, or the one that has replaced it. A handler gives its fire, and says whether that
+    /// may reach another of the plugin's. The fire then stays with the version that it has begun in.
+    #[inline]
+    pub(super) fn in_current_version<R>(
+        self: &Arc<Self>,
+        fire: Option<(&Context, bool)>,
+        body: impl FnOnce(&Arc<Self>) -> R,
+    ) -> Result<R, TurnedAway<Arc<Self>>> {
+        let is_staying: bool =
+            fire.is_some_and(|(fire, _)| fire.__keeps(|stay: &Stay<Arc<Self>>| stay.is_at(&self.gate)));
+        let call = match self.gate.enter(is_staying) {
+            Err(TurnedAway::Replaced(successor)) => return successor.in_current_version(fire, body),
+            entered => entered?,
+        };
+        if let (Some((fire, true)), false) = (fire, is_staying) {
+            fire.__keep(call.stay());
+        }
+        Ok(body(self))
     }
 
     /// The plugin's context.
@@ -152,7 +178,7 @@ impl Guest {
     }
 
     /// Calls a command, which needs the permission `command:` and the name as given.
-    pub fn call(&self, command: &str, arguments: &serde_json::Value) -> Result<serde_json::Value, GuestError> {
+    pub fn call(&self, command: &str, arguments: &Json) -> Result<Json, GuestError> {
         self.require(&format!("command:{command}"))?;
         request(|| {
             self.cx.call(command, arguments).map_err(|error| match error {
@@ -160,6 +186,27 @@ impl Guest {
                 _ => error.to_string().into(),
             })
         })
+    }
+
+    /// Offers a command.
+    pub fn command(
+        self: &Arc<Self>,
+        name: &str,
+        description: &str,
+        body: impl Fn(Json) -> Result<Json, GuestError> + Send + Sync + 'static,
+    ) -> Result<(), GuestError> {
+        let (this, full_name): (Arc<Self>, String) = (Arc::clone(self), format!("{}/{name}", self.cx.name()));
+        let run = move |version: &Arc<Self>, is_this: bool, arguments: Json| match is_this {
+            true => body(arguments),
+            false => version.cx.call(&full_name, &arguments).map_err(|error| match error {
+                CommandError::Failed(problem) => problem.into(),
+                other => other.to_string().into(),
+            }),
+        };
+        Ok(self.cx.command(name, description, move |arguments: Json| {
+            let result = this.in_current_version(None, |version| run(version, Arc::ptr_eq(version, &this), arguments));
+            Ok(result.map_err(|_| "the plugin has been unloaded")??)
+        })?)
     }
 
     /// Runs `body` once after `seconds`, or after each such time if it `repeats`.
@@ -181,13 +228,16 @@ impl Guest {
             }
         };
         let (this, strikes) = (Arc::downgrade(self), Strikes::default());
-        let run = move |state: Option<&mut dyn std::any::Any>| {
-            match (guarded(|| state::lend(state.map(StateRef::Exclusive), &body))?, this.upgrade()) {
-                (Err(error), Some(this)) => {
+        let run = move |state: Option<&mut dyn Any>| {
+            // Timers end with their version.
+            let Some(this) = this.upgrade() else { return Ok(()) };
+            let Ok(_inside) = this.gate.enter(false) else { return Ok(()) };
+            match guarded(|| state::lend(state.map(StateRef::Exclusive), &body))? {
+                Err(error) => {
                     this.log(Level::Error, &format!("a timer failed: {error}"));
                     this.strike(&strikes, "a timer", &error);
                 }
-                _ => strikes.clear(),
+                Ok(()) => strikes.clear(),
             }
             Ok(())
         };
@@ -266,6 +316,25 @@ impl Guest {
 impl Sandbox for Guest {
     fn accept(&self) {
         self.storage.accept();
+    }
+
+    fn hold_calls(&self) {
+        self.gate.close();
+    }
+
+    fn release_calls(&self, successor: Option<Arc<dyn Sandbox>>) {
+        let successor: Option<Arc<Self>> =
+            successor.and_then(|successor| (successor as Arc<dyn Any + Send + Sync>).downcast().ok());
+        let is_replaced: bool = successor.is_some();
+        let impatient: usize = self.gate.open(successor);
+        if is_replaced && impatient > 0 {
+            let lost: &str = "ran in the old version, whose memory may have been saved before that";
+            self.cx.log(Level::Warn, format_args!("{impatient} calls could not wait for the reload, and {lost}"));
+        }
+    }
+
+    fn end_calls(&self, has_failed: bool) {
+        self.gate.end(has_failed);
     }
 
     fn finish(&self) -> Result<(), PluginError> {

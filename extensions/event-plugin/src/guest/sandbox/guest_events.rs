@@ -1,32 +1,26 @@
-//! A guest's handlers, and the events that it declares and fires.
+//! The events that a guest names, declares and fires.
 
 use std::sync::Arc;
 
-use event_registry::{ListenerId, Priority};
-
 use super::clock::request;
-use super::guest::{Declared, Guest, Strikes};
-use super::state;
-use super::subscription::{Subscription, by_name};
+use super::guest::{Declared, Guest};
+use super::subscription::by_name;
 use crate::base::lock;
 use crate::base::text::unknown;
 use crate::guest::events::catalog::catalog;
 use crate::guest::events::declared;
-use crate::guest::events::draft::Draft;
-use crate::guest::events::expose::{Call, GuestHandler, HandlerOptions};
 use crate::guest::events::schema::Schema;
 use crate::guest::values::derived::field;
 use crate::guest::values::error::GuestError;
 use crate::guest::values::kind::Kind;
 use crate::guest::values::value::Value;
 
-const MAX_SUBSCRIPTIONS: usize = 1_000;
 const MAX_DECLARED: usize = 100;
 const MAX_FIELDS: usize = 64;
 
 impl Guest {
     /// The schema of an exposed or a declared event.
-    fn schema(&self, name: &str) -> Result<Arc<Schema>, GuestError> {
+    pub(super) fn schema(&self, name: &str) -> Result<Arc<Schema>, GuestError> {
         if let Some((_, schema)) = catalog()?.get(name) {
             return Ok(Arc::clone(schema));
         }
@@ -40,46 +34,6 @@ impl Guest {
         let declared: Vec<String> =
             all.iter().flat_map(|declared| lock(&declared.0).keys().cloned().collect::<Vec<_>>()).collect();
         Err(unknown("event", name, catalog()?.keys().copied().chain(declared.iter().map(String::as_str))).into())
-    }
-
-    /// Adds a handler, and returns its number. If `handler` succeeds, what it has set reaches the event.
-    pub fn subscribe(
-        self: &Arc<Self>,
-        event: &str,
-        subscription: Subscription,
-        handler: impl Fn(&Draft<'_>) -> Result<(), GuestError> + Send + Sync + 'static,
-    ) -> Result<u32, GuestError> {
-        let schema: Arc<Schema> = self.schema(event)?;
-        let options: HandlerOptions = subscription.check(&schema)?;
-        if lock(&self.subscriptions).1.len() >= MAX_SUBSCRIPTIONS {
-            return Err(format!("the plugin has {MAX_SUBSCRIPTIONS} handlers, which is the limit").into());
-        }
-        let (this, strikes, is_monitor) = (Arc::clone(self), Strikes::default(), options.priority == Priority::Monitor);
-        let (is_guard, has_a_say): (bool, bool) = (options.cancel_on_failure, schema.cancellable && !is_monitor);
-        let call: Call = Box::new(move |draft, lent| {
-            let draft: Draft<'_> = draft.guarded(is_guard || (has_a_say && this.cx.bus().__cancels_on_failure()));
-            let Err(error) = state::lend(lent, || handler(&draft)) else {
-                strikes.clear();
-                return Ok(draft.finish());
-            };
-            // Stopping a guard's plugin would turn one bad input into an outage.
-            if !draft.is_guarded() {
-                this.strike(&strikes, "a handler", &error);
-            }
-            Err(this.report(error))
-        });
-        let subscribe = catalog()?.get(event).map_or(declared::subscribe as _, |(exposed, _)| exposed.subscribe);
-        let id: ListenerId = subscribe(&self.cx, options, GuestHandler { schema, is_monitor, call })?;
-        let (last, ids) = &mut *lock(&self.subscriptions);
-        *last = last.wrapping_add(1);
-        ids.insert(*last, id);
-        Ok(*last)
-    }
-
-    /// Removes a handler by its number, and says whether it was there.
-    pub fn unsubscribe(&self, number: u32) -> bool {
-        let id = lock(&self.subscriptions).1.remove(&number);
-        id.is_some_and(|id| self.cx.batch().unregister(id))
     }
 
     /// The fields that a table of names and the names of types stands for.

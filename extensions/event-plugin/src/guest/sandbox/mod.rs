@@ -10,12 +10,18 @@ pub mod crashes;
 #[cfg(feature = "sandbox")]
 pub mod enter;
 #[cfg(feature = "sandbox")]
+mod gate;
+#[cfg(feature = "sandbox")]
 pub mod guest;
 #[cfg(feature = "sandbox")]
 mod guest_events;
+#[cfg(feature = "sandbox")]
+mod handlers;
 #[cfg(feature = "sandbox")]
 mod handles;
 #[cfg(feature = "sandbox")]
 mod log_budget;
 #[cfg(feature = "sandbox")]
 pub mod subscription;
+#[cfg(feature = "sandbox")]
+mod subscriptions;
