@@ -212,3 +212,32 @@ fn an_event_that_the_host_does_not_expose_is_told_from_a_typo() {
         crate::host(guest_tests::patient(), &[("a.lua", &crate::script("a", "plugin:on('test:unexposed', print)"))]);
     assert!(host.state("a").contains("the host has it, but it does not derive `Expose`"), "{}", host.state("a"));
 }
+
+#[test]
+fn a_plugin_hears_an_optional_plugins_event_whenever_that_is_installed_reloaded_or_enabled() {
+    let stats = |event: &str| {
+        format!(
+            "return {{ name = 'stats', version = '1', soft_dependencies = {{ shop = '1' }}, load = function(plugin)
+            plugin:on('{event}', function(e) e.price *= 2 end, {{ cancel_on_failure = true }}) end }}"
+        )
+    };
+    let shop = |more: &str| {
+        let fire = "plugin:on('test:ping', function(e) e.n = plugin:fire('shop:sold', { price = 2 }).price end)";
+        script("shop", &format!("plugin:declare('shop:sold', {{ price = 'integer', {more} }}) {fire}"))
+    };
+    let host = crate::host(patient(), &[("stats.lua", stats("shop:sold").as_bytes())]);
+    for more in ["", "item = 'string?', cancelled = 'boolean'"] {
+        host.write("shop.lua", &shop(more));
+        guest_tests::block_on(host.plugins.load_all()).unwrap();
+        assert_eq!((host.ping(), host.errors()), (4, vec![]));
+    }
+    guest_tests::block_on(host.plugins.disable("shop")).unwrap();
+    guest_tests::block_on(host.plugins.enable("shop")).unwrap();
+    assert_eq!(host.ping(), 4);
+
+    for (host, event) in [(host, "shop:slod"), (crate::host(patient(), &[]), "shpo:sold")] {
+        host.write("stats.lua", stats(event).as_bytes());
+        guest_tests::block_on(host.plugins.load_all()).unwrap();
+        assert!(host.log.take().concat().contains(&format!("unknown event `{event}`")));
+    }
+}

@@ -19,7 +19,7 @@ use crate::base::error::PluginError;
 use crate::base::files::extension;
 use crate::base::lock;
 use crate::base::log::Level;
-use crate::base::metadata::{Metadata, check_command_name};
+use crate::base::metadata::{Metadata, check_command_name, same_name};
 use crate::base::shield::{BoxFuture, guarded, shielded};
 use crate::plugin::host::{Host, Run, Sandbox, Service, Task, UnloadReason, When};
 
@@ -167,6 +167,10 @@ impl Host for Resources {
     fn has_permission(&self, permission: &str) -> bool {
         self.metadata.permissions.iter().any(|asked| asked == permission)
             && self.settings.grants(&self.metadata, permission)
+    }
+
+    fn is_soft_dependency(&self, plugin: &str) -> bool {
+        self.metadata.soft_dependencies.keys().any(|name| same_name(name, plugin))
     }
 
     fn log(&self, level: Level, message: &str) {

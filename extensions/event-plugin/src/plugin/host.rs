@@ -31,6 +31,8 @@ pub(crate) enum When<'a> {
 pub(crate) trait Host: Send + Sync {
     fn name(&self) -> &str;
     fn has_permission(&self, permission: &str) -> bool;
+    #[cfg_attr(not(feature = "sandbox"), expect(dead_code))]
+    fn is_soft_dependency(&self, plugin: &str) -> bool;
     fn log(&self, level: Level, message: &str);
     fn data_folder(&self) -> DataFolder<'_>;
     fn default_config(&self) -> &str;

@@ -40,8 +40,10 @@ const MIN_PERIOD: Duration = Duration::from_millis(1);
 const SHORT_MESSAGE: usize = 100;
 
 /// The events that one plugin has declared. It is a service, so that other guests find them while it is loaded.
-#[derive(Default)]
-pub(super) struct Declared(pub Mutex<BTreeMap<String, Arc<Schema>>>);
+pub(super) struct Declared {
+    pub plugin: String,
+    pub events: Mutex<BTreeMap<String, Arc<Schema>>>,
+}
 
 /// One instance of a sandboxed plugin. Each call's error is a message for its author.
 pub struct Guest {
@@ -72,7 +74,7 @@ impl Guest {
     /// For the plugin of this context. It reads the plugin's storage.
     pub fn new(cx: &PluginContext, limits: Limits) -> Result<Arc<Self>, PluginError> {
         catalog()?;
-        let declared: Arc<Declared> = Arc::default();
+        let declared: Arc<Declared> = Arc::new(Declared { plugin: cx.name().to_owned(), events: Mutex::default() });
         cx.provide(Arc::clone(&declared))?;
         let guest: Arc<Self> = Arc::new(Self {
             cx: cx.clone(),

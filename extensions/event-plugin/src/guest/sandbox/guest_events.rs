@@ -6,6 +6,7 @@ use super::clock::request;
 use super::guest::{Declared, Guest};
 use super::subscription::by_name;
 use crate::base::lock;
+use crate::base::metadata::same_name;
 use crate::base::text::unknown;
 use crate::guest::events::catalog::catalog;
 use crate::guest::events::declared;
@@ -18,22 +19,41 @@ use crate::guest::values::value::Value;
 const MAX_DECLARED: usize = 100;
 const MAX_FIELDS: usize = 64;
 
+fn is_word(word: &str) -> bool {
+    (1..=64).contains(&word.len()) && word.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
+}
+
 impl Guest {
     /// The schema of an exposed or a declared event.
-    pub(super) fn schema(&self, name: &str) -> Result<Arc<Schema>, GuestError> {
+    fn schema(&self, name: &str) -> Result<Arc<Schema>, GuestError> {
         if let Some((_, schema)) = catalog()?.get(name) {
             return Ok(Arc::clone(schema));
         }
         let all: Vec<Arc<Declared>> = std::iter::once(Arc::clone(&self.declared)).chain(self.cx.services()).collect();
-        if let Some(schema) = all.iter().find_map(|declared| lock(&declared.0).get(name).cloned()) {
+        if let Some(schema) = all.iter().find_map(|declared| lock(&declared.events).get(name).cloned()) {
             return Ok(schema);
         }
         if event_registry::named_events().is_ok_and(|events| events.contains_key(name)) {
             return Err(format!("unknown event `{name}`; the host has it, but it does not derive `Expose`").into());
         }
         let declared: Vec<String> =
-            all.iter().flat_map(|declared| lock(&declared.0).keys().cloned().collect::<Vec<_>>()).collect();
+            all.iter().flat_map(|declared| lock(&declared.events).keys().cloned().collect::<Vec<_>>()).collect();
         Err(unknown("event", name, catalog()?.keys().copied().chain(declared.iter().map(String::as_str))).into())
+    }
+
+    /// The same for an event to listen to, which may be that of an optional plugin that is not running. Its fields come with
+    /// each fire.
+    pub(super) fn schema_to_listen_to(&self, name: &str) -> Result<Arc<Schema>, GuestError> {
+        self.schema(name).or_else(|error| {
+            let Some((plugin, _)) = name.rsplit_once(':').filter(|(_, word)| is_word(word)) else { return Err(error) };
+            let is_running = |declared: &Arc<Declared>| same_name(&declared.plugin, plugin);
+            let is_the_hosts: bool = event_registry::named_events().is_ok_and(|events| events.contains_key(name));
+            if !self.cx.host.is_soft_dependency(plugin) || is_the_hosts || self.cx.services().iter().any(is_running) {
+                return Err(error);
+            }
+            let (name, doc, fields) = (name.to_owned(), String::new(), Vec::new());
+            Ok(Arc::new(Schema { name, doc, fields, cancellable: true, fireable: false }))
+        })
     }
 
     /// The fields that a table of names and the names of types stands for.
@@ -49,8 +69,6 @@ impl Guest {
 
     /// Declares an event of the plugin's own, named `plugin:name`. Every field is writable.
     pub fn declare(&self, name: &str, fields: Vec<(String, Kind)>, cancellable: bool) -> Result<(), GuestError> {
-        let is_word =
-            |word: &str| (1..=64).contains(&word.len()) && word.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
         if !name.strip_prefix(self.cx.name()).and_then(|rest| rest.strip_prefix(':')).is_some_and(is_word) {
             return Err(
                 format!("name this plugin's events `{}:` and then letters, digits and `_`", self.cx.name()).into()
@@ -61,7 +79,7 @@ impl Guest {
         let fields = fields.into_iter().map(|(name, kind)| field(&name, kind, true, "")).collect();
         let schema = Schema { name: name.to_owned(), doc: String::new(), fields, cancellable, fireable: true };
         schema.check()?;
-        let mut declared = lock(&self.declared.0);
+        let mut declared = lock(&self.declared.events);
         if declared.contains_key(name) || event_registry::named_events().is_ok_and(|host| host.contains_key(name)) {
             return Err(format!("there is already an event named `{name}`").into());
         } else if declared.len() >= MAX_DECLARED {
@@ -78,7 +96,7 @@ impl Guest {
             (self.schema(event)?, by_name(fields, "the fields")?);
         if !schema.fireable {
             return Err(format!("the host does not let plugins fire `{event}`").into());
-        } else if !lock(&self.declared.0).contains_key(event) {
+        } else if !lock(&self.declared.events).contains_key(event) {
             self.require(&format!("fire:{event}"))?;
         }
         match catalog()?.get(event).and_then(|(exposed, _)| exposed.fire) {

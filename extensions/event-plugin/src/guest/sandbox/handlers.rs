@@ -118,7 +118,7 @@ impl Guest {
         subscription: Subscription,
         body: impl Fn(&Draft<'_>) -> Result<(), GuestError> + Send + Sync + 'static,
     ) -> Result<u32, GuestError> {
-        let schema: Arc<Schema> = self.schema(event)?;
+        let schema: Arc<Schema> = self.schema_to_listen_to(event)?;
         let options: HandlerOptions = subscription.check(&schema)?;
         let exposed: Option<&Exposed> = catalog()?.get(event).map(|(exposed, _)| *exposed);
         let family: Family = lock(&self.subscriptions).family(exposed.map_or("", Exposed::first_ancestor));
