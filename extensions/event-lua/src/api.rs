@@ -1,5 +1,6 @@
 //! What a script can call on its `plugin` object.
 
+use std::collections::BTreeSet;
 use std::sync::{Arc, Weak};
 
 use event_plugin::guest::runtime::json::{from_json, to_json};
@@ -7,15 +8,47 @@ use event_plugin::guest::runtime::{Guest, Subscription, unknown};
 use event_plugin::guest::{GuestError, Kind, Value};
 use event_plugin::{Level, Task};
 use event_registry::Position;
-use mlua::{IntoLua, Lua, MetaMethod, RegistryKey, UserData, UserDataFields, UserDataMethods, Value as LuaValue};
+use mlua::{
+    IntoLua, Lua, MetaMethod, MultiValue, RegistryKey, UserData, UserDataFields, UserDataMethods, Value as LuaValue,
+};
 
 use crate::convert::{Reader, to_lua};
 use crate::errors::{Problem, fail, position, type_of};
 use crate::event::lend;
 use crate::vm::Vm;
 
+const MAX_WARNINGS: usize = 100;
+
 type Arguments = (LuaValue, LuaValue, LuaValue);
-type Method<T> = (&'static str, fn(&T, &Lua, &mut Reader, Arguments) -> Result<LuaValue, Problem>);
+/// Its name, how many arguments it takes, and its code.
+type Method<T> = (&'static str, usize, fn(&T, &Lua, &mut Reader, Arguments) -> Result<LuaValue, Problem>);
+
+/// A command that lacks an argument would do something else than it was asked. Elsewhere the one too many is usually
+/// harmless, like the count that `gsub` returns after its text.
+#[cold]
+fn too_many_arguments(lua: &Lua, object: &str, method: &str, count: usize) -> mlua::Result<()> {
+    if method == "call" {
+        let mend: &str = "put several in a table, as in `plugin:call(\"pay\", { to = \"bob\", amount = 60 })`";
+        return Err(fail(lua, format_args!("a command takes one argument; {mend}")));
+    }
+    let (file, line) = position(lua).unwrap_or_default();
+    warn_once(lua, format!("{file}:{line}: `{object}:{method}` takes {count} arguments, and ignores the others"));
+    Ok(())
+}
+
+/// The warnings that a script has been given.
+#[derive(Default)]
+struct Warned(BTreeSet<String>);
+
+fn warn_once(lua: &Lua, warning: String) {
+    let mut warned: Warned = lua.remove_app_data().unwrap_or_default();
+    let is_new: bool = warned.0.len() < MAX_WARNINGS && warned.0.insert(warning.clone());
+    lua.set_app_data(warned);
+    let guest: Option<Arc<Guest>> = lua.app_data_ref::<Arc<Guest>>().map(|guest| Arc::clone(&guest));
+    if let (Some(guest), true) = (guest, is_new) {
+        guest.log(Level::Warn, &warning);
+    }
+}
 
 /// Gives a type its methods, and a clear error for any other name and for a missing colon.
 fn add<T: 'static>(
@@ -24,17 +57,24 @@ fn add<T: 'static>(
     methods: &'static [Method<T>],
     fields: &'static [&str],
 ) {
-    for &(name, method) in methods {
-        to.add_function(name, move |lua, (this, a, b, c): (LuaValue, LuaValue, LuaValue, LuaValue)| {
-            let this = this.as_userdata().and_then(|this| this.borrow::<T>().ok());
-            let this = this.ok_or_else(|| fail(lua, format_args!("call this with a colon: `{object}:{name}(...)`")))?;
-            method(&this, lua, &mut Reader::default(), (a, b, c)).map_err(|problem| problem.raise(lua))
-        });
+    for &(name, count, method) in methods {
+        to.add_function(
+            name,
+            move |lua, (this, a, b, c, rest): (LuaValue, LuaValue, LuaValue, LuaValue, MultiValue)| {
+                let this = this.as_userdata().and_then(|this| this.borrow::<T>().ok());
+                let this =
+                    this.ok_or_else(|| fail(lua, format_args!("call this with a colon: `{object}:{name}(...)`")))?;
+                if [&a, &b, &c].into_iter().chain(&rest).skip(count).any(|extra| !extra.is_nil()) {
+                    too_many_arguments(lua, object, name, count)?;
+                }
+                method(&this, lua, &mut Reader::default(), (a, b, c)).map_err(|problem| problem.raise(lua))
+            },
+        );
     }
     to.add_meta_function(MetaMethod::Index, |lua, (_, key): (LuaValue, String)| {
         Err::<(), _>(fail(
             lua,
-            unknown("method", &key, methods.iter().map(|(name, _)| *name).chain(fields.iter().copied())),
+            unknown("method", &key, methods.iter().map(|(name, ..)| *name).chain(fields.iter().copied())),
         ))
     });
 }
@@ -61,16 +101,16 @@ impl UserData for PluginObject {
 
     fn add_methods<M: UserDataMethods<Self>>(methods: &mut M) {
         const METHODS: &[Method<PluginObject>] = &[
-            ("on", PluginObject::on),
-            ("off", PluginObject::off),
-            ("declare", PluginObject::declare),
-            ("fire", PluginObject::fire),
-            ("log", PluginObject::log),
-            ("config", |this, lua, _, _| to_lua(lua, &this.guest.config()?, None, false)),
-            ("command", PluginObject::command),
-            ("call", PluginObject::call),
-            ("after", |this, lua, _, arguments| this.timer(lua, arguments, false)),
-            ("every", |this, lua, _, arguments| this.timer(lua, arguments, true)),
+            ("on", 3, PluginObject::on),
+            ("off", 1, PluginObject::off),
+            ("declare", 2, PluginObject::declare),
+            ("fire", 2, PluginObject::fire),
+            ("log", 2, PluginObject::log),
+            ("config", 0, |this, lua, _, _| to_lua(lua, &this.guest.config()?, None, false)),
+            ("command", 3, PluginObject::command),
+            ("call", 2, PluginObject::call),
+            ("after", 2, |this, lua, _, arguments| this.timer(lua, arguments, false)),
+            ("every", 2, |this, lua, _, arguments| this.timer(lua, arguments, true)),
         ];
         add(methods, "plugin", METHODS, &["storage"]);
     }
@@ -133,11 +173,17 @@ impl PluginObject {
         let (name, description) =
             (reader.text(&name, "the command's name")?, reader.text(&description, "the description")?);
         let (vm, body) = (self.vm()?, keep(lua, body)?);
+        let ignored: String =
+            format!("the command `{name}` returns several values, and its caller gets only the first");
         self.guest.command(&name, &description, move |arguments: serde_json::Value| {
             vm.run(vm.limits.call_time, |lua| {
                 let arguments: LuaValue =
                     to_lua(lua, &from_json(arguments), None, false).map_err(|problem| vm.failed(problem))?;
-                let result = Reader::default().value(&vm.call(&body, arguments)?, "").and_then(to_json);
+                let (result, rest): (LuaValue, MultiValue) = vm.call_for_all(&body, arguments)?;
+                if rest.iter().any(|extra| !extra.is_nil()) {
+                    warn_once(lua, ignored.clone());
+                }
+                let result = Reader::default().value(&result, "").and_then(to_json);
                 result.map_err(|problem| GuestError::from(format!("in its result, {problem}")))
             })
         })?;
@@ -165,7 +211,7 @@ struct Timer(Task);
 
 impl UserData for Timer {
     fn add_methods<M: UserDataMethods<Self>>(methods: &mut M) {
-        const METHODS: &[Method<Timer>] = &[("cancel", |this, _, _, _| {
+        const METHODS: &[Method<Timer>] = &[("cancel", 0, |this, _, _, _| {
             this.0.cancel();
             Ok(LuaValue::Nil)
         })];
@@ -178,14 +224,14 @@ struct Storage(Arc<Guest>);
 impl UserData for Storage {
     fn add_methods<M: UserDataMethods<Self>>(methods: &mut M) {
         const METHODS: &[Method<Storage>] = &[
-            ("get", |this, lua, reader, (key, ..)| {
+            ("get", 1, |this, lua, reader, (key, ..)| {
                 to_lua(lua, &this.0.stored(&reader.text(&key, "the key")?)?, None, false)
             }),
-            ("set", |this, _, reader, (key, value, _)| {
+            ("set", 2, |this, _, reader, (key, value, _)| {
                 let value: Value = Reader::default().value(&value, "")?;
                 Ok(this.0.store(&reader.text(&key, "the key")?, &value).map(|()| LuaValue::Nil)?)
             }),
-            ("keys", |this, lua, reader, (prefix, ..)| {
+            ("keys", 1, |this, lua, reader, (prefix, ..)| {
                 let prefix: String =
                     if prefix.is_nil() { String::new() } else { reader.text(&prefix, "the prefix")? };
                 to_lua(lua, &this.0.stored_keys(&prefix)?, None, false)

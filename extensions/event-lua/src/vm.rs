@@ -9,7 +9,8 @@ use event_plugin::guest::{GuestError, Limits};
 use event_registry::{Exclusive, FailureKind};
 use mlua::chunk::Compiler;
 use mlua::{
-    Function, IntoLua, IntoLuaMulti, LightUserData, Lua, LuaOptions, LuaString, StdLib, Table, Value as LuaValue,
+    FromLuaMulti, Function, IntoLua, IntoLuaMulti, LightUserData, Lua, LuaOptions, LuaString, StdLib, Table,
+    Value as LuaValue,
 };
 
 use crate::convert::Tools;
@@ -33,11 +34,7 @@ pub(crate) struct Vm {
 }
 
 /// Runs some of our own Lua code. It has no line numbers, so that no error points into it.
-pub(crate) fn run_prelude<R: mlua::FromLuaMulti>(
-    lua: &Lua,
-    code: &str,
-    arguments: impl IntoLuaMulti,
-) -> mlua::Result<R> {
+pub(crate) fn run_prelude<R: FromLuaMulti>(lua: &Lua, code: &str, arguments: impl IntoLuaMulti) -> mlua::Result<R> {
     lua.load(code).set_name("=prelude").set_compiler(Compiler::new().set_debug_level(0)).call(arguments)
 }
 
@@ -114,9 +111,19 @@ impl Vm {
     /// Calls a function of the script's, inside [`run`](Self::run), and gives its first result.
     #[inline]
     pub fn call(&self, function: impl IntoLua, arguments: impl IntoLuaMulti) -> Result<LuaValue, GuestError> {
-        let text: String = match self.xpcall.call::<(bool, LuaValue)>((function, &self.on_error, arguments)) {
-            Ok((true, result)) => return Ok(result),
-            Ok((false, thrown)) => text_of(&thrown),
+        self.call_for_all(function, arguments).map(|(first, ())| first)
+    }
+
+    /// The same, with the other results too.
+    #[inline]
+    pub fn call_for_all<R: FromLuaMulti>(
+        &self,
+        function: impl IntoLua,
+        arguments: impl IntoLuaMulti,
+    ) -> Result<(LuaValue, R), GuestError> {
+        let text: String = match self.xpcall.call::<(bool, LuaValue, R)>((function, &self.on_error, arguments)) {
+            Ok((true, first, rest)) => return Ok((first, rest)),
+            Ok((false, thrown, _)) => text_of(&thrown),
             Err(error) => message(&error),
         };
         let described: Option<String> = lock(&self.failure).take();

@@ -241,3 +241,27 @@ fn a_plugin_hears_an_optional_plugins_event_whenever_that_is_installed_reloaded_
         assert!(host.log.take().concat().contains(&format!("unknown event `{event}`")));
     }
 }
+
+#[test]
+fn no_argument_or_result_vanishes_in_silence() {
+    let host = loaded(&handler("plugin:call('double', 1, 60)"));
+    assert!(host.refused("").starts_with("a.lua:2: a command takes one argument; put several in a table"));
+
+    let host = loaded(
+        "plugin:command('again', '', function() return nil, 'no coins' end)
+        plugin:on('test:ping', function(e)
+            plugin.storage:set('k', ('aa'):gsub('a', 'b'))
+            plugin:after(1, print, 'lost')
+            plugin:call('again', {}, nil)
+            e.n = #plugin.storage:get('k')
+        end)",
+    );
+    host.log.take();
+    assert_eq!([host.ping(), host.ping()], [2, 2]);
+    let expected = [
+        "[a] warning: a.lua:4: `plugin.storage:set` takes 2 arguments, and ignores the others",
+        "[a] warning: a.lua:5: `plugin:after` takes 2 arguments, and ignores the others",
+        "[a] warning: the command `again` returns several values, and its caller gets only the first",
+    ];
+    assert_eq!(host.log.take(), expected);
+}
