@@ -20,6 +20,16 @@ pub struct Handler {
     whole_call: WholeCall,
     is_paused: AtomicBool,
     pub(crate) counters: Counters,
+    /// Each list that has it marks this when it lets go.
+    #[cfg(event_loom)]
+    pub(crate) last_use: crate::support::sync::LoomEdge,
+}
+
+#[cfg(event_loom)]
+impl Drop for Handler {
+    fn drop(&mut self) {
+        self.last_use.mark();
+    }
 }
 
 impl Handler {
@@ -50,6 +60,8 @@ impl Handler {
             whole_call,
             is_paused: AtomicBool::new(false),
             counters: Counters::default(),
+            #[cfg(event_loom)]
+            last_use: Default::default(),
         })
     }
 

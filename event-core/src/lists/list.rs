@@ -356,5 +356,6 @@ impl OfTarget for List {
 impl Drop for List {
     fn drop(&mut self) {
         self.last_use.mark();
+        self.entries.iter().for_each(|entry| entry.handler().last_use.mark());
     }
 }
