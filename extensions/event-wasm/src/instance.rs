@@ -13,8 +13,10 @@ use wasmtime::{Engine, Store, UpdateDeadline};
 use wasmtime_wasi::{WasiCtxView, WasiView};
 
 use crate::bindings::{v0_1, v0_2};
+use crate::files::HasFiles;
 use crate::memory::Memory;
-use crate::wasi::{Wasi, finish};
+use crate::quota::Quota;
+use crate::wasi::{Wasi, finish, leave_runtime};
 
 /// How much a guest may hand over in one call. A small list can point at one large text any number of times.
 const MAX_TRANSFER_BYTES: usize = 16 << 20;
@@ -84,6 +86,12 @@ impl WasiView for State {
     }
 }
 
+impl HasFiles for State {
+    fn quota(&mut self) -> Option<Arc<Mutex<Quota>>> {
+        self.wasi.as_mut()?.get_mut().unwrap_or_else(PoisonError::into_inner).quota.clone()
+    }
+}
+
 /// Calls an export.
 #[inline]
 pub(crate) fn run<P, R>(export: TypedFunc<P, (R,)>, store: &mut Store<State>, arguments: P) -> wasmtime::Result<R>
@@ -96,6 +104,15 @@ where
 }
 
 impl State {
+    /// Each call of the plugin interface begins with this.
+    #[inline]
+    pub fn for_host_call(&mut self) -> &mut Self {
+        if self.wasi.is_some() {
+            leave_runtime();
+        }
+        self
+    }
+
     pub fn log(&mut self, level: Level, mut message: String) {
         self.guest.log(level, &message);
         if level == Level::Error {
@@ -147,7 +164,8 @@ fn describe(file: &str, trap: &wasmtime::Error) -> String {
 
 impl Instance {
     pub fn start(compiled: &Arc<Compiled>, guest: &Arc<Guest>) -> Result<Arc<Self>, GuestError> {
-        let wasi = compiled.has_wasi.then(|| Wasi::new(guest).map(Mutex::new).map(Box::new)).transpose();
+        let wasi =
+            compiled.has_wasi.then(|| Wasi::new(guest, &compiled.limits).map(Mutex::new).map(Box::new)).transpose();
         let state: State = State {
             guest: Arc::clone(guest),
             file: compiled.file.clone(),

@@ -21,8 +21,11 @@ mod instance;
 
 mod bindings;
 mod cache;
+mod files;
 mod memory;
 mod wasi;
+
+mod quota;
 
 pub use loader::WasmLoader;
 

@@ -12,8 +12,8 @@ use wasmtime::component::{Component, HasSelf, Linker};
 use wasmtime::{Config, Engine};
 
 use crate::bindings::{v0_1, v0_2};
-use crate::cache;
 use crate::instance::{Compiled, Instance, State, Version};
+use crate::{cache, files};
 
 const STACK_BYTES: usize = 1 << 20;
 /// With WASI, the guest and all that it calls in the host run on a stack of wasmtime's.
@@ -54,9 +54,10 @@ impl WasmLoader {
         let failed = |error: wasmtime::Error| PluginError::Host(format!("cannot run WebAssembly: {error:#}"));
         let engine: Engine = Engine::new(config).map_err(failed)?;
         let mut linker: Linker<State> = Linker::new(&engine);
-        v0_1::Plugin::add_to_linker::<_, HasSelf<_>>(&mut linker, |state| state).map_err(failed)?;
-        v0_2::Plugin::add_to_linker::<_, HasSelf<_>>(&mut linker, |state| state).map_err(failed)?;
+        v0_1::Plugin::add_to_linker::<_, HasSelf<_>>(&mut linker, State::for_host_call).map_err(failed)?;
+        v0_2::Plugin::add_to_linker::<_, HasSelf<_>>(&mut linker, State::for_host_call).map_err(failed)?;
         wasmtime_wasi::p2::add_to_linker_async(&mut linker).map_err(failed)?;
+        files::limit(&mut linker).map_err(failed)?;
         let ticked: Engine = engine.clone();
         Ok(Self { limits, engine, linker, ticker: Ticker::start(move || ticked.increment_epoch())? })
     }
@@ -70,7 +71,7 @@ fn config(limits: &Limits) -> Config {
         .async_stack_size(FIBER_BYTES)
         .wasm_backtrace_max_frames(None);
     // A host's own signal handler would get the traps. Without signals, each access is checked, so a memory needs no
-    // more address space than it may use.
+    // more address space than it may use. The price is that wasmtime then leaves out its mitigations for Spectre.
     config.signals_based_traps(false).memory_guard_size(64 << 10).memory_may_move(false);
     config
         .memory_reservation((limits.memory as u64).min(1 << 32).next_multiple_of(64 << 10))

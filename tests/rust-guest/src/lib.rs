@@ -1,5 +1,6 @@
 //! A plugin that uses all of event-guest, for event-wasm's tests.
 
+mod files;
 #[rustfmt::skip]
 mod host;
 
@@ -78,6 +79,13 @@ fn probe(probe: &mut TestProbe, cx: &PluginContext) -> PluginResult {
         "sleep" => format!("{:?}", std::thread::sleep(Duration::from_millis(probe.big))),
         "clock" => format!("{}", Instant::now().elapsed() < Duration::from_secs(60)),
         "write" => format!("{:?}", std::fs::write(&probe.text, "written").is_ok()),
+        "files" => files::run(&probe.text).unwrap_or_else(|error| format!("refused: {error}")),
+        "runtime" => {
+            std::thread::sleep(Duration::from_millis(1));
+            println!("slept");
+            std::thread::sleep(Duration::from_millis(1));
+            cx.call("runtime", &())?
+        }
         "env" => std::env::vars().count().to_string(),
         "call" => cx.call::<i64>("double", &21)?.to_string(),
         "fire" => {

@@ -3,6 +3,7 @@
 mod both_versions;
 mod cache;
 mod faults;
+mod files;
 mod game;
 mod toolchains;
 

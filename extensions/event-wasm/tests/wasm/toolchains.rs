@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use event_plugin::ManagerBuilder;
 use event_plugin::guest::{Limits, rust_definitions};
 use event_wasm::WasmLoader;
 use guest_tests::game::{Cause, Mode, Move, Position};
@@ -19,22 +20,32 @@ fn the_rust_guests_definitions_are_those_of_this_host() {
 }
 
 fn host(limits: Limits, file: &str, permissions: &str) -> Host {
+    host_with(limits, file, permissions, |builder| builder)
+}
+
+fn host_with(
+    limits: Limits,
+    file: &str,
+    permissions: &str,
+    adjust: impl FnOnce(ManagerBuilder) -> ManagerBuilder,
+) -> Host {
     let folder = std::path::PathBuf::from(std::env::var("BUILT_GUESTS").expect("scripts/guests sets it"));
     let manifest = format!(
         "name = 'guest'\nversion = '1'\nmain = 'main.wasm'\ndefault-config = 'speed = 3'\npermissions = [{permissions}]"
     );
     let files =
         [("guest/plugin.toml", manifest.as_bytes()), ("guest/main.wasm", &std::fs::read(folder.join(file)).unwrap())];
-    Host::new(WasmLoader::new(limits).unwrap().cache_folder(folder.join("cache")).unwrap(), &files)
+    let loader = WasmLoader::new(limits).unwrap().cache_folder(folder.join("cache")).unwrap();
+    Host::with(&files, |builder| adjust(builder.loader(loader)))
 }
 
-fn rust(limits: Limits, permissions: &str) -> Host {
+pub fn rust(limits: Limits, permissions: &str) -> Host {
     let host = host(limits, "rust.wasm", permissions);
     assert_eq!(host.state("guest"), "loaded");
     host
 }
 
-fn answer(host: &Host, order: &str, text: &str) -> String {
+pub fn answer(host: &Host, order: &str, text: &str) -> String {
     let mut probe = Probe { order, text: text.into(), big: 20, ..Probe::default() };
     host.bus.fire(&mut probe);
     assert_eq!(host.errors(), [""; 0]);
@@ -60,7 +71,7 @@ fn a_rust_guest_has_typed_events_objects_timers_storage_and_commands() {
         );
     }
     assert!(
-        host.bus.explain::<Move>().to_string().contains("rust-guest/src/lib.rs:27"),
+        host.bus.explain::<Move>().to_string().contains("rust-guest/src/lib.rs:28"),
         "{}",
         host.bus.explain::<Move>()
     );
@@ -122,6 +133,21 @@ fn a_rust_guest_has_files_only_in_its_data_folder_and_only_if_granted() {
         ["true", "false", "false"]
     );
     assert!(host.path("data/guest/note.txt").is_file() && !host.path("data/note.txt").exists() && !outside.exists());
+}
+
+#[test]
+#[ignore = "needs scripts/guests"]
+fn what_a_guest_with_wasi_calls_runs_in_its_callers_runtime() {
+    let flavor = || format!("{:?}", tokio::runtime::Handle::try_current().map(|runtime| runtime.runtime_flavor()).ok());
+    let logged = event_tests::Log::default();
+    let sink = logged.clone();
+    let host = host_with(patient(), "rust.wasm", "'command:runtime'", |builder| {
+        builder.command("runtime", "", move |_, ()| Ok(flavor())).logger(move |_| sink.push(flavor()))
+    });
+    let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
+    assert_eq!(runtime.block_on(async { answer(&host, "runtime", "") }), "Some(CurrentThread)");
+    assert_eq!([answer(&host, "runtime", ""), flavor()], ["None", "None"]);
+    assert_eq!(logged.take(), ["Some(CurrentThread)", "None"]);
 }
 
 #[test]

@@ -24,6 +24,9 @@ pub struct Limits {
     pub component: usize,
     /// For each of a component's instances, memories and tables: 16.
     pub instances: usize,
+    /// For all that is in the data folder of a component with the permission `files`, in bytes: 256 MiB. Each file and each
+    /// folder counts 4 KiB more.
+    pub files: u64,
 }
 
 impl Default for Limits {
@@ -37,6 +40,7 @@ impl Default for Limits {
             objects: 100_000,
             component: 16 << 20,
             instances: 16,
+            files: 256 << 20,
         }
     }
 }
