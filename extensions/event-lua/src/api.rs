@@ -149,7 +149,7 @@ impl PluginObject {
     fn fire(&self, lua: &Lua, reader: &mut Reader, (name, fields, _): Arguments) -> Result<LuaValue, Problem> {
         to_lua(
             lua,
-            &self.guest.fire(&reader.text(&name, "the event's name")?, reader.value(&fields, "")?)?,
+            &self.guest.fire(&reader.text(&name, "the event's name")?, reader.value(&fields, "")?, None)?,
             None,
             false,
         )

@@ -1,11 +1,11 @@
 //! One running component, and the limits on each call into it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 use std::time::Duration;
 
 use event_plugin::guest::runtime::{Crashes, Culprit, Draft, Guest, Ticker, enter, is_out_of_time, overrun};
-use event_plugin::guest::{GuestError, Limits};
+use event_plugin::guest::{GuestError, Limits, Value};
 use event_plugin::{Level, Task};
 use event_registry::{Exclusive, FailureKind};
 use wasmtime::component::{ComponentNamedList, Lift, Lower, TypedFunc};
@@ -21,6 +21,9 @@ use crate::wasi::{Wasi, finish, leave_runtime};
 /// How much a guest may hand over in one call. A small list can point at one large text any number of times.
 const MAX_TRANSFER_BYTES: usize = 16 << 20;
 const MAX_CAUSE: usize = 1 << 10;
+/// What a Rust guest says of a variant that the host has added, if its definitions have no place for those. Stopping the
+/// plugin for that would take away its handling of all other events too.
+const UNKNOWN_VARIANT: &str = "unknown variant `";
 
 /// One of something for each version of the interface.
 pub(crate) enum Version<A, B> {
@@ -38,6 +41,7 @@ pub(crate) struct Compiled {
     /// As errors and diagnostics show it.
     pub file: String,
     pub has_wasi: bool,
+    pub is_typed: bool,
     pub limits: Limits,
     pub crashes: Crashes,
     pub engine: Engine,
@@ -62,6 +66,10 @@ pub(crate) struct State {
     pub borrowed: Vec<u64>,
     /// The last number that was given out, and the timers by number.
     pub timers: (u32, BTreeMap<u32, Task>),
+    /// Whether it is built with event-guest, and so hands over exactly the fields that it knows.
+    pub is_typed: bool,
+    /// What methods and fires have last given the running export of such a guest, the newest first.
+    pub results: VecDeque<Value>,
     /// Kept for its capacity.
     pub buffer: Vec<u8>,
 }
@@ -136,6 +144,12 @@ impl State {
         EVENT.with(|event| body(self, event.0))
     }
 
+    /// The values that the running export has been handed, as far as they are known.
+    pub fn seen(&self) -> Vec<Value> {
+        let event: Option<Value> = if self.is_handling { EVENT.with(|event| event.0.to_value().ok()) } else { None };
+        self.results.iter().cloned().chain(event).collect()
+    }
+
     pub fn add_command(&self, name: &str, description: &str, id: u32) -> Result<(), String> {
         let instance: Arc<Instance> = self.instance()?;
         let command = move |arguments: serde_json::Value| {
@@ -177,6 +191,8 @@ impl Instance {
             fetched: Vec::new(),
             borrowed: Vec::new(),
             timers: Default::default(),
+            is_typed: compiled.is_typed,
+            results: VecDeque::new(),
             buffer: Vec::new(),
         };
         let mut store: Store<State> = Store::new(&compiled.engine, state);
@@ -215,7 +231,7 @@ impl Instance {
         culprit: Culprit,
         call: impl FnOnce(&Exports, &mut Store<State>) -> Returned<R>,
     ) -> Result<R, GuestError> {
-        let Compiled { file, limits, crashes, .. } = &*self.compiled;
+        let Compiled { file, limits, crashes, is_typed, .. } = &*self.compiled;
         let limit: Duration = if matches!(culprit, Culprit::Hook) { limits.hook_time } else { limits.call_time };
         let turn = |live: &mut Option<(Store<State>, Exports)>| {
             let (store, exports) = live
@@ -223,11 +239,15 @@ impl Instance {
                 .ok_or_else(|| GuestError::blameless(format_args!("{file}: not run, as the plugin has crashed")))?;
             let returned: Returned<R> = call(exports, store);
             store.data_mut().borrowed.drain(..).for_each(|object| self.guest.release(object));
+            store.data_mut().results.clear();
             let cause: Option<String> = store.data_mut().last_error.take();
             match returned {
                 Ok(result) => {
                     crashes.survived(culprit);
-                    result.map_err(|problem| format!("{file}: {problem}").into())
+                    result.map_err(|problem| match *is_typed && problem.contains(UNKNOWN_VARIANT) {
+                        true => GuestError::blameless(format_args!("{file}: {problem}")),
+                        false => format!("{file}: {problem}").into(),
+                    })
                 }
                 Err(trap) => {
                     *live = None;

@@ -118,7 +118,7 @@ impl host::Host for State {
     fn fire(&mut self, event: String, fields: Vec<(String, Wire)>) -> Result<Vec<(String, Wire)>, String> {
         let fields: Value =
             Value::Map(fields.into_iter().map(|(name, value)| (Value::Text(name), from_wire(value))).collect());
-        let Value::Map(fired) = self.guest.fire(&event, fields).map_err(text)? else { return Ok(Vec::new()) };
+        let Value::Map(fired) = self.guest.fire(&event, fields, None).map_err(text)? else { return Ok(Vec::new()) };
         let field = |(name, value): (Value, Value)| {
             if let Value::Text(name) = name { Some(to_wire(&value).map(|value| (name, value))) } else { None }
         };

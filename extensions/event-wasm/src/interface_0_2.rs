@@ -1,4 +1,4 @@
-//! What a guest of the interface 0.2.0 can call, and how its handlers are called.
+//! What a guest of the interface 0.2 can call, and how its handlers are called.
 //!
 //! Each crossing of the boundary costs more than a small field does. So a handler is handed the small fields that it has
 //! asked for before, and hands back its changes, all in one call.
@@ -17,6 +17,8 @@ use crate::instance::{Exports, Instance, Returned, State, Version, run, text};
 
 /// A field is handed over unasked only while it takes at most this many bytes.
 const SMALL: usize = 256;
+/// How many results of the running export are remembered.
+const MAX_RESULTS: usize = 16;
 const MAX_FILE_NAME: usize = 200;
 
 type Bytes = Vec<u8>;
@@ -31,6 +33,15 @@ impl State {
         let mut encoder: Encoder<Bytes> = Encoder::new(Vec::new());
         self.encode_into(&value.map_err(text)?, &mut encoder)?;
         Ok(encoder.into_writer())
+    }
+
+    /// The same for the result of a method or a fire, whose records the guest may hand back.
+    fn encode_result(&mut self, result: Result<Value, GuestError>) -> Result<Bytes, String> {
+        if let (Ok(value @ (Value::Map(_) | Value::List(_))), true) = (&result, self.is_typed) {
+            self.results.truncate(MAX_RESULTS - 1);
+            self.results.push_front(value.clone());
+        }
+        self.encode(result)
     }
 
     fn decode(&self, bytes: &[u8]) -> Result<Value, String> {
@@ -64,7 +75,11 @@ impl State {
             let index: usize = draft.index(decoder.str().map_err(cbor::malformed)?).map_err(text)?;
             let value = cbor::decode(&mut decoder, &|number| self.guest.held(number))
                 .map_err(|problem| draft.refusal(index, "", &problem));
-            value.and_then(|value| draft.set(index, value)).map_err(text)?;
+            let mut value: Value = value.map_err(text)?;
+            if self.is_typed {
+                draft.complete(index, &mut value, &|| self.seen());
+            }
+            draft.set(index, value).map_err(text)?;
         }
         Ok(())
     }
@@ -133,6 +148,10 @@ impl host::Host for State {
         self.guest.unsubscribe(subscription)
     }
 
+    fn is_subscribed(&mut self, subscription: u32) -> bool {
+        self.guest.is_subscribed(subscription)
+    }
+
     fn get(&mut self, field: String) -> Result<Bytes, String> {
         self.with_event(|state, draft| {
             let index: usize = draft.index(&field).map_err(text)?;
@@ -147,7 +166,9 @@ impl host::Host for State {
     }
 
     fn fire(&mut self, event: String, fields: Bytes) -> Result<Bytes, String> {
-        self.encode(self.guest.fire(&event, self.decode(&fields)?))
+        let seen = || self.seen();
+        let fired = self.guest.fire(&event, self.decode(&fields)?, self.is_typed.then_some(&seen));
+        self.encode_result(fired)
     }
 
     fn log(&mut self, level: host::Level, message: String) {
@@ -202,11 +223,14 @@ impl host::Host for State {
 
     fn invoke(&mut self, object: u64, method: String, arguments: Bytes) -> Result<Bytes, String> {
         let object: Object = self.guest.held(object)?;
-        let Value::List(arguments) = self.decode(&arguments)? else {
+        let Value::List(mut arguments) = self.decode(&arguments)? else {
             return Err(text("the arguments have to be an array"));
         };
         let method = object.class().method(&method)?;
-        self.encode(self.guest.invoke(object, method, arguments))
+        if self.is_typed {
+            Guest::complete_arguments(method, &mut arguments, &|| self.seen());
+        }
+        self.encode_result(self.guest.invoke(object, method, arguments))
     }
 
     fn keep(&mut self, object: u64) -> Result<(), String> {

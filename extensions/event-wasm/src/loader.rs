@@ -19,6 +19,8 @@ const STACK_BYTES: usize = 1 << 20;
 /// With WASI, the guest and all that it calls in the host run on a stack of wasmtime's.
 const FIBER_BYTES: usize = 8 << 20;
 const CORE_MODULE: &[u8] = b"\0asm\x01\0\0\0";
+/// A message that every release of event-guest has. The first left no other mark on its components.
+const EVENT_GUEST: &[u8] = b"is not as the plugin expects; generate the host's definitions again";
 
 /// Loads `.wasm` components, each into a sandbox of its own.
 pub struct WasmLoader {
@@ -118,7 +120,7 @@ impl Loader for WasmLoader {
             false => v0_2::PluginPre::new(linked).map(Version::V0_2),
         });
         let world: &str =
-            if is_old { "event-registry:plugin/plugin@0.1.0" } else { "event-registry:plugin/plugin@0.2.0" };
+            if is_old { "event-registry:plugin/plugin@0.1.0" } else { "event-registry:plugin/plugin@0.2.1" };
         let component = linked.map_err(|error| {
             wrong(&format_args!(
                 "it does not fit the world `{world}`, which has no WASI but the `cli` world of 0.2: {error:#}"
@@ -130,6 +132,7 @@ impl Loader for WasmLoader {
             component,
             file,
             has_wasi,
+            is_typed: bytes.windows(EVENT_GUEST.len()).any(|text| text == EVENT_GUEST),
             limits: self.limits,
             crashes: Crashes::default(),
             engine,

@@ -11,7 +11,7 @@ use serde::de::DeserializeOwned;
 
 use crate::callbacks;
 use crate::event::{Event, Fields};
-use crate::listener::{HandlerResult, Listener, ListenerId, register};
+use crate::listener::{HandlerResult, Listener, ListenerId, register, register_for};
 use crate::wire::{Error, HAS_HOST, PluginResult, ask, decode, encode, from_value, host, to_value};
 
 /// How much a log message matters.
@@ -82,7 +82,7 @@ impl PluginContext {
 
     /// The same for one target, such as a player.
     pub fn register_for(&self, target: &impl Serialize, listener: impl Listener) -> Result<ListenerId, Error> {
-        register(&Rc::new(RefCell::new(listener)), Some(&to_value(target)?))
+        register_for(listener, &to_value(target)?)
     }
 
     /// Removes them.

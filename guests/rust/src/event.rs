@@ -58,44 +58,11 @@ impl Fields {
             Some((_, value)) => from_value(value),
             None => from_value(&decode(&ask(|| host::get(name))?)?),
         };
+        // The host knows this crate's components by these words.
         read.map_err(|error| {
             Error(format!("`{name}` is not as the plugin expects; generate the host's definitions again ({error})"))
         })
     }
-}
-
-/// A variant that holds nil arrives as its name alone.
-pub fn with_content(variant: Value, optional: &[&str]) -> Value {
-    if variant.as_text().is_some_and(|name| optional.contains(&name)) {
-        Value::Map(vec![(variant, Value::Null)])
-    } else {
-        variant
-    }
-}
-
-#[doc(hidden)]
-#[macro_export]
-macro_rules! __optional_variants {
-    ($name:ident, $optional:expr) => {
-        impl Serialize for $name {
-            fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-                Self::serialize(self, serializer)
-            }
-        }
-
-        impl<'de> Deserialize<'de> for $name {
-            fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-                #[derive(Deserialize)]
-                #[serde(crate = "self::serde")]
-                struct Derived(#[serde(deserialize_with = "derived")] $name);
-                fn derived<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<$name, D::Error> {
-                    $name::deserialize(deserializer)
-                }
-                let variant = $crate::__private::with_content(Deserialize::deserialize(deserializer)?, &$optional);
-                variant.deserialized().map(|Derived(variant)| variant).map_err(serde::de::Error::custom)
-            }
-        }
-    };
 }
 
 /// The fields that cannot be changed are behind a `Deref`, so they read like the others.

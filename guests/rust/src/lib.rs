@@ -50,6 +50,7 @@ mod callbacks;
 mod event;
 mod object;
 
+mod variants;
 mod wire;
 
 #[allow(unsafe_code, missing_docs, clippy::undocumented_unsafe_blocks, reason = "generated")]
@@ -70,6 +71,7 @@ pub use event_derive::guest_event_handler as event_handler;
 pub use event_derive::guest_listener as listener;
 pub use listener::{Listener, ListenerId};
 pub use plugin::Plugin;
+pub use variants::UnknownVariant;
 pub use wire::{Error, PluginResult};
 
 /// What most plugins need.
@@ -83,9 +85,10 @@ pub mod __private {
     pub use ciborium::Value;
     pub use {inventory, serde};
 
-    pub use crate::event::{Fields, cancellable, with_content};
+    pub use crate::event::{Fields, cancellable};
     pub use crate::listener::{Handler, HandlerResult, Options, Priority, register_default, register_free};
     pub use crate::object::{Object, global};
     pub use crate::plugin::{AtLoad, Exported};
+    pub use crate::variants::with_content;
     pub use crate::wire::to_value;
 }

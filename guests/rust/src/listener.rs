@@ -129,6 +129,31 @@ pub(crate) fn register<L: Listener>(listener: &Rc<RefCell<L>>, target: Option<&V
     Ok(id)
 }
 
+/// The handlers that have a target, by their two numbers.
+struct Targeted {
+    handlers: Vec<(u32, u32)>,
+    /// How many were left after the last sweep.
+    survivors: usize,
+}
+
+thread_local!(static TARGETED: RefCell<Targeted> = const { RefCell::new(Targeted { handlers: Vec::new(), survivors: 0 }) });
+
+/// The host removes the handlers of a target that has gone. So this drops such listeners whenever their number has doubled.
+pub(crate) fn register_for<L: Listener>(listener: L, target: &Value) -> Result<ListenerId, Error> {
+    let id: ListenerId = register(&Rc::new(RefCell::new(listener)), Some(target))?;
+    let ended: Vec<(u32, u32)> = TARGETED.with_borrow_mut(|Targeted { handlers, survivors }| {
+        handlers.extend(&id.0);
+        if handlers.len() <= 2 * *survivors {
+            return Vec::new();
+        }
+        let ended = handlers.extract_if(.., |(_, subscription)| !host::is_subscribed(*subscription)).collect();
+        *survivors = handlers.len();
+        ended
+    });
+    ended.into_iter().for_each(|(callback, _)| callbacks::remove(callback));
+    Ok(id)
+}
+
 #[doc(hidden)]
 pub fn register_free(handler: Handler<()>) -> Result<(), Error> {
     handler.subscribe(Rc::default(), None).map(drop)

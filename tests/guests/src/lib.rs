@@ -6,7 +6,8 @@ mod events;
 pub mod game;
 
 use std::path::{MAIN_SEPARATOR, Path, PathBuf};
-use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::{Arc, Barrier};
 use std::time::Duration;
 
 use event_plugin::guest::Limits;
@@ -42,6 +43,24 @@ pub fn hasty() -> Limits {
     let mut limits = patient();
     (limits.call_time, limits.hook_time) = (Duration::from_millis(100), Duration::from_secs(1));
     limits
+}
+
+/// Runs `change` while three threads keep doing `work`, and gives the sum of what that returns.
+pub fn under_load(work: impl Fn() -> i64 + Sync, change: impl FnOnce()) -> i64 {
+    let (done, started) = (AtomicBool::new(false), Barrier::new(4));
+    std::thread::scope(|scope| {
+        let worker = || {
+            started.wait();
+            std::iter::from_fn(|| (!done.load(SeqCst)).then(&work)).sum::<i64>()
+        };
+        let workers = [(); 3].map(|()| scope.spawn(worker));
+        started.wait();
+        let changed = std::panic::catch_unwind(std::panic::AssertUnwindSafe(change));
+        done.store(true, SeqCst);
+        let sum = workers.map(|worker| worker.join().unwrap()).iter().sum();
+        assert!(changed.is_ok());
+        sum
+    })
 }
 
 pub struct Host {

@@ -23,17 +23,24 @@ pub enum Cause {
     Portal((Position, Position)),
     #[serde(rename = "thrown")]
     Thrown(Option<String>),
+    /// One that the host has added since.
+    #[serde(skip)]
+    Unknown(event_guest::UnknownVariant),
 }
-event_guest::__optional_variants!(Cause, ["thrown"]);
+event_guest::__variants!(Cause, Unknown, ["walk", "fall", "pushed", "portal", "thrown"], ["thrown"]);
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[serde(crate = "self::serde")]
+#[serde(crate = "self::serde", remote = "Self")]
 pub enum Mode {
     #[serde(rename = "survival")]
     Survival,
     #[serde(rename = "creative")]
     Creative,
+    /// One that the host has added since.
+    #[serde(skip)]
+    Unknown(event_guest::UnknownVariant),
 }
+event_guest::__variants!(Mode, Unknown, ["survival", "creative"], []);
 
 event_guest::__object! {
     Pet

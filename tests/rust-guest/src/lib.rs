@@ -4,13 +4,15 @@ mod files;
 #[rustfmt::skip]
 mod host;
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use event_guest::prelude::*;
 use host::{Cause, Mode, Player, Position, TestMove, TestPing, TestProbe};
+
+thread_local!(static TALLY: Cell<u32> = const { Cell::new(0) });
 
 #[derive(serde::Deserialize)]
 struct Config {
@@ -43,6 +45,13 @@ impl Moves {
                 _ = event.player.teleport(&cx.storage().get::<Position>(&event.player.name()?)?.ok_or("no home")?)?
             }
             "follow" => _ = cx.register_for(&event.player, Follower)?,
+            "join" => _ = cx.register_for(&event.player, Session { _player: event.player.clone() })?,
+            "back" => event.to = event.from.clone(),
+            "push" => event.cause = Cause::Pushed(Box::new(event.cause.clone())),
+            "teleport" => _ = event.player.teleport(&event.to)?,
+            "mode" => {
+                event.address = if let Mode::Unknown(mode) = &event.mode { mode.name().into() } else { "known".into() }
+            }
             "timers" => {
                 let (cx, often) = (*cx, cx.run_every(Duration::from_secs(1), || host::server()?.broadcast("often"))?);
                 cx.run_after(Duration::from_millis(1500), move || often.cancel())?;
@@ -72,6 +81,18 @@ impl Follower {
     }
 }
 
+struct Session {
+    _player: Player,
+}
+
+#[listener]
+impl Session {
+    #[event_handler]
+    fn run(&self, event: &mut TestMove) {
+        event.speed = 5.0;
+    }
+}
+
 #[event_handler(cancel_on_failure)]
 fn probe(probe: &mut TestProbe, cx: &PluginContext) -> PluginResult {
     probe.text = match probe.order.as_str() {
@@ -86,6 +107,7 @@ fn probe(probe: &mut TestProbe, cx: &PluginContext) -> PluginResult {
             std::thread::sleep(Duration::from_millis(1));
             cx.call("runtime", &())?
         }
+        "tally" => (TALLY.replace(TALLY.get() + 1) + 1).to_string(),
         "env" => std::env::vars().count().to_string(),
         "call" => cx.call::<i64>("double", &21)?.to_string(),
         "fire" => {
@@ -103,9 +125,14 @@ struct Everything;
 impl Plugin for Everything {
     fn load(&mut self, cx: &PluginContext) -> PluginResult {
         let moves: Rc<RefCell<Moves>> = Rc::new(RefCell::new(Moves { config: cx.config()?, steps: HashMap::new() }));
+        TALLY.set(cx.storage().get("tally")?.unwrap_or(0));
         cx.register_shared(Rc::clone(&moves))?;
         Ok(cx
             .command("players", "Adds the players that it knows", move |n: usize| Ok(n + moves.borrow().steps.len()))?)
+    }
+
+    fn save_hook(&mut self, cx: &PluginContext) -> PluginResult {
+        Ok(cx.storage().set("tally", &TALLY.get())?)
     }
 
     fn unload(&mut self, cx: &PluginContext) -> PluginResult {

@@ -1,13 +1,12 @@
 //! Calls that meet a reload.
 
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Barrier, Mutex};
 use std::time::Duration;
 
 use event_lua::LuaLoader;
 use event_plugin::guest::Limits;
 use event_registry::prelude::*;
-use guest_tests::{Host, Probe, block_on, patient};
+use guest_tests::{Host, Probe, block_on, patient, under_load};
 use serde_json::{Value, json};
 
 /// It counts in `n`, which only `save` stores.
@@ -25,24 +24,6 @@ fn counter(load: &str) -> Vec<u8> {
 
 fn count(host: &Host) -> Value {
     host.plugins.call("add", &json!(0)).unwrap()
-}
-
-/// Runs `change` while three threads keep doing `work`, and gives the sum of what that returns.
-fn under_load(work: impl Fn() -> i64 + Sync, change: impl FnOnce()) -> i64 {
-    let (done, started) = (AtomicBool::new(false), Barrier::new(4));
-    std::thread::scope(|scope| {
-        let worker = || {
-            started.wait();
-            std::iter::from_fn(|| (!done.load(SeqCst)).then(&work)).sum::<i64>()
-        };
-        let workers = [(); 3].map(|()| scope.spawn(worker));
-        started.wait();
-        let changed = std::panic::catch_unwind(std::panic::AssertUnwindSafe(change));
-        done.store(true, SeqCst);
-        let sum = workers.map(|worker| worker.join().unwrap()).iter().sum();
-        assert!(changed.is_ok());
-        sum
-    })
 }
 
 #[test]

@@ -71,7 +71,7 @@ fn a_rust_guest_has_typed_events_objects_timers_storage_and_commands() {
         );
     }
     assert!(
-        host.bus.explain::<Move>().to_string().contains("rust-guest/src/lib.rs:28"),
+        host.bus.explain::<Move>().to_string().contains("rust-guest/src/lib.rs:30"),
         "{}",
         host.bus.explain::<Move>()
     );
@@ -148,6 +148,33 @@ fn what_a_guest_with_wasi_calls_runs_in_its_callers_runtime() {
     assert_eq!(runtime.block_on(async { answer(&host, "runtime", "") }), "Some(CurrentThread)");
     assert_eq!([answer(&host, "runtime", ""), flavor()], ["None", "None"]);
     assert_eq!(logged.take(), ["Some(CurrentThread)", "None"]);
+}
+
+#[test]
+#[ignore = "needs scripts/guests"]
+fn a_rust_guest_drops_the_listeners_that_the_host_has_removed_with_their_target() {
+    let mut limits = patient();
+    limits.objects = 10;
+    let host = rust(limits, "");
+    let stays = host.player("stays");
+    host.walk(&stays, "join");
+    for n in 0..1_100 {
+        let player = host.player(&n.to_string());
+        host.walk(&player, "join");
+        assert_eq!((host.bus.unregister_target(&player), host.errors()), (1, vec![]));
+    }
+    assert_eq!(host.walk(&stays, "").0.speed, 5.0);
+}
+
+#[test]
+#[ignore = "needs scripts/guests"]
+fn a_count_in_a_rust_guests_memory_is_exact_through_reloads() {
+    let host = rust(patient(), "");
+    let counted = guest_tests::under_load(
+        || i64::from(!answer(&host, "tally", "").is_empty()),
+        || (0..20).for_each(|_| block_on(host.plugins.reload("guest")).unwrap()),
+    );
+    assert_eq!(answer(&host, "tally", ""), (counted + 1).to_string());
 }
 
 #[test]

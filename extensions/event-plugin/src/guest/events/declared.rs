@@ -120,7 +120,7 @@ pub(crate) fn subscribe(
 
 pub(crate) fn fire(bus: &EventBus, schema: Arc<Schema>, fields: Vec<(String, Value)>) -> Result<Value, GuestError> {
     let mut event: GuestEvent = GuestEvent { values: vec![Value::Nil; schema.fields.len() + 1], schema };
-    event.change(Access::Fill, |draft| draft.fill(fields))?;
+    event.change(Access::Fill, |draft| draft.fill(fields, None))?;
     bus.firing(&mut event).__contain_panics().run();
     event.draft(Access::Read).to_value()
 }

@@ -8,6 +8,7 @@ use smallvec::SmallVec;
 use super::schema::Schema;
 use crate::base::shield::guarded;
 use crate::base::text::unknown;
+use crate::guest::values::complete::Seen;
 use crate::guest::values::error::GuestError;
 use crate::guest::values::kind::{Field, Kind};
 use crate::guest::values::value::{SizeBudget, Value};
@@ -186,6 +187,12 @@ impl<'a> Draft<'a> {
         self.store(index, self.accept(index, value)?)
     }
 
+    /// Gives the records in a new value for this index the fields that their guest does not know.
+    #[inline]
+    pub fn complete(&self, index: usize, value: &mut Value, seen: Seen<'_>) {
+        self.kind(index).complete(value, || self.get(index).ok(), seen);
+    }
+
     /// Takes in what a guest has made of the writable `original` in place, unless that is still the same.
     pub fn update(&self, index: usize, value: Value, original: &Value) -> Result<(), GuestError> {
         let value: Value = self.accept(index, value)?;
@@ -217,11 +224,18 @@ impl<'a> Draft<'a> {
         }
     }
 
-    /// Takes the fields of an event that is to be fired. All but the optional ones have to be there.
-    pub(crate) fn fill(&self, given: Vec<(String, Value)>) -> Result<(), GuestError> {
-        given.into_iter().try_for_each(|(name, value)| self.set(self.index(&name)?, value))?;
+    /// Takes the fields of an event that is to be fired. All but the optional ones have to be there, unless the guest gives
+    /// all that it knows, and so has `seen`. The others then keep their defaults.
+    pub(crate) fn fill(&self, given: Vec<(String, Value)>, seen: Option<Seen<'_>>) -> Result<(), GuestError> {
+        for (name, mut value) in given {
+            let index: usize = self.index(&name)?;
+            if let Some(seen) = seen {
+                self.complete(index, &mut value, seen);
+            }
+            self.set(index, value)?;
+        }
         for (index, field) in self.schema.fields.iter().enumerate() {
-            if self.writes.borrow().iter().any(|write| write.index == index) {
+            if seen.is_some() || self.writes.borrow().iter().any(|write| write.index == index) {
                 continue;
             } else if !field.kind.may_be_nil() {
                 return Err(format!("`{}` needs the field `{}`: {}", self.schema.name, field.name, field.kind).into());

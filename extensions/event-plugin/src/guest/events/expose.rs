@@ -11,6 +11,7 @@ use event_registry::{
 use super::draft::{Access, Draft, Prepared, Source, Write, Writes};
 use super::schema::Schema;
 use super::targets::TargetsOf;
+use crate::guest::values::complete::Seen;
 use crate::guest::values::error::GuestError;
 use crate::guest::values::kind::{AnyState, Field, Kind, StateRef, TargetForm};
 use crate::guest::values::traits::{FromValue, WriteValue};
@@ -263,7 +264,7 @@ impl GuestHandler {
 }
 
 type Subscribe = fn(&PluginContext, HandlerOptions, GuestHandler) -> Result<ListenerId, String>;
-type Fire = fn(&EventBus, &Schema, Vec<(String, Value)>) -> Result<Value, GuestError>;
+type Fire = fn(&EventBus, &Schema, Vec<(String, Value)>, Option<Seen<'_>>) -> Result<Value, GuestError>;
 
 /// An exposed event, as the linker collects it.
 pub struct Exposed {
@@ -315,10 +316,11 @@ pub fn fire<E: Expose + Fill + Default>(
     bus: &EventBus,
     schema: &Schema,
     fields: Vec<(String, Value)>,
+    seen: Option<Seen<'_>>,
 ) -> Result<Value, GuestError> {
     let mut event: E = E::default();
     let draft: Draft<'_> = Draft::new(schema, &event, Access::Fill, false);
-    draft.fill(fields)?;
+    draft.fill(fields, seen)?;
     let changes: (Writes, bool) = draft.finish();
     commit(&mut event, changes);
     // Erased, since this is also compiled for events that have state.

@@ -113,13 +113,15 @@ impl Writer {
             .filter(|variant| matches!(variant.kind, Kind::Optional(_)))
             .map(|variant| &variant.name)
             .collect();
-        let (more, after): (&str, String) = match optional.is_empty() {
-            true => ("", String::new()),
-            false => (", remote = \"Self\"", format!("event_guest::__optional_variants!({name}, {optional:?});\n")),
-        };
+        let known: Vec<&String> = choice.fields.iter().map(|variant| &variant.name).collect();
+        let mut unknown: String = "Unknown".into();
+        while known.iter().any(|variant| camel_case(variant) == unknown) {
+            unknown.push('_');
+        }
         format!(
-            "{}pub enum {name} {{\n{}}}\n{after}",
-            Self::header(kind, choice, more),
+            "{}pub enum {name} {{\n{}    /// One that the host has added since.\n    #[serde(skip)]\n    {unknown}(event_guest::UnknownVariant),\n}}\n\
+             event_guest::__variants!({name}, {unknown}, {known:?}, {optional:?});\n",
+            Self::header(kind, choice, ", remote = \"Self\""),
             choice.fields.iter().map(variant).collect::<String>()
         )
     }

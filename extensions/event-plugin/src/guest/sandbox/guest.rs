@@ -26,6 +26,7 @@ use crate::base::shield::guarded;
 use crate::guest::events::catalog::catalog;
 use crate::guest::events::schema::Schema;
 use crate::guest::storage::Storage;
+use crate::guest::values::complete::Seen;
 use crate::guest::values::error::GuestError;
 use crate::guest::values::json::from_toml;
 use crate::guest::values::kind::StateRef;
@@ -285,6 +286,13 @@ impl Guest {
     /// Undoes one [`hold`](Self::hold).
     pub fn release(&self, number: u64) {
         lock(&self.handles).release(number);
+    }
+
+    /// Gives the records among a method's arguments the fields that their guest does not know.
+    pub fn complete_arguments(method: &Method, arguments: &mut [Value], seen: Seen<'_>) {
+        for (parameter, argument) in method.parameters.iter().zip(arguments) {
+            parameter.kind.complete(argument, || None, seen);
+        }
     }
 
     /// Calls a method of the object's class.

@@ -11,6 +11,7 @@ use crate::base::text::unknown;
 use crate::guest::events::catalog::catalog;
 use crate::guest::events::declared;
 use crate::guest::events::schema::Schema;
+use crate::guest::values::complete::Seen;
 use crate::guest::values::derived::field;
 use crate::guest::values::error::GuestError;
 use crate::guest::values::kind::Kind;
@@ -90,8 +91,8 @@ impl Guest {
     }
 
     /// Fires an event with these fields, and returns them and `cancelled` as the handlers left them. Any event but the
-    /// plugin's own needs the permission `fire:` and its name.
-    pub fn fire(&self, event: &str, fields: Value) -> Result<Value, GuestError> {
+    /// plugin's own needs the permission `fire:` and its name. With `seen`, the guest need not know all fields.
+    pub fn fire(&self, event: &str, fields: Value, seen: Option<Seen<'_>>) -> Result<Value, GuestError> {
         let (schema, fields): (Arc<Schema>, Vec<(String, Value)>) =
             (self.schema(event)?, by_name(fields, "the fields")?);
         if !schema.fireable {
@@ -100,7 +101,7 @@ impl Guest {
             self.require(&format!("fire:{event}"))?;
         }
         match catalog()?.get(event).and_then(|(exposed, _)| exposed.fire) {
-            Some(fire) => request(|| fire(self.cx.bus(), &schema, fields)),
+            Some(fire) => request(|| fire(self.cx.bus(), &schema, fields, seen)),
             None => request(|| declared::fire(self.cx.bus(), schema, fields)),
         }
     }

@@ -4,6 +4,7 @@ mod accept;
 #[cfg(feature = "sandbox")]
 pub mod cbor;
 mod collections;
+pub mod complete;
 pub mod derived;
 pub mod error;
 #[cfg(feature = "sandbox")]
