@@ -1,5 +1,6 @@
 //! A plugin's `config.toml`, and its defaults.
 
+use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
 use serde::de::DeserializeOwned;
@@ -57,19 +58,23 @@ pub(crate) fn create(folder: DataFolder<'_>, text: &str) -> Result<bool, PluginE
 pub(crate) fn update(folder: DataFolder<'_>, defaults: &str) -> Result<(), PluginError> {
     let offered: String = offered_text(folder);
     let Some((text, encoding)) = text_of(folder, CONFIG)?.filter(|_| offered != defaults) else { return Ok(()) };
-    let failed = |name: &str, problem: &dyn std::fmt::Display| {
+    let failed = |problem: &dyn Display| {
         PluginError::file(
-            &folder.path.join(name),
+            &folder.path.join(CONFIG),
             None,
             format_args!("the default config's new keys cannot be added: {problem}"),
         )
     };
-    let updated =
-        with_new_keys(&text, defaults, &offered_table(&offered)).map_err(|error| failed(CONFIG, &error.message()))?;
-    if let Some(updated) = updated {
-        folder.replace(CONFIG, &encoding.encode(&updated)).map_err(|error| failed(CONFIG, &error))?;
+    if let Some(updated) =
+        with_new_keys(&text, defaults, &offered_table(&offered)).map_err(|error| failed(&error.message()))?
+    {
+        folder.replace(CONFIG, &encoding.encode(&updated)).map_err(|error| failed(&error))?;
     }
-    folder.replace(OFFERED, defaults.as_bytes()).map_err(|error| failed(OFFERED, &error))
+    folder.replace(OFFERED, defaults.as_bytes()).map_err(|error| {
+        let problem =
+            format_args!("without this copy, tables that are deleted from the config get their defaults: {error}");
+        PluginError::file(&folder.path.join(OFFERED), None, problem)
+    })
 }
 
 /// What the plugin reads in place of a key that the owner has deleted. Tables stay deleted, but a collection of them is
