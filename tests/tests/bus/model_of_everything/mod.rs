@@ -244,7 +244,9 @@ impl Run<'_> {
 #[test]
 fn all_features_together_follow_the_rules() {
     let mut coverage = Coverage::default();
-    for seed in 0..400 {
+    // Emulators and valgrind ask for fewer.
+    let seeds: u64 = std::env::var("EVENT_TESTS_SEEDS").map_or(400, |seeds| seeds.parse().unwrap());
+    for seed in 0..seeds {
         println!("seed {seed}");
         let (bus, shared) = (EventBus::new(), Arc::<Shared>::default());
         let _quiet = failures(&bus);
@@ -279,9 +281,8 @@ fn all_features_together_follow_the_rules() {
         assert_eq!(Arc::strong_count(&run.shared), 1, "a listener was not dropped");
     }
     let Coverage { calls, failures, refusals, constraints_across_lists, replacements, pauses, unwinds } = coverage;
-    assert!(pauses > 300 && (unwinds > 100 || !IS_NATIVE), "{coverage:?}");
-    assert!(
-        calls > 20_000 && [failures, refusals, constraints_across_lists, replacements].iter().all(|count| *count > 300),
-        "{coverage:?}"
-    );
+    let reaches = |count: usize, of_400_seeds: u64| count as u64 * 400 > of_400_seeds * seeds;
+    assert!(reaches(calls, 20_000) && (reaches(unwinds, 100) || !IS_NATIVE), "{coverage:?}");
+    let rarer = [failures, refusals, constraints_across_lists, replacements, pauses];
+    assert!(rarer.into_iter().all(|count| reaches(count, 300)), "{coverage:?}");
 }
