@@ -6,6 +6,8 @@ use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
 
+pub(crate) const DANGLING_LINK: &str = "this is a link that leads nowhere; mend or remove it";
+
 #[derive(Clone, Copy)]
 pub(crate) struct DataFolder<'a> {
     pub path: &'a Path,
@@ -40,7 +42,7 @@ impl DataFolder<'_> {
                 "a plugin with the permission `files` cannot have a link here; {mend}"
             )));
         } else if !path.exists() {
-            return Err(io::Error::other("this is a link that leads nowhere; mend or remove it"));
+            return Err(io::Error::other(DANGLING_LINK));
         }
         // A running guest could rename a link to this after the look above.
         #[cfg(unix)]

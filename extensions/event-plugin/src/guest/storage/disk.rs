@@ -4,7 +4,7 @@ use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
 
 use super::{Changes, Entries, cbor_file, database};
-use crate::base::data_folder::{DataFolder, is_absent};
+use crate::base::data_folder::{DANGLING_LINK, DataFolder, is_absent};
 use crate::base::error::PluginError;
 use crate::base::log::Level;
 use crate::plugin::host::Host;
@@ -20,11 +20,7 @@ pub(super) fn read(folder: DataFolder<'_>) -> Result<(Entries, bool), PluginErro
     if is_absent(&path) {
         return Ok((cbor_file::read(folder)?.unwrap_or_default(), false));
     }
-    let read = if path.exists() {
-        database::read(&path)
-    } else {
-        Err("this is a link that leads nowhere; mend or remove it".into())
-    };
+    let read = if path.exists() { database::read(&path) } else { Err(DANGLING_LINK.into()) };
     read.map(|entries| (entries, true)).map_err(|problem| PluginError::file(&path, None, problem))
 }
 

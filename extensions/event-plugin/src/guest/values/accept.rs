@@ -68,10 +68,8 @@ impl<'a> Checker<'a> {
                 self.inside(kind, |this| this.variant(choice, name, content))
             }
             (Kind::Recursive(name), value) => {
-                let is_named =
-                    |kind: &&&Kind| matches!(kind, Kind::Record(named) | Kind::Enum(named) if named.name == *name);
                 let kind: &Kind =
-                    self.around.iter().rfind(is_named).ok_or_else(|| format!("no type is named `{name}`"))?;
+                    Kind::named_among(&self.around, name).ok_or_else(|| format!("no type is named `{name}`"))?;
                 self.check(kind, value)
             }
             (kind, value) => Ok(scalar(kind, value)?),

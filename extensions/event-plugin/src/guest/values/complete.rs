@@ -56,9 +56,7 @@ impl<'a> Completer<'a> {
                 self.around.pop();
             }
             (Kind::Recursive(name), _) => {
-                let is_named =
-                    |kind: &&&Kind| matches!(kind, Kind::Record(named) | Kind::Enum(named) if named.name == *name);
-                if let Some(kind) = self.around.iter().rfind(is_named) {
+                if let Some(kind) = Kind::named_among(&self.around, name) {
                     self.fill(kind, value, original);
                 }
             }

@@ -170,6 +170,14 @@ impl fmt::Debug for Class {
 }
 
 impl Kind {
+    /// What `Recursive(name)` stands for: the innermost record or enum of that name among those `around` it.
+    pub(super) fn named_among<'a>(around: &[&'a Self], name: &str) -> Option<&'a Self> {
+        around
+            .iter()
+            .copied()
+            .rfind(|kind| matches!(kind, Self::Record(named) | Self::Enum(named) if named.name == name))
+    }
+
     /// Reads a kind as guests declare it: `boolean`, `integer`, `number` or `string`, then `[]` for a list, then `?`
     /// if it may be nil.
     #[doc(hidden)]
