@@ -57,7 +57,10 @@ pub(crate) fn create(folder: DataFolder<'_>, text: &str) -> Result<bool, PluginE
 /// Writes into the owner's config the keys of `defaults` that it has not been given before.
 pub(crate) fn update(folder: DataFolder<'_>, defaults: &str) -> Result<(), PluginError> {
     let offered: String = offered_text(folder);
-    let Some((text, encoding)) = text_of(folder, CONFIG)?.filter(|_| offered != defaults) else { return Ok(()) };
+    if offered == defaults {
+        return Ok(());
+    }
+    let Some((text, encoding)) = text_of(folder, CONFIG)? else { return Ok(()) };
     let failed = |problem: &dyn Display| {
         PluginError::file(
             &folder.path.join(CONFIG),
