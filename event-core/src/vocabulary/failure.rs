@@ -101,12 +101,14 @@ pub struct Failure {
     pub(crate) handler: Option<HandlerInfo>,
     pub(crate) event: Option<&'static EventType>,
     pub(crate) error: Option<KeptError>,
+    /// Whether the event is cancelled for it.
+    pub(crate) cancels: bool,
 }
 
 impl Failure {
     /// One that has no handler, event or error yet.
     pub(crate) fn new(kind: FailureKind) -> Self {
-        Self { kind, handler: None, event: None, error: None }
+        Self { kind, handler: None, event: None, error: None, cancels: false }
     }
 
     /// What went wrong.
@@ -140,13 +142,16 @@ impl Failure {
 
 impl fmt::Display for Failure {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match (&self.handler, self.event) {
+        let given: Option<&str> = self.handler.as_ref().and_then(|it| it.details().options.event_name.as_deref());
+        let event: Option<&str> = self.event.map(|event| given.or(event.stable_name()).unwrap_or(event.name()));
+        match (&self.handler, event) {
             (Some(handler), Some(event)) => write!(f, "handler {handler} on `{event}`: ")?,
             (Some(handler), None) => write!(f, "handler {handler}: ")?,
             (None, Some(event)) => write!(f, "event `{event}`: ")?,
             (None, None) => {}
         }
-        self.kind.fmt(f)
+        self.kind.fmt(f)?;
+        if self.cancels { f.write_str("; the event is cancelled for this") } else { Ok(()) }
     }
 }
 

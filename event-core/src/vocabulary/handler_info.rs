@@ -36,6 +36,8 @@ pub struct Stage {
 pub struct Options {
     pub name: Cow<'static, str>,
     pub position: Position,
+    /// What failures call its event, where one Rust type stands for many events.
+    pub event_name: Option<Box<str>>,
     pub priority: Priority,
     pub before: Vec<Cow<'static, str>>,
     pub after: Vec<Cow<'static, str>>,
@@ -53,6 +55,7 @@ impl Options {
         Self {
             name,
             position,
+            event_name: None,
             priority: Priority::Normal,
             before: Vec::new(),
             after: Vec::new(),

@@ -169,6 +169,13 @@ impl<E: Event, const LOCAL: bool> HandlerBuilder<'_, E, LOCAL> {
         self
     }
 
+    /// For event-plugin: what failures call the event, whose Rust type is that of all events that guests declare.
+    #[doc(hidden)]
+    pub fn __event_name(mut self, name: &str) -> Self {
+        self.draft.options.event_name = Some(name.into());
+        self
+    }
+
     /// Runs an [`observe_async`](Self::observe_async) closure together with the others of its channel.
     pub fn concurrent(mut self, concurrent: bool) -> Self {
         self.draft.options.concurrent = concurrent;

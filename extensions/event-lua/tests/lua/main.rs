@@ -3,6 +3,7 @@
 mod blame;
 mod config;
 mod daily;
+mod debugging;
 mod events;
 mod files;
 mod guards;

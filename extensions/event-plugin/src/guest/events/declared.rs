@@ -104,7 +104,7 @@ pub(crate) fn subscribe(
     let GuestHandler { schema, is_monitor, call } = handler;
     let builder =
         cx.on::<GuestEvent>().ignore_cancelled(options.ignore_cancelled).cancel_on_failure(options.cancel_on_failure);
-    let builder = options.apply(builder).filter(move |event| event.name() == schema.name);
+    let builder = options.apply(builder).__event_name(&schema.name).filter(move |event| event.name() == schema.name);
     let registered = match is_monitor {
         true => builder.observe_with(move |event, cx| call(&mut event.draft(Access::Read), None, cx)),
         false => builder.handle_with(move |event, cx| {
