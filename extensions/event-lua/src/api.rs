@@ -13,8 +13,9 @@ use mlua::{
 };
 
 use crate::convert::{Reader, to_lua};
-use crate::errors::{Problem, fail, position, type_of};
+use crate::errors::{Problem, fail, position};
 use crate::event::lend;
+use crate::show::type_of;
 use crate::vm::Vm;
 
 const MAX_WARNINGS: usize = 100;

@@ -8,7 +8,8 @@ use event_plugin::guest::runtime::{Guest, MAX_DEPTH, SizeBudget, uncharged};
 use event_plugin::guest::{Field, Kind, Method, Object, Value};
 use mlua::{Function, LightUserData, Lua, MetaMethod, MultiValue, Table, UserData, UserDataMethods, Value as LuaValue};
 
-use crate::errors::{Problem, fail, hint, type_of};
+use crate::errors::{Problem, fail, hint};
+use crate::show::type_of;
 
 /// What conversions need of the prelude.
 pub(crate) struct Tools {

@@ -4,16 +4,17 @@ use std::fmt::Display;
 
 use event_plugin::PluginError;
 use event_plugin::guest::GuestError;
-use mlua::{Error, Lua, Table, Value as LuaValue};
+use mlua::{Error, Lua, Value as LuaValue};
+
+use crate::show::show;
 
 /// What Luau puts before an error that it raises inside our own Lua code, which has no line numbers.
 const PRELUDE_PLACE: &str = "prelude:0: ";
-/// How many frames may lie between an error and the script.
-const MAX_FRAMES: usize = 16;
-/// How much of a thrown table is shown.
-const SHOWN_ENTRIES: usize = 8;
-const SHOWN_DEPTH: usize = 2;
-const SHOWN_BYTES: usize = 4 << 10;
+/// How many frames are looked at, and how many of the script's among them an error names.
+const MAX_FRAMES: usize = 64;
+const MAX_CALLERS: usize = 8;
+const THROWN_BYTES: usize = 4 << 10;
+pub(crate) const NO_MEMORY: &str = "not enough memory";
 
 /// Why a call from a script failed: the script's mistake, which gets its position, or an error of the VM.
 pub(crate) enum Problem {
@@ -55,28 +56,25 @@ impl From<Error> for Problem {
     }
 }
 
-pub(crate) fn type_of(value: &LuaValue) -> &'static str {
-    match value {
-        LuaValue::Integer(_) => "number",
-        LuaValue::LightUserData(_) => "an event",
-        LuaValue::UserData(_) => "an object",
-        other => other.type_name(),
-    }
-}
-
 /// What to add to a refusal of this value.
 pub(crate) fn hint(value: &LuaValue) -> &'static str {
     if value.is_function() { "; a method is called as `object:name()`" } else { "" }
 }
 
-/// The file and line that the script is at.
-pub(crate) fn position(lua: &Lua) -> Option<(String, u32)> {
-    (0..MAX_FRAMES).find_map(|level| {
+/// The file and line of each of the script's calls that are under way, the innermost first.
+fn calls(lua: &Lua) -> impl Iterator<Item = (String, u32)> {
+    let place = |level: usize| {
         lua.inspect_stack(level, |frame| {
             let file: String = frame.source().source?.strip_prefix('@')?.to_owned();
             Some((file, u32::try_from(frame.current_line()?).ok()?))
-        })?
-    })
+        })
+    };
+    (0..MAX_FRAMES).map_while(place).flatten()
+}
+
+/// The file and line that the script is at.
+pub(crate) fn position(lua: &Lua) -> Option<(String, u32)> {
+    calls(lua).next()
 }
 
 fn located(lua: &Lua, problem: impl Display) -> String {
@@ -108,41 +106,28 @@ pub(crate) fn message(error: &Error) -> String {
 
 /// The text of whatever was thrown.
 pub(crate) fn text_of(thrown: &LuaValue) -> String {
-    let has_own_text = |table: &Table| {
-        table.metatable().is_some_and(|meta| meta.raw_get("__tostring").is_ok_and(|own: LuaValue| !own.is_nil()))
-    };
     match thrown {
         LuaValue::Error(error) => message(error),
-        LuaValue::String(text) => String::from_utf8_lossy(&text.as_bytes()[..text.as_bytes().len().min(SHOWN_BYTES)])
-            .replace(PRELUDE_PLACE, ""),
-        LuaValue::Table(table) if has_own_text(table) => thrown.to_string().unwrap_or_else(|_| show(thrown, 0)),
-        other => show(other, 0),
+        other => show(other, THROWN_BYTES).replace(PRELUDE_PLACE, ""),
     }
 }
 
-/// The same, with the script's position unless it has one. It is called where the error was raised.
+/// The same, with the script's position unless it has one, and the calls that led there. It is called where the error
+/// was raised.
 pub(crate) fn describe(lua: &Lua, thrown: &LuaValue) -> String {
     let text: String = text_of(thrown);
-    if split_position(&text).is_some() { text } else { located(lua, text) }
-}
-
-fn show(value: &LuaValue, depth: usize) -> String {
-    match value {
-        LuaValue::Table(_) if depth == SHOWN_DEPTH => "{ .. }".into(),
-        LuaValue::Table(table) => {
-            let entry = |(key, value): (LuaValue, LuaValue)| match key {
-                LuaValue::String(_) => format!("{} = {}", text_of(&key), show(&value, depth + 1)),
-                _ => format!("[{}] = {}", show(&key, depth + 1), show(&value, depth + 1)),
-            };
-            let mut entries: Vec<String> = table.pairs().flatten().take(SHOWN_ENTRIES + 1).map(entry).collect();
-            entries.sort();
-            entries.iter_mut().skip(SHOWN_ENTRIES).for_each(|more| *more = "..".into());
-            format!("{{ {} }}", entries.join(", "))
-        }
-        LuaValue::String(_) => format!("{:?}", text_of(value)),
-        LuaValue::Nil | LuaValue::Boolean(_) | LuaValue::Integer(_) | LuaValue::Number(_) => {
-            value.to_string().unwrap_or_default()
-        }
-        other => type_of(other).into(),
+    let text: String = if split_position(&text).is_some() { text } else { located(lua, text) };
+    let mut places: Vec<String> = calls(lua).map(|(file, line)| format!("{file}:{line}")).collect();
+    // A function that calls itself, and calls on one line, are named once.
+    places.dedup();
+    // With `error(.., 2)`, the text begins with the place of a caller.
+    let named: usize = places.iter().position(|place| text.starts_with(&format!("{place}: "))).unwrap_or(0);
+    let mut callers: Vec<String> = places.into_iter().skip(named + 1).take(MAX_CALLERS + 1).collect();
+    if let Some(more) = callers.get_mut(MAX_CALLERS) {
+        *more = "further lines".into();
     }
+    if callers.is_empty() || text.ends_with(NO_MEMORY) {
+        return text;
+    }
+    format!("{text} (called from {})", callers.join(", from "))
 }

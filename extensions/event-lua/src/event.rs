@@ -12,7 +12,8 @@ use event_plugin::guest::{GuestError, Value};
 use mlua::{LightUserData, Lua, Table, Value as LuaValue};
 
 use crate::convert::{Reader, to_lua};
-use crate::errors::{Problem, position, type_of};
+use crate::errors::{Problem, position};
+use crate::show::type_of;
 
 const EXPIRED: &str = "this event's handler has returned; copy the fields that you need later";
 /// How many of the lines at which a table was fetched an error names.

@@ -43,5 +43,7 @@ mod convert;
 
 mod errors;
 
+mod show;
+
 pub use definitions::type_definitions;
 pub use loader::LuaLoader;

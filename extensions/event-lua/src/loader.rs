@@ -14,8 +14,9 @@ use serde_json::{Map, Value as Json};
 
 use crate::api::PluginObject;
 use crate::convert::{Reader, to_lua};
-use crate::errors::{Problem, split_position, type_of};
+use crate::errors::{Problem, split_position};
 use crate::modules::{EXTENSIONS, Sources};
+use crate::show::type_of;
 use crate::vm::Vm;
 
 const HOOKS: [&str; 3] = ["load", "save", "unload"];

@@ -33,30 +33,39 @@ function coroutine.close(...)
     return plain(close(...))
 end
 
--- It builds no more of a line than the log keeps.
-function print(...)
-    local values, line = table.pack(...), ""
-    for index = 1, values.n do
-        line ..= (if index > 1 then "\t" else "") .. string.sub(tostring(values[index]), 1, 8192)
-        if #line > 8192 then
-            break
-        end
-    end
-    log(line)
-end
-
 local events = {
     __metatable = "event",
     __tostring = function()
         return "event"
     end,
 }
+local function is_event(value)
+    return type(value) == "userdata" and getmetatable(value) == "event"
+end
 local raw_pairs = pairs
 function pairs(value)
-    if type(value) == "userdata" and getmetatable(value) == "event" then
+    if is_event(value) then
         return next_field, value, nil
     end
     return raw_pairs(value)
+end
+
+function print(...)
+    local values = table.pack(...)
+    local count = math.min(values.n, 4096)
+    for index = 1, count do
+        local meta = getmetatable(values[index])
+        if type(meta) == "table" and rawget(meta, "__tostring") then
+            values[index] = tostring(values[index])
+        elseif is_event(values[index]) then
+            local fields = {}
+            for name, value in next_field, values[index] do
+                fields[name] = value
+            end
+            values[index] = fields
+        end
+    end
+    log(table.unpack(values, 1, count))
 end
 
 -- The metatable of the lists that stay at least this long, whichever of their items are nil.

@@ -9,16 +9,18 @@ use event_plugin::guest::{GuestError, Limits};
 use event_registry::{Exclusive, FailureKind};
 use mlua::chunk::Compiler;
 use mlua::{
-    FromLuaMulti, Function, IntoLua, IntoLuaMulti, LightUserData, Lua, LuaOptions, LuaString, StdLib, Table,
+    FromLuaMulti, Function, IntoLua, IntoLuaMulti, LightUserData, Lua, LuaOptions, MultiValue, StdLib, Table,
     Value as LuaValue,
 };
 
 use crate::convert::Tools;
-use crate::errors::{Problem, describe, message, text_of};
+use crate::errors::{NO_MEMORY, Problem, describe, message, text_of};
 use crate::event;
 use crate::quick::{self, HEAP, Heap};
+use crate::show::show;
 
-const NO_MEMORY: &str = "not enough memory";
+/// As much of a line as the log keeps.
+const PRINTED_BYTES: usize = 8 << 10;
 
 pub(crate) struct Vm {
     /// Luau's own `xpcall`, and the handler that leaves an error's text in `failure`. That needs no memory of the VM's.
@@ -58,8 +60,17 @@ impl Vm {
             *lock(&slot) = Some(text);
             Ok(())
         })?;
-        let print: Function = lua.create_function(move |_, line: LuaString| {
-            print(&line.to_string_lossy());
+        let print: Function = lua.create_function(move |_, values: MultiValue| {
+            let (mut shown, mut room): (Vec<String>, usize) = (Vec::new(), PRINTED_BYTES);
+            for value in &values {
+                let text: String = show(value, room);
+                room = room.saturating_sub(text.len() + 1);
+                shown.push(text);
+                if room == 0 {
+                    break;
+                }
+            }
+            print(&shown.join("\t"));
             Ok(())
         })?;
         let as_text: Function =
