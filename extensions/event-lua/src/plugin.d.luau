@@ -3,6 +3,8 @@ export type Options = {
     ignore_cancelled: boolean?,
     cancel_on_failure: boolean?,
     name: string?,
+    before: (string | { string })?,
+    after: (string | { string })?,
     target: any?,
     target_field: string?,
 }

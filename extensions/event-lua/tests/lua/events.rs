@@ -265,3 +265,23 @@ fn no_argument_or_result_vanishes_in_silence() {
     ];
     assert_eq!(host.log.take(), expected);
 }
+
+#[test]
+fn before_and_after_order_handlers_across_plugins() {
+    let sign = |letter: &str, options: &str| {
+        format!("plugin:on('test:probe', function(e) e.text ..= '{letter}' end, {{ {options} }})")
+    };
+    let first = [sign("1", "after = 'b'"), sign("2", "name = 'early', before = { 'a', 'b', 'absent' }, after = {}")];
+    let (a, b) = (crate::script("a", &first.join(" ")), crate::script("b", &sign("3", "")));
+    assert_eq!(crate::host(guest_tests::patient(), &[("a.lua", &a), ("b.lua", &b)]).probe("").text, "231");
+
+    for (options, expected) in [
+        ("after = 1", "`after` has to be a handler's name or a list of names, not 1"),
+        ("before = table.create(65, 'x')", "`before` may have 64 names"),
+        ("before = string.rep('x', 201)", "at most 200 bytes"),
+    ] {
+        let state =
+            crate::host(guest_tests::patient(), &[("a.lua", &crate::script("a", &sign("", options)))]).state("a");
+        assert!(state.contains(expected), "{state}");
+    }
+}

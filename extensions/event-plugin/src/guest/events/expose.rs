@@ -229,12 +229,16 @@ pub struct HandlerOptions {
     pub(crate) priority: Priority,
     pub(crate) ignore_cancelled: bool,
     pub(crate) cancel_on_failure: bool,
+    pub(crate) before: Vec<String>,
+    pub(crate) after: Vec<String>,
     /// A field's index, and a value for it in one of its forms.
     pub(crate) target: Option<(usize, TargetForm, Value)>,
 }
 
 impl HandlerOptions {
     pub(crate) fn apply<'a, E: Event>(&self, builder: HandlerBuilder<'a, E>) -> HandlerBuilder<'a, E> {
+        let builder = self.before.iter().cloned().fold(builder, HandlerBuilder::before);
+        let builder = self.after.iter().cloned().fold(builder, HandlerBuilder::after);
         builder.name(self.name.clone()).position(self.position.clone()).priority(self.priority)
     }
 }

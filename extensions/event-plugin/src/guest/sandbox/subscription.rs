@@ -9,7 +9,10 @@ use crate::guest::values::kind::{Field, TargetForm};
 use crate::guest::values::value::Value;
 
 const MAX_NAME: usize = 200;
-const OPTIONS: [&str; 6] = ["priority", "ignore_cancelled", "cancel_on_failure", "name", "target", "target_field"];
+/// For `before`, and for `after`.
+const MAX_NAMES: usize = 64;
+const OPTIONS: [&str; 8] =
+    ["priority", "ignore_cancelled", "cancel_on_failure", "name", "before", "after", "target", "target_field"];
 
 /// A handler's options, before they have been checked.
 #[derive(Clone, Debug)]
@@ -39,6 +42,23 @@ pub(super) fn by_name(table: Value, what: &str) -> Result<Vec<(String, Value)>, 
 fn priority(word: &str) -> Result<Priority, String> {
     let names: [String; 6] = Priority::ALL.map(|priority| format!("{priority:?}").to_lowercase());
     word.parse().map_err(|_| unknown("priority", word, names.iter().map(String::as_str)))
+}
+
+/// The handlers' names that the option `key` gives: one, or a list.
+fn names(key: &str, given: Value) -> Result<Vec<String>, String> {
+    let items: Vec<Value> = match given {
+        Value::List(items) => items,
+        Value::Map(entries) if entries.is_empty() => Vec::new(),
+        one => vec![one],
+    };
+    if items.len() > MAX_NAMES {
+        return Err(format!("`{key}` may have {MAX_NAMES} names"));
+    }
+    let name = |item: Value| match item {
+        Value::Text(name) => Ok(name),
+        other => Err(format!("`{key}` has to be a handler's name or a list of names, not {}", other.describe())),
+    };
+    items.into_iter().map(name).collect()
 }
 
 /// The target field that takes `value`, and in which form it takes it.
@@ -73,6 +93,8 @@ impl Subscription {
             priority: Priority::Normal,
             ignore_cancelled: false,
             cancel_on_failure: false,
+            before: Vec::new(),
+            after: Vec::new(),
             target: None,
         };
         let (mut value, mut field): (Option<Value>, Option<String>) = (None, None);
@@ -82,6 +104,8 @@ impl Subscription {
                 ("ignore_cancelled", Value::Bool(on)) => options.ignore_cancelled = on,
                 ("cancel_on_failure", Value::Bool(on)) => options.cancel_on_failure = on,
                 ("name", Value::Text(name)) => options.name = name,
+                ("before", given) => options.before = names(&key, given)?,
+                ("after", given) => options.after = names(&key, given)?,
                 ("target", given) => value = Some(given),
                 ("target_field", Value::Text(name)) => field = Some(name),
                 ("ignore_cancelled" | "cancel_on_failure", other) => {
@@ -93,7 +117,7 @@ impl Subscription {
                 _ => return Err(unknown("option", &key, OPTIONS)),
             }
         }
-        if options.name.len() > MAX_NAME {
+        if options.before.iter().chain(&options.after).chain([&options.name]).any(|name| name.len() > MAX_NAME) {
             return Err(format!("a handler's name is at most {MAX_NAME} bytes"));
         } else if !schema.cancellable && (options.ignore_cancelled || options.cancel_on_failure) {
             return Err(format!(
