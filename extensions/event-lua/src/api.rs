@@ -14,7 +14,7 @@ use mlua::{
 
 use crate::convert::{Reader, to_lua};
 use crate::errors::{Problem, fail, position};
-use crate::event::lend;
+use crate::event::{self, lend};
 use crate::show::type_of;
 use crate::vm::Vm;
 
@@ -104,6 +104,7 @@ impl UserData for PluginObject {
         const METHODS: &[Method<PluginObject>] = &[
             ("on", 3, PluginObject::on),
             ("off", 1, PluginObject::off),
+            ("cancel", 2, PluginObject::cancel),
             ("declare", 2, PluginObject::declare),
             ("fire", 2, PluginObject::fire),
             ("log", 2, PluginObject::log),
@@ -137,6 +138,12 @@ impl PluginObject {
     fn off(&self, lua: &Lua, _: &mut Reader, (number, ..): Arguments) -> Result<LuaValue, Problem> {
         let number: u32 = lua.unpack(number).map_err(|_| "`off` takes the number that `on` returned".to_owned())?;
         Ok(LuaValue::Boolean(self.guest.unsubscribe(number)))
+    }
+
+    fn cancel(&self, _: &Lua, reader: &mut Reader, (event, reason, _): Arguments) -> Result<LuaValue, Problem> {
+        let reason: Option<String> = if reason.is_nil() { None } else { Some(reader.text(&reason, "the reason")?) };
+        event::cancel(&event, reason.as_deref())?;
+        Ok(LuaValue::Nil)
     }
 
     fn declare(&self, _: &Lua, reader: &mut Reader, (name, fields, _): Arguments) -> Result<LuaValue, Problem> {

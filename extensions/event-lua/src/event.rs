@@ -176,3 +176,15 @@ pub(crate) fn next(lua: &Lua, (event, key): (LightUserData, LuaValue)) -> mlua::
         Ok((None, LuaValue::Nil))
     })
 }
+
+/// `plugin:cancel(event, reason)`
+pub(crate) fn cancel(event: &LuaValue, reason: Option<&str>) -> Result<(), Problem> {
+    let &LuaValue::LightUserData(event) = event else {
+        return Err(format!("`cancel` takes a handler's event and then the reason, not {}", type_of(event)).into());
+    };
+    let cancel = |Lent { draft, .. }: &Lent<'_>| {
+        draft.set(draft.schema().fields.len(), Value::Bool(true))?;
+        reason.map_or(Ok(()), |reason| draft.set_reason(reason))
+    };
+    Ok(with_lent(event, cancel).ok_or_else(|| EXPIRED.to_owned())??)
+}

@@ -23,6 +23,7 @@ export type PluginStorage = {
 export type Plugin = {
     on: --[[on]]((self: Plugin, event: string, handler: (any) -> (), options: (Options | { [string]: any })?) -> number),
     off: (self: Plugin, handler: number) -> boolean,
+    cancel: (self: Plugin, event: { cancelled: boolean }, reason: string?) -> (),
     declare: (self: Plugin, event: string, fields: { [string]: string }?) -> (),
     fire: --[[fire]]((self: Plugin, event: string, fields: { [string]: any }?) -> any),
     log: (self: Plugin, level: "debug" | "info" | "warn" | "error", message: string) -> (),

@@ -285,3 +285,27 @@ fn before_and_after_order_handlers_across_plugins() {
         assert!(state.contains(expected), "{state}");
     }
 }
+
+#[test]
+fn a_reason_for_cancelling_reaches_the_host_only_with_the_cancel() {
+    let host = crate::loaded(
+        "plugin:on('test:probe', function(e)
+            plugin:cancel(e, if e.order == 'long' then string.rep('é', 600) elseif e.order == 'bare' then nil else 'muted')
+            if e.order == 'undo' then e.cancelled = false end
+            assert(e.order ~= 'fail')
+        end)
+        plugin:on('test:ping', function(e) plugin:cancel(e, 'no') end)
+        plugin:on('test:ping', function(e) plugin:cancel('no') end)",
+    );
+    let fire = |order: &str| {
+        let outcome = host.bus.fire(&mut guest_tests::Probe { order, ..Default::default() });
+        (outcome.is_cancelled(), outcome.cancel_reason().map(String::from))
+    };
+    assert_eq!(
+        ["", "long", "bare", "undo", "fail"].map(fire),
+        [(true, Some("muted".into())), (true, Some("é".repeat(512))), (true, None), (false, None), (false, None)]
+    );
+    host.ping();
+    let errors = host.errors();
+    assert!(errors[1].ends_with("this event cannot be cancelled") && errors[2].contains("takes a handler's event"));
+}

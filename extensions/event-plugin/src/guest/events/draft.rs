@@ -13,6 +13,8 @@ use crate::guest::values::error::GuestError;
 use crate::guest::values::kind::{Field, Kind};
 use crate::guest::values::value::{SizeBudget, Value};
 
+const MAX_REASON: usize = 1 << 10;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Access {
     Read,
@@ -48,6 +50,7 @@ pub struct Draft<'a> {
     is_guarded: bool,
     writes: RefCell<Writes>,
     cancelled: Cell<bool>,
+    reason: Cell<Option<Box<str>>>,
 }
 
 impl Source for Draft<'_> {
@@ -66,7 +69,8 @@ impl Source for Draft<'_> {
 impl<'a> Draft<'a> {
     #[inline]
     pub(crate) fn new(schema: &'a Schema, source: &'a dyn Source, access: Access, cancelled: bool) -> Self {
-        Self { schema, source, access, is_guarded: false, writes: RefCell::default(), cancelled: Cell::new(cancelled) }
+        let (writes, cancelled, reason) = (RefCell::default(), Cell::new(cancelled), Cell::new(None));
+        Self { schema, source, access, is_guarded: false, writes, cancelled, reason }
     }
 
     #[inline]
@@ -88,6 +92,23 @@ impl<'a> Draft<'a> {
     pub(crate) fn reset(&self, cancelled: bool) {
         self.writes.borrow_mut().clear();
         self.cancelled.set(cancelled);
+        self.reason.set(None);
+    }
+
+    /// Says why the handler cancels the event, unless it cannot. A long reason is cut, since a refusal would let the
+    /// event pass.
+    pub fn set_reason(&self, reason: &str) -> Result<(), GuestError> {
+        let flag: usize = self.schema.fields.len();
+        if let Some(problem) = self.protection(flag) {
+            return Err(self.refusal(flag, "", problem));
+        }
+        self.reason.set(Some(reason[..reason.floor_char_boundary(MAX_REASON)].into()));
+        Ok(())
+    }
+
+    #[inline]
+    pub(crate) fn take_reason(&self) -> Option<Box<str>> {
+        self.reason.take()
     }
 
     /// A draft of this draft, for one of several handlers that share a turn.

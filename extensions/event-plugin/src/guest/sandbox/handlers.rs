@@ -45,11 +45,14 @@ impl Handler {
 
     /// If this fails, `draft` is left without changes.
     #[inline]
-    fn run(&self, draft: &mut Draft<'_>) -> Result<(), String> {
+    fn run(&self, draft: &mut Draft<'_>, fire: &Context) -> Result<(), String> {
         let was_cancelled: bool = draft.is_cancelled();
         draft.set_guarded(self.guards(draft));
         let Err(error) = (self.body)(draft) else {
             self.strikes.clear();
+            if let Some(reason) = draft.take_reason() {
+                fire.set_cancel_reason(String::from(reason));
+            }
             return Ok(());
         };
         draft.reset(was_cancelled);
@@ -64,7 +67,7 @@ impl Handler {
     #[inline]
     fn serve(&self, draft: &mut Draft<'_>, fire: &Context) -> Result<(), String> {
         let served = self.guest.in_current_version(Some((fire, self.family.has_several())), |version| {
-            if Arc::ptr_eq(version, &self.guest) { self.run(draft) } else { self.pass_on(version, draft) }
+            if Arc::ptr_eq(version, &self.guest) { self.run(draft, fire) } else { self.pass_on(version, draft, fire) }
         });
         match served {
             Ok(result) => result,
@@ -90,16 +93,16 @@ impl Handler {
 
     /// For a fire that took its list of handlers before a reload, and gets to this plugin after it.
     #[cold]
-    fn pass_on(&self, version: &Guest, draft: &mut Draft<'_>) -> Result<(), String> {
+    fn pass_on(&self, version: &Guest, draft: &mut Draft<'_>, fire: &Context) -> Result<(), String> {
         // The new version may guard the same action in another way, which this fire knows nothing of.
-        let Some(heirs) = self.heirs(version) else { return self.run(draft) };
+        let Some(heirs) = self.heirs(version) else { return self.run(draft, fire) };
         let mut result: Result<(), String> = Ok(());
         for heir in heirs.iter().filter_map(Weak::upgrade) {
             if heir.ignores_cancelled && draft.is_cancelled() {
                 continue;
             }
             let mut inner: Draft<'_> = draft.inner();
-            if let Err(problem) = heir.run(&mut inner) {
+            if let Err(problem) = heir.run(&mut inner, fire) {
                 inner.reset(inner.is_cancelled() || inner.is_guarded());
                 result = result.and(Err(problem));
             }
