@@ -107,6 +107,7 @@ impl UserData for PluginObject {
             ("cancel", 2, PluginObject::cancel),
             ("declare", 2, PluginObject::declare),
             ("fire", 2, PluginObject::fire),
+            ("exists", 1, PluginObject::exists),
             ("log", 2, PluginObject::log),
             ("config", 0, |this, lua, _, _| to_lua(lua, &this.guest.config()?, None, false)),
             ("command", 3, PluginObject::command),
@@ -161,6 +162,14 @@ impl PluginObject {
             None,
             false,
         )
+    }
+
+    fn exists(&self, _: &Lua, reader: &mut Reader, (handle, ..): Arguments) -> Result<LuaValue, Problem> {
+        match reader.value(&handle, "")? {
+            Value::Object(object) => Ok(LuaValue::Boolean(self.guest.exists(object)?)),
+            Value::Nil => Ok(LuaValue::Boolean(false)),
+            _ => Err(format!("`exists` takes an object, not {}", type_of(&handle)).into()),
+        }
     }
 
     fn log(&self, _: &Lua, reader: &mut Reader, (level, message, _): Arguments) -> Result<LuaValue, Problem> {

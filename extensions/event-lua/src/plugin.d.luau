@@ -26,6 +26,7 @@ export type Plugin = {
     cancel: (self: Plugin, event: { cancelled: boolean }, reason: string?) -> (),
     declare: (self: Plugin, event: string, fields: { [string]: string }?) -> (),
     fire: --[[fire]]((self: Plugin, event: string, fields: { [string]: any }?) -> any),
+    exists: (self: Plugin, object: any) -> boolean,
     log: (self: Plugin, level: "debug" | "info" | "warn" | "error", message: string) -> (),
     config: (self: Plugin) -> any,
     command: (self: Plugin, name: string, description: string, body: (any) -> any) -> (),

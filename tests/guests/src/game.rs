@@ -87,6 +87,11 @@ impl Pet {
     fn number(&self) -> u32 {
         self.0
     }
+
+    #[expose]
+    fn exists(&self) -> bool {
+        self.0 > 0
+    }
 }
 
 pub struct Server(pub Log<String>);

@@ -50,6 +50,10 @@ impl Pet {
     pub fn number(&self) -> Result<u32, event_guest::Error> {
         event_guest::__invoke!(self, "number", [])
     }
+
+    pub fn exists(&self) -> Result<bool, event_guest::Error> {
+        event_guest::__invoke!(self, "exists", [])
+    }
 }
 
 event_guest::__object! {

@@ -236,3 +236,22 @@ fn handlers_with_a_target_have_a_limit_of_their_own() {
     let host = crate::host(limits, &[("a.lua", &crate::script("a", code))]);
     assert!(host.state("a").contains("50000 handlers with a target"), "{}", host.state("a"));
 }
+
+#[test]
+fn a_script_can_ask_whether_an_object_still_exists() {
+    let host = crate::loaded(
+        "local kept, pets
+        plugin:on('test:move', function(e) kept, pets = e.player, { e.player:pet(0), e.player:pet(1) } end)
+        plugin:command('ask', '', function()
+            return { plugin:exists(kept), plugin:exists(pets[1]), plugin:exists(pets[2]), plugin:exists(nil) }
+        end)
+        plugin:command('wrong', '', function() return plugin:exists('ann') end)",
+    );
+    let call = |name: &str| host.plugins.call(name, &serde_json::json!(null));
+    let ann = host.player("ann");
+    host.walk(&ann, "");
+    assert_eq!(call("ask").unwrap(), serde_json::json!([true, false, true, false]));
+    drop(ann);
+    assert_eq!(call("ask").unwrap()[0], false);
+    assert!(call("wrong").unwrap_err().to_string().ends_with("`exists` takes an object, not string"));
+}

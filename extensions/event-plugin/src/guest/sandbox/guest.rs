@@ -26,12 +26,9 @@ use crate::base::shield::guarded;
 use crate::guest::events::catalog::catalog;
 use crate::guest::events::schema::Schema;
 use crate::guest::storage::Storage;
-use crate::guest::values::complete::Seen;
 use crate::guest::values::error::GuestError;
 use crate::guest::values::json::from_toml;
 use crate::guest::values::kind::StateRef;
-use crate::guest::values::kind::{Field, Method};
-use crate::guest::values::object::{Global, Object};
 use crate::guest::values::value::Value;
 use crate::plugin::context::PluginContext;
 use crate::plugin::host::{Sandbox, Task, UnloadReason, When};
@@ -54,7 +51,7 @@ pub struct Guest {
     pub(super) subscriptions: Mutex<Subscriptions<Handler>>,
     gate: Arc<Gate<Arc<Self>>>,
     log_budget: Mutex<LogBudget>,
-    handles: Mutex<Handles>,
+    pub(super) handles: Mutex<Handles>,
     storage: Storage,
 }
 
@@ -262,64 +259,6 @@ impl Guest {
     /// The list of the stored keys that start with `prefix`.
     pub fn stored_keys(&self, prefix: &str) -> Result<Value, GuestError> {
         Ok(Value::List(self.storage.keys(prefix)?))
-    }
-
-    /// The host's global objects, by name.
-    pub fn globals(&self) -> Vec<(&'static str, Object)> {
-        let named = |global: Arc<Global>| match &global.handle {
-            Value::Object(object) => Some((object.class().global()?, object.clone())),
-            _ => None,
-        };
-        self.cx.services().into_iter().filter_map(named).collect()
-    }
-
-    /// The object's number, which is its own until it has been released as often as it was held.
-    pub fn hold(&self, object: &Object) -> Result<u64, String> {
-        lock(&self.handles).hold(object, self.limits.objects)
-    }
-
-    /// The object that is held under a number.
-    pub fn held(&self, number: u64) -> Result<Object, String> {
-        lock(&self.handles).get(number)
-    }
-
-    /// Undoes one [`hold`](Self::hold).
-    pub fn release(&self, number: u64) {
-        lock(&self.handles).release(number);
-    }
-
-    /// Gives the records among a method's arguments the fields that their guest does not know.
-    pub fn complete_arguments(method: &Method, arguments: &mut [Value], seen: Seen<'_>) {
-        for (parameter, argument) in method.parameters.iter().zip(arguments) {
-            parameter.kind.complete(argument, || None, seen);
-        }
-    }
-
-    /// Calls a method of the object's class.
-    pub fn invoke(&self, object: Object, method: &Method, mut arguments: Vec<Value>) -> Result<Value, GuestError> {
-        let class: &str = object.class().name();
-        let refuse = |problem: String| GuestError::from(format!("`{class}:{}`: {problem}", method.name));
-        method
-            .permission
-            .map_or(Ok(()), |permission| self.require(permission))
-            .map_err(|error| refuse(error.message))?;
-        if arguments.len() > method.parameters.len() {
-            let wanted: Vec<String> =
-                method.parameters.iter().map(|field| format!("`{}`: {}", field.name, field.kind)).collect();
-            return Err(refuse(format!("it takes ({}), not {} arguments", wanted.join("; "), arguments.len())));
-        }
-        arguments.resize(method.parameters.len(), Value::Nil);
-        let accept = |(parameter, value): (&Field, Value)| {
-            parameter
-                .kind
-                .accept(value)
-                .map_err(|wrong| refuse(format!("`{}{}`: {}", parameter.name, wrong.path, wrong.problem)))
-        };
-        let arguments: Vec<Value> = method.parameters.iter().zip(arguments).map(accept).collect::<Result<_, _>>()?;
-        request(|| match guarded(|| state::borrow(|state| (method.invoke)(Value::Object(object), arguments, state))) {
-            Ok(result) => result.map_err(refuse),
-            Err(panic) => Err(GuestError::blameless(refuse(panic))),
-        })
     }
 }
 

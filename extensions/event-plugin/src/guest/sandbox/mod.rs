@@ -22,6 +22,8 @@ mod handles;
 #[cfg(feature = "sandbox")]
 mod log_budget;
 #[cfg(feature = "sandbox")]
+mod objects;
+#[cfg(feature = "sandbox")]
 pub mod subscription;
 #[cfg(feature = "sandbox")]
 mod subscriptions;

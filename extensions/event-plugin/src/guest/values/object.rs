@@ -22,32 +22,40 @@ impl RefUnwindSafe for Object {}
 trait Identity: Any + Send + Sync {
     fn equals(&self, other: &dyn Any) -> bool;
     fn hash_to(&self, hasher: &mut dyn Hasher);
+    #[cfg_attr(not(feature = "sandbox"), expect(dead_code))]
+    fn is_dropped(&self) -> bool;
 }
 
-impl<T: Eq + Hash + Send + Sync + 'static> Identity for T {
+struct ByValue<T>(T);
+
+impl<T: Eq + Hash + Send + Sync + 'static> Identity for ByValue<T> {
     fn equals(&self, other: &dyn Any) -> bool {
-        other.downcast_ref() == Some(self)
+        other.downcast_ref().is_some_and(|Self(other)| *other == self.0)
     }
 
     fn hash_to(&self, mut hasher: &mut dyn Hasher) {
-        self.hash(&mut hasher);
+        self.0.hash(&mut hasher);
+    }
+
+    fn is_dropped(&self) -> bool {
+        false
     }
 }
 
 /// It keeps the allocation, so no other object gets this address.
 struct ByAddress<T: ?Sized>(Weak<T>);
 
-impl<T: ?Sized> PartialEq for ByAddress<T> {
-    fn eq(&self, other: &Self) -> bool {
-        self.0.ptr_eq(&other.0)
+impl<T: ?Sized + Send + Sync + 'static> Identity for ByAddress<T> {
+    fn equals(&self, other: &dyn Any) -> bool {
+        other.downcast_ref().is_some_and(|Self(other)| other.ptr_eq(&self.0))
     }
-}
 
-impl<T: ?Sized> Eq for ByAddress<T> {}
+    fn hash_to(&self, hasher: &mut dyn Hasher) {
+        hasher.write_usize(self.0.as_ptr().addr());
+    }
 
-impl<T: ?Sized> Hash for ByAddress<T> {
-    fn hash<H: Hasher>(&self, hasher: &mut H) {
-        self.0.as_ptr().addr().hash(hasher);
+    fn is_dropped(&self) -> bool {
+        self.0.strong_count() == 0
     }
 }
 
@@ -55,6 +63,11 @@ impl Object {
     /// What it is an object of.
     pub fn class(&self) -> &'static Class {
         self.0
+    }
+
+    #[cfg(feature = "sandbox")]
+    pub(crate) fn is_dropped(&self) -> bool {
+        self.1.is_dropped()
     }
 }
 
@@ -86,12 +99,12 @@ fn held<'a, T: 'static>(class: &Class, value: &'a Value) -> Result<&'a T, String
 
 /// A handle that holds a copy of an id.
 pub fn copied<T: Clone + Eq + Hash + Send + Sync + 'static>(class: &'static Class, id: &T) -> Value {
-    Value::Object(Object(class, Arc::new(id.clone())))
+    Value::Object(Object(class, Arc::new(ByValue(id.clone()))))
 }
 
 /// The reverse.
 pub fn from_copied<T: Clone + 'static>(class: &Class, value: &Value) -> Result<T, String> {
-    held(class, value).cloned()
+    held(class, value).map(|ByValue::<T>(id)| id.clone())
 }
 
 /// A handle that does not keep its object alive.
