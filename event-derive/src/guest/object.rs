@@ -1,7 +1,7 @@
 //! `#[object]`.
 
 use proc_macro2::TokenStream;
-use quote::{quote, quote_spanned};
+use quote::{format_ident, quote, quote_spanned};
 use syn::ext::IdentExt;
 use syn::{
     Attribute, FnArg, ImplItem, ImplItemFn, ItemImpl, LitStr, Meta, Pat, PatType, ReturnType, Type, TypeParamBound,
@@ -33,18 +33,33 @@ fn name_of(ty: &Type) -> Option<String> {
     Some(path.segments.last()?.ident.unraw().to_string())
 }
 
-/// The parameter as guests see it, unless it is the state; and the argument for it.
-fn parameter(root: &TokenStream, typed: &mut PatType, errors: &mut Errors) -> (Option<TokenStream>, TokenStream) {
+/// One of a method's parameters.
+struct Parameter {
+    /// As guests see it, unless it is the state.
+    field: Option<TokenStream>,
+    /// Makes the value for it.
+    make: TokenStream,
+    /// Whether the method takes a reference to that value.
+    is_borrowed: bool,
+}
+
+fn parameter(root: &TokenStream, typed: &mut PatType, is_async: bool, errors: &mut Errors) -> Parameter {
     let marks: Vec<Argument> = take_marks(&mut typed.attrs, &["state", "with"], errors).unwrap_or_default();
     let borrowed: Option<&syn::TypeReference> =
         if let Type::Reference(borrowed) = bare(&typed.ty) { Some(borrowed) } else { None };
     if is_on(&marks, "state", errors) {
-        if borrowed.is_none() {
+        if is_async {
+            errors.at(
+                &typed.ty,
+                "an `async` method outlasts the tick, so it cannot borrow the state; remove one of the two",
+            );
+        } else if borrowed.is_none() {
             errors.at(&typed.ty, "the state is lent; take it as `&World` or `&mut World`");
         }
         let changes: bool = borrowed.is_some_and(|borrowed| borrowed.mutability.is_some());
         let get: TokenStream = if changes { quote!(state_mut) } else { quote!(state) };
-        return (None, quote_spanned!(near(&typed.ty)=> #root::__private::#get(__state)?));
+        let make: TokenStream = quote_spanned!(near(&typed.ty)=> #root::__private::#get(__state)?);
+        return Parameter { field: None, make, is_borrowed: false };
     } else if borrowed.is_some_and(|borrowed| borrowed.mutability.is_some()) {
         errors.at(
             &typed.ty,
@@ -63,12 +78,12 @@ fn parameter(root: &TokenStream, typed: &mut PatType, errors: &mut Errors) -> (O
         "value".into()
     };
     let translation = Translation { root, ty: &owned, with: value(&marks, "with", "path::to::module", errors) };
-    let (kind, make, lend) =
-        (translation.kind(), translation.make(quote!(__items.take())), borrowed.map(|_| quote!(&)));
-    (
-        Some(quote!(#root::__private::field(#name, #kind, true, ""))),
-        quote!(#lend #root::__private::about(#name, #make)?),
-    )
+    let (kind, make) = (translation.kind(), translation.make(quote!(__items.take())));
+    Parameter {
+        field: Some(quote!(#root::__private::field(#name, #kind, true, ""))),
+        make: quote!(#root::__private::about(#name, #make)?),
+        is_borrowed: borrowed.is_some(),
+    }
 }
 
 /// The statement that adds a method to `__methods`. `this` makes its object from `__this`.
@@ -79,21 +94,19 @@ fn method(
     errors: &mut Errors,
 ) -> Option<TokenStream> {
     let marks: Vec<Argument> = take_marks(&mut function.attrs, &["permission"], errors)?;
-    let (signature, before) = (&mut function.sig, errors.count());
+    let (is_async, before): (bool, usize) = (function.sig.asyncness.is_some(), errors.count());
+    let signature: &mut syn::Signature = &mut function.sig;
     let typed = signature
         .inputs
         .iter_mut()
         .filter_map(|input| if let FnArg::Typed(typed) = input { Some(typed) } else { None });
-    let (parameters, passed): (Vec<Option<TokenStream>>, Vec<TokenStream>) =
-        typed.map(|typed| parameter(root, typed, errors)).unzip();
+    let parameters: Vec<Parameter> = typed.map(|typed| parameter(root, typed, is_async, errors)).collect();
     let receiver: String = signature.receiver().map_or_else(String::new, |receiver| quote!(#receiver).to_string());
     if receiver.is_empty() || (receiver.contains('&') && receiver.split(' ').any(|word| word == "mut")) {
         errors.at(
             &signature.ident,
             "guests share an object, so its method takes `&self`; change it through a lock, or through the state",
         );
-    } else if signature.asyncness.is_some() {
-        errors.at(signature.asyncness, "a guest cannot wait; spawn a task from a method that is not `async`");
     } else if signature.generics.lifetimes().count() < signature.generics.params.len() {
         errors.at(&signature.generics, "a method that guests call cannot be generic");
     }
@@ -102,7 +115,7 @@ fn method(
         if let ReturnType::Type(_, ty) = &signature.output { replace_lifetimes(ty, &named, "_") } else { quote!(()) };
     let permission: Option<LitStr> = value(&marks, "permission", "\"teleport\"", errors);
     let permission: TokenStream = permission.map_or_else(|| quote!(None), |permission| quote!(Some(#permission)));
-    let (ident, doc, parameters) = (&signature.ident, doc(&function.attrs), parameters.into_iter().flatten());
+    let (ident, doc, fields) = (&signature.ident, doc(&function.attrs), parameters.iter().flat_map(|it| &it.field));
     let (name, lend, shown) = (
         ident.unraw().to_string(),
         (receiver.contains('&') && !receiver.contains(':')).then(|| quote!(::core::borrow::Borrow::<Self>::borrow)),
@@ -114,19 +127,32 @@ fn method(
         None if receiver.contains('&') => quote!(&__this),
         None => quote!(__this),
     };
+    let (made, locals): (Vec<&TokenStream>, Vec<syn::Ident>) =
+        parameters.iter().enumerate().map(|(index, it)| (&it.make, format_ident!("__argument_{index}"))).unzip();
+    let passed =
+        parameters.iter().zip(&locals).map(|(it, local)| if it.is_borrowed { quote!(&#local) } else { quote!(#local) });
+    let call: TokenStream = quote!(Self::#ident(#object, #(#passed),*));
+    let answer: TokenStream = match is_async {
+        true => quote_spanned! {near(ident)=>
+            #shown::__private::Answer::Later(::std::boxed::Box::pin(async move { #result::finish(#call.await) }))
+        },
+        false => quote!(#root::__private::Answer::Now(#result::finish(#call)?)),
+    };
     let conditions = function.attrs.iter().filter(|attribute| attribute.path().is_ident("cfg"));
     let statement: TokenStream = quote! {
         #(#conditions)*
         __methods.push(#root::__private::method(
             #name,
             #doc,
-            ::std::vec![#(#parameters),*],
+            ::std::vec![#(#fields),*],
             #result::kind(),
             ::core::option::Option::#permission,
-            |__this, __arguments, __state| {
+            #is_async,
+            |_, __this, __arguments, __state| {
                 let (__this, __items) = (#this?, &mut #root::__private::Items::of(#root::guest::Value::List(__arguments)));
-                let __result = #result::finish(Self::#ident(#object, #(#passed),*));
-                __result
+                #(let #locals = #made;)*
+                let __answer = #answer;
+                ::core::result::Result::Ok(__answer)
             },
         ));
     };

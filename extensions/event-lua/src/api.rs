@@ -9,13 +9,15 @@ use event_plugin::guest::{GuestError, Kind, Value};
 use event_plugin::{Level, Task};
 use event_registry::Position;
 use mlua::{
-    IntoLua, Lua, MetaMethod, MultiValue, RegistryKey, UserData, UserDataFields, UserDataMethods, Value as LuaValue,
+    AnyUserData, Function, IntoLua, Lua, MetaMethod, MultiValue, RegistryKey, UserData, UserDataFields,
+    UserDataMethods, UserDataRef, Value as LuaValue,
 };
 
 use crate::convert::{Reader, to_lua};
 use crate::errors::{Problem, fail, position};
 use crate::event::{self, lend};
 use crate::show::type_of;
+use crate::tasks::{self, TaskHandle, waiting};
 use crate::vm::Vm;
 
 const MAX_WARNINGS: usize = 100;
@@ -51,6 +53,12 @@ fn warn_once(lua: &Lua, warning: String) {
     }
 }
 
+/// The object that a method is called on.
+fn this<T: 'static>(first: &LuaValue, object: &str, method: &str) -> Result<UserDataRef<T>, String> {
+    let this: Option<UserDataRef<T>> = first.as_userdata().and_then(|this| this.borrow().ok());
+    this.ok_or_else(|| format!("call this with a colon: `{object}:{method}(...)`"))
+}
+
 /// Gives a type its methods, and a clear error for any other name and for a missing colon.
 fn add<T: 'static>(
     to: &mut impl UserDataMethods<T>,
@@ -62,9 +70,7 @@ fn add<T: 'static>(
         to.add_function(
             name,
             move |lua, (this, a, b, c, rest): (LuaValue, LuaValue, LuaValue, LuaValue, MultiValue)| {
-                let this = this.as_userdata().and_then(|this| this.borrow::<T>().ok());
-                let this =
-                    this.ok_or_else(|| fail(lua, format_args!("call this with a colon: `{object}:{name}(...)`")))?;
+                let this = self::this::<T>(&this, object, name).map_err(|problem| fail(lua, problem))?;
                 if [&a, &b, &c].into_iter().chain(&rest).skip(count).any(|extra| !extra.is_nil()) {
                     too_many_arguments(lua, object, name, count)?;
                 }
@@ -80,24 +86,31 @@ fn add<T: 'static>(
     });
 }
 
-/// A function for later calls. Unlike a `Function`, a key can be dropped without the VM's lock.
-fn keep(lua: &Lua, function: LuaValue) -> Result<RegistryKey, Problem> {
-    if !function.is_function() {
-        return Err(format!("expected a function, not {}", type_of(&function)).into());
+fn function(value: LuaValue) -> Result<Function, String> {
+    if let LuaValue::Function(function) = value {
+        Ok(function)
+    } else {
+        Err(format!("expected a function, not {}", type_of(&value)))
     }
+}
+
+/// A function for later calls. Unlike a `Function`, a key can be dropped without the VM's lock.
+fn keep(lua: &Lua, value: LuaValue) -> Result<RegistryKey, Problem> {
     lua.expire_registry_values();
-    Ok(lua.create_registry_value(function)?)
+    Ok(lua.create_registry_value(function(value)?)?)
 }
 
 /// The argument of the hooks.
 pub(crate) struct PluginObject {
-    pub guest: Arc<Guest>,
-    pub vm: Weak<Vm>,
+    guest: Arc<Guest>,
+    vm: Weak<Vm>,
+    wait: Function,
 }
 
 impl UserData for PluginObject {
     fn add_fields<F: UserDataFields<Self>>(fields: &mut F) {
         fields.add_field_method_get("storage", |_, this| Ok(Storage(Arc::clone(&this.guest))));
+        fields.add_field_method_get("wait", |_, this| Ok(this.wait.clone()));
     }
 
     fn add_methods<M: UserDataMethods<Self>>(methods: &mut M) {
@@ -115,11 +128,34 @@ impl UserData for PluginObject {
             ("after", 2, |this, lua, _, arguments| this.timer(lua, arguments, false)),
             ("every", 2, |this, lua, _, arguments| this.timer(lua, arguments, true)),
         ];
-        add(methods, "plugin", METHODS, &["storage"]);
+        add(methods, "plugin", METHODS, &["spawn", "storage", "wait"]);
+        methods
+            .add_function("spawn", |lua, arguments| Self::spawn(lua, arguments).map_err(|problem| problem.raise(lua)));
     }
 }
 
+fn seconds(value: &LuaValue) -> Result<f64, String> {
+    let number: Option<f64> = value.as_number().or_else(|| value.as_integer().map(|whole| whole as f64));
+    number.ok_or_else(|| format!("the seconds come first, and are a number, not {}", type_of(value)))
+}
+
 impl PluginObject {
+    pub fn create(lua: &Lua, guest: &Arc<Guest>) -> mlua::Result<AnyUserData> {
+        let wait: Function = waiting(lua, "wait", |guest, mut arguments, wake| {
+            this::<Self>(&arguments.pop_front().unwrap_or_default(), "plugin", "wait")?;
+            let seconds: f64 = seconds(&arguments.pop_front().unwrap_or_default())?;
+            Ok(guest.wait(seconds, || wake.with(Ok(Value::Nil), None))?)
+        })?;
+        lua.create_userdata(Self { guest: Arc::clone(guest), vm: Vm::of(lua), wait })
+    }
+
+    fn spawn(lua: &Lua, (plugin, body, arguments): (LuaValue, LuaValue, MultiValue)) -> Result<AnyUserData, Problem> {
+        let vm: Arc<Vm> = this::<Self>(&plugin, "plugin", "spawn")?.vm()?;
+        let (body, handle): (Function, AnyUserData) = (function(body)?, lua.create_userdata(TaskHandle::default())?);
+        tasks::spawn(lua, &vm, &handle, body, arguments)?;
+        Ok(handle)
+    }
+
     fn vm(&self) -> Result<Arc<Vm>, String> {
         self.vm.upgrade().ok_or_else(|| "the plugin has been unloaded".into())
     }
@@ -212,10 +248,8 @@ impl PluginObject {
         to_lua(lua, &from_json(self.guest.call(&name, &arguments)?), None, false)
     }
 
-    fn timer(&self, lua: &Lua, (seconds, body, _): Arguments, repeats: bool) -> Result<LuaValue, Problem> {
-        let number: Option<f64> = seconds.as_number().or_else(|| seconds.as_integer().map(|whole| whole as f64));
-        let seconds: f64 =
-            number.ok_or_else(|| format!("the seconds come first, and are a number, not {}", type_of(&seconds)))?;
+    fn timer(&self, lua: &Lua, (time, body, _): Arguments, repeats: bool) -> Result<LuaValue, Problem> {
+        let seconds: f64 = seconds(&time)?;
         // The script holds the timer, which must not hold the script in turn.
         let (vm, body): (Weak<Vm>, RegistryKey) = (self.vm.clone(), keep(lua, body)?);
         let run =
@@ -233,6 +267,16 @@ impl UserData for Timer {
             Ok(LuaValue::Nil)
         })];
         add(methods, "timer", METHODS, &[]);
+    }
+}
+
+impl UserData for TaskHandle {
+    fn add_methods<M: UserDataMethods<Self>>(methods: &mut M) {
+        const METHODS: &[Method<TaskHandle>] = &[("cancel", 0, |this, _, _, _| {
+            this.cancel();
+            Ok(LuaValue::Nil)
+        })];
+        add(methods, "task", METHODS, &[]);
     }
 }
 

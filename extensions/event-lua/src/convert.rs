@@ -10,19 +10,28 @@ use mlua::{Function, LightUserData, Lua, MetaMethod, MultiValue, Table, UserData
 
 use crate::errors::{Problem, fail, hint};
 use crate::show::type_of;
+use crate::tasks::waiting;
 
 /// What conversions need of the prelude.
 pub(crate) struct Tools {
     /// Takes a length, and gives the metatable of the lists that keep it.
     pub sized: Function,
+    /// Takes a function that starts a wait, and gives one that waits.
+    pub waiting: Function,
+    /// The handles of tasks by their coroutine, which it does not keep alive.
+    pub tasks: Table,
     /// The handles by their number. It is weak, and makes one object one Lua value.
     pub handles: Table,
     /// The functions for methods, by the method's address.
     pub methods: Table,
 }
 
-fn tool<T>(lua: &Lua, pick: impl FnOnce(&Tools) -> T) -> T {
+pub(crate) fn tool<T>(lua: &Lua, pick: impl FnOnce(&Tools) -> T) -> T {
     pick(&lua.app_data_ref().expect("every VM has them"))
+}
+
+pub(crate) fn guest_of(lua: &Lua) -> Arc<Guest> {
+    Arc::clone(&lua.app_data_ref::<Arc<Guest>>().expect("only a loaded plugin has objects and tasks"))
 }
 
 /// A script's hold on an object.
@@ -54,15 +63,28 @@ impl UserData for Handle {
             if let Some(function) = functions.raw_get::<Option<Function>>(key)? {
                 return Ok(function);
             }
-            let function: Function = lua.create_function(move |lua, arguments| {
-                invoke(lua, method, arguments).map_err(|problem| problem.raise(lua))
-            })?;
+            let function: Function = function_of(lua, method)?;
             functions.raw_set(key, &function).map(|()| function)
         });
     }
 }
 
-fn invoke(lua: &Lua, method: &'static Method, mut arguments: MultiValue) -> Result<LuaValue, Problem> {
+fn function_of(lua: &Lua, method: &'static Method) -> mlua::Result<Function> {
+    if method.answers_later {
+        return waiting(lua, method.name, move |guest, arguments, wake| {
+            let (object, arguments): (Object, Vec<Value>) = read_call(method, arguments)?;
+            Ok(guest.invoke_later(object, method, arguments, |answer| wake.with(answer, Some(&method.result)))?)
+        });
+    }
+    let invoke = move |lua: &Lua, arguments: MultiValue| {
+        let (object, arguments): (Object, Vec<Value>) = read_call(method, arguments)?;
+        to_lua(lua, &guest_of(lua).invoke(object, method, arguments)?, Some(&method.result), false)
+    };
+    lua.create_function(move |lua, arguments| invoke(lua, arguments).map_err(|problem| problem.raise(lua)))
+}
+
+/// The object of a call, and its other arguments.
+fn read_call(method: &'static Method, mut arguments: MultiValue) -> Result<(Object, Vec<Value>), Problem> {
     let this = arguments.pop_front().and_then(|this| this.as_userdata()?.borrow::<Handle>().ok());
     let has_it = |this: &Handle| this.object.class().methods().as_ptr_range().contains(&std::ptr::from_ref(method));
     let this = this
@@ -73,11 +95,11 @@ fn invoke(lua: &Lua, method: &'static Method, mut arguments: MultiValue) -> Resu
         reader.value(argument, method.parameters.get(index).map_or("", |known| &known.name))
     };
     let arguments: Vec<Value> = arguments.iter().enumerate().map(read).collect::<Result<_, _>>()?;
-    to_lua(lua, &this.guest.invoke(this.object.clone(), method, arguments)?, Some(&method.result), false)
+    Ok((this.object.clone(), arguments))
 }
 
 fn handle(lua: &Lua, object: &Object) -> Result<LuaValue, Problem> {
-    let guest: Arc<Guest> = Arc::clone(&lua.app_data_ref::<Arc<Guest>>().expect("only a loaded plugin meets objects"));
+    let guest: Arc<Guest> = guest_of(lua);
     let number: u64 = match guest.hold(object) {
         Ok(number) => number,
         // Some of them may be garbage.

@@ -64,9 +64,11 @@ impl Writer {
         let method = |method: &Method| {
             let parameters: String = method.parameters.iter().map(parameter).collect();
             let result: String = if method.result == Kind::Nil { "()".into() } else { self.luau(&method.result) };
+            let later: &str = if method.answers_later { "It answers later, so call it in a task." } else { "" };
             format!(
-                "{}    read {}: (self: {this}{parameters}) -> {result},\n",
+                "{}{}    read {}: (self: {this}{parameters}) -> {result},\n",
                 comment(method.doc, "    "),
+                comment(later, "    "),
                 key(method.name)
             )
         };

@@ -26,12 +26,13 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-// From the top. Each uses only those below it.
+// From the top. Each uses only those below it, except that `convert` has `tasks` make the functions of methods that wait.
 mod loader;
 
 mod api;
 mod definitions;
 mod modules;
+mod tasks;
 
 mod vm;
 

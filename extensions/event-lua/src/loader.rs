@@ -195,9 +195,8 @@ impl Plugin for LuaPlugin {
         }
         let guest: &Arc<Guest> = self.guest.insert(Guest::new(cx, self.script.limits)?);
         let (vm, Returned { hooks, .. }) = self.script.evaluate(Some(guest))?;
-        let object: PluginObject = PluginObject { guest: Arc::clone(guest), vm: Arc::downgrade(&vm) };
         let object: AnyUserData =
-            vm.run(vm.limits.hook_time, |lua| lua.create_userdata(object).map_err(|error| vm.failed(error)))?;
+            vm.run(vm.limits.hook_time, |lua| PluginObject::create(lua, guest).map_err(|error| vm.failed(error)))?;
         self.running.insert(Running { hooks, object, vm }).call("load", None)
     }
 

@@ -33,5 +33,7 @@ export type Plugin = {
     call: (self: Plugin, command: string, arguments: any) -> any,
     after: (self: Plugin, seconds: number, body: () -> ()) -> PluginTimer,
     every: (self: Plugin, seconds: number, body: () -> ()) -> PluginTimer,
+    spawn: (self: Plugin, body: (...any) -> (), ...any) -> PluginTimer,
+    wait: (self: Plugin, seconds: number) -> (),
     read storage: PluginStorage,
 }

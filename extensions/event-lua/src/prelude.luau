@@ -81,4 +81,20 @@ local function sized(length)
     return meta
 end
 
-return events, sized, setmetatable({}, { __mode = "v" })
+-- Makes a function that has its task wait. A script that resumes the task itself does not cut the wait short.
+local yield, is_yieldable = coroutine.yield, coroutine.isyieldable
+local function waiting(start)
+    return function(...)
+        local slot = {}
+        start(slot, is_yieldable(), ...)
+        repeat
+            yield()
+        until slot.has_come
+        if slot.problem then
+            error(slot.problem, 2)
+        end
+        return slot.value
+    end
+end
+
+return events, sized, waiting, setmetatable({}, { __mode = "v" }), setmetatable({}, { __mode = "k" })

@@ -1,7 +1,7 @@
 //! One plugin's sandbox, and its limits.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
 use event_plugin::guest::runtime::{Ticker, enter, lock};
@@ -9,7 +9,7 @@ use event_plugin::guest::{GuestError, Limits};
 use event_registry::{Exclusive, FailureKind};
 use mlua::chunk::Compiler;
 use mlua::{
-    FromLuaMulti, Function, IntoLua, IntoLuaMulti, LightUserData, Lua, LuaOptions, MultiValue, StdLib, Table,
+    FromLuaMulti, Function, IntoLua, IntoLuaMulti, LightUserData, Lua, LuaOptions, MultiValue, StdLib, Table, Thread,
     Value as LuaValue,
 };
 
@@ -77,19 +77,19 @@ impl Vm {
             lua.create_function(
                 |lua, thrown: LuaValue| if thrown.is_error() { text_of(&thrown).into_lua(lua) } else { Ok(thrown) },
             )?;
-        let (events, sized, handles): (Table, Function, Table) =
+        let (events, sized, waiting, handles, tasks): (Table, Function, Function, Table, Table) =
             run_prelude(&lua, include_str!("prelude.luau"), (as_text, print, lua.create_function(event::next)?))?;
         run_prelude::<()>(&lua, include_str!("library.luau"), ())?;
         let (index, new_index): (Function, Function) = quick::accessors(&lua)?;
         events.raw_set("__index", index)?;
         events.raw_set("__newindex", new_index)?;
         lua.set_type_metatable::<LightUserData>(Some(events));
-        lua.set_app_data(Tools { sized, handles, methods: lua.create_table()? });
+        lua.set_app_data(Tools { sized, waiting, handles, tasks, methods: lua.create_table()? });
         lua.sandbox(true)?;
         quick::set_interrupt(&lua)?;
         lua.set_memory_limit(limits.memory.max(1))?;
         let trigger: AtomicUsize = AtomicUsize::new(Heap::new(limits.memory, lua.used_memory()).trigger);
-        Ok(Arc::new(Self {
+        let vm: Arc<Self> = Arc::new(Self {
             xpcall,
             on_error,
             failure,
@@ -98,7 +98,14 @@ impl Vm {
             trigger,
             turn: Exclusive::new(()),
             _ticker: ticker.clone(),
-        }))
+        });
+        vm.lua.set_app_data(Arc::downgrade(&vm));
+        Ok(vm)
+    }
+
+    /// The one that `lua` belongs to. What a script can hold must not hold its VM in turn.
+    pub fn of(lua: &Lua) -> Weak<Self> {
+        lua.app_data_ref::<Weak<Self>>().map_or_else(Weak::new, |vm| vm.clone())
     }
 
     /// Runs Lua code for at most `limit`, once other threads are done with this VM.
@@ -132,13 +139,34 @@ impl Vm {
         function: impl IntoLua,
         arguments: impl IntoLuaMulti,
     ) -> Result<(LuaValue, R), GuestError> {
-        let text: String = match self.xpcall.call::<(bool, LuaValue, R)>((function, &self.on_error, arguments)) {
-            Ok((true, first, rest)) => return Ok((first, rest)),
-            Ok((false, thrown, _)) => text_of(&thrown),
-            Err(error) => message(&error),
-        };
+        match self.xpcall.call::<(bool, LuaValue, R)>((function, &self.on_error, arguments)) {
+            Ok((true, first, rest)) => Ok((first, rest)),
+            Ok((false, thrown, _)) => Err(self.thrown(text_of(&thrown))),
+            Err(error) => Err(self.thrown(message(&error))),
+        }
+    }
+
+    /// A coroutine that calls `body` as [`call`](Self::call) does, and the arguments with which to first resume it.
+    pub fn coroutine(&self, body: Function, mut arguments: MultiValue) -> mlua::Result<(Thread, MultiValue)> {
+        arguments.push_front(LuaValue::Function(self.on_error.clone()));
+        arguments.push_front(LuaValue::Function(body));
+        Ok((self.lua.create_thread(self.xpcall.clone())?, arguments))
+    }
+
+    /// Runs such a coroutine until it yields or ends, inside [`run`](Self::run).
+    pub fn resume(&self, thread: &Thread, arguments: MultiValue) -> Result<(), GuestError> {
+        match thread.resume::<(LuaValue, LuaValue)>(arguments) {
+            Ok((LuaValue::Boolean(false), thrown)) if thread.is_finished() => Err(self.thrown(text_of(&thrown))),
+            Ok(_) => Ok(()),
+            Err(error) => Err(self.thrown(message(&error))),
+        }
+    }
+
+    /// The error of a call that has failed with `text`, or with more if its error handler could run.
+    #[cold]
+    fn thrown(&self, text: String) -> GuestError {
         let described: Option<String> = lock(&self.failure).take();
-        Err(self.explain(described.unwrap_or(text)))
+        self.explain(described.unwrap_or(text))
     }
 
     /// For what went wrong outside a call of the script.

@@ -132,7 +132,8 @@ pub use event_derive::ExposeValue;
 /// | `#[expose(state)]` on a `&World` or `&mut World` parameter | It is the state of the event that is being handled. |
 ///
 /// Parameters are [`FromValue`](guest::FromValue) or references to such types. A method returns a
-/// [`ReadValue`](guest::ReadValue), or a `Result` of one, whose error the guest gets.
+/// [`ReadValue`](guest::ReadValue), or a `Result` of one, whose error the guest gets. An `async fn` runs on the manager's
+/// runtime while a task of the guest's waits for it, and cannot take the state.
 ///
 /// ```
 /// struct Player { name: String }
@@ -170,7 +171,7 @@ pub mod __private {
     pub use crate::guest::events::expose::{Exposed, Fill, Otherwise, Probe, fire, prepared, put, subscribe};
     pub use crate::guest::events::targets::{TargetsOf, target};
     pub use crate::guest::values::derived::*;
-    pub use crate::guest::values::kind::TargetForm;
+    pub use crate::guest::values::kind::{Answer, TargetForm};
     pub use crate::guest::values::object::{GlobalObject, copied, from_copied, from_shared, shared};
     pub use crate::guest::values::traits::{FromShared, ReadShared};
     pub use crate::native::abi::{FINGERPRINT, Handshake};

@@ -103,9 +103,27 @@ impl Server {
         self.0.push(format!("all: {text}"));
     }
 
+    /// Looks into a database, which takes until `wait` has passed.
+    #[expose]
+    async fn look_up(&self, name: &str, wait: std::time::Duration) -> Result<Position, String> {
+        let _told = Ended(&self.0, name);
+        tokio::time::sleep(wait).await;
+        assert!(name != "panic", "as ordered");
+        if name.is_empty() { Err("nobody has that name".into()) } else { Ok(Position { x: name.len() as i32, y: 0 }) }
+    }
+
     #[expose]
     fn mark(&self, #[expose(state)] world: &mut World) {
         world.0.insert("mark".into(), Position::default());
+    }
+}
+
+/// Tells when a query has ended, in whichever way.
+struct Ended<'a>(&'a Log<String>, &'a str);
+
+impl Drop for Ended<'_> {
+    fn drop(&mut self) {
+        self.0.push(format!("ended: {}", self.1));
     }
 }
 

@@ -119,6 +119,19 @@ impl Host {
         world
     }
 
+    /// Runs the timers that are due, with the clock standing still, until the players have been told `last`. Gives all that
+    /// they were told.
+    pub fn tick_until(&self, last: &str) -> Vec<String> {
+        let (mut told, started) = (Vec::new(), std::time::Instant::now());
+        while !told.iter().any(|line: &String| line.contains(last)) {
+            assert!(started.elapsed() < Duration::from_secs(60), "{told:?} {:?}", self.log.take());
+            self.queue.drain_with(&mut World::default(), Budget::all());
+            told.extend(self.chat.take());
+            std::thread::yield_now();
+        }
+        told
+    }
+
     pub fn player(&self, name: &str) -> Arc<Player> {
         Arc::new(Player { name: name.to_owned(), chat: self.chat.clone() })
     }

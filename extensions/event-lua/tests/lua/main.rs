@@ -12,6 +12,7 @@ mod objects;
 mod reloading;
 mod sandbox;
 mod storage;
+mod tasks;
 mod values;
 
 use event_lua::LuaLoader;

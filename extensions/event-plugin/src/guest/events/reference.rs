@@ -49,8 +49,9 @@ fn class(class: &Class) -> String {
         let parameters: Vec<String> =
             method.parameters.iter().map(|field| format!("`{}`: {}", field.name, field.kind)).collect();
         let permission: String = method.permission.map_or_else(String::new, |permission| format!("`{permission}`"));
+        let later: &str = if method.answers_later { ", later, so call it in a task" } else { "" };
         format!(
-            "| `{}()` | {} | {} | {permission} | {} |\n",
+            "| `{}()` | {} | {}{later} | {permission} | {} |\n",
             method.name,
             parameters.join("; "),
             method.result,

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use event_registry::Context;
 use serde_json::Value as Json;
@@ -16,24 +16,20 @@ use super::handlers::Handler;
 use super::handles::Handles;
 use super::limits::Limits;
 use super::log_budget::{LogBudget, Verdict};
-use super::state;
 use super::subscriptions::Subscriptions;
 use crate::base::command::CommandError;
 use crate::base::error::PluginError;
 use crate::base::lock;
 use crate::base::log::{Level, MAX_MESSAGE};
-use crate::base::shield::guarded;
 use crate::guest::events::catalog::catalog;
 use crate::guest::events::schema::Schema;
 use crate::guest::storage::Storage;
 use crate::guest::values::error::GuestError;
 use crate::guest::values::json::from_toml;
-use crate::guest::values::kind::StateRef;
 use crate::guest::values::value::Value;
 use crate::plugin::context::PluginContext;
-use crate::plugin::host::{Sandbox, Task, UnloadReason, When};
+use crate::plugin::host::{Sandbox, UnloadReason};
 
-const MIN_PERIOD: Duration = Duration::from_millis(1);
 /// How much of a failure's message is kept while the plugin floods the log.
 const SHORT_MESSAGE: usize = 100;
 
@@ -49,7 +45,7 @@ pub struct Guest {
     pub(super) limits: Limits,
     pub(super) declared: Arc<Declared>,
     pub(super) subscriptions: Mutex<Subscriptions<Handler>>,
-    gate: Arc<Gate<Arc<Self>>>,
+    pub(super) gate: Arc<Gate<Arc<Self>>>,
     log_budget: Mutex<LogBudget>,
     pub(super) handles: Mutex<Handles>,
     storage: Storage,
@@ -207,41 +203,6 @@ impl Guest {
             let result = this.in_current_version(None, |version| run(version, Arc::ptr_eq(version, &this), arguments));
             Ok(result.map_err(|_| "the plugin has been unloaded")??)
         })?)
-    }
-
-    /// Runs `body` once after `seconds`, or after each such time if it `repeats`.
-    pub fn timer(
-        self: &Arc<Self>,
-        seconds: f64,
-        repeats: bool,
-        body: impl Fn() -> Result<(), GuestError> + Send + 'static,
-    ) -> Result<Task, GuestError> {
-        let when: When<'_> = match Duration::try_from_secs_f64(seconds) {
-            Ok(delay) if !repeats => When::After(delay),
-            Ok(period) if period >= MIN_PERIOD => When::Every(period),
-            _ => {
-                return Err(format!(
-                    "expected at least {} seconds, got {seconds:?}",
-                    if repeats { "0.001" } else { "0" }
-                )
-                .into());
-            }
-        };
-        let (this, strikes) = (Arc::downgrade(self), Strikes::default());
-        let run = move |state: Option<&mut dyn Any>| {
-            // Timers end with their version.
-            let Some(this) = this.upgrade() else { return Ok(()) };
-            let Ok(_inside) = this.gate.enter(false) else { return Ok(()) };
-            match guarded(|| state::lend(state.map(StateRef::Exclusive), &body))? {
-                Err(error) => {
-                    this.log(Level::Error, &format!("a timer failed: {error}"));
-                    this.strike(&strikes, "a timer", &error);
-                }
-                Ok(()) => strikes.clear(),
-            }
-            Ok(())
-        };
-        Ok(self.cx.host.schedule(when, Box::new(run))?)
     }
 
     /// The stored value, or nil.

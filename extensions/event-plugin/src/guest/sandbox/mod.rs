@@ -20,6 +20,8 @@ mod handlers;
 #[cfg(feature = "sandbox")]
 mod handles;
 #[cfg(feature = "sandbox")]
+mod later;
+#[cfg(feature = "sandbox")]
 mod log_budget;
 #[cfg(feature = "sandbox")]
 mod objects;

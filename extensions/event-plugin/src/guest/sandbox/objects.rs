@@ -9,7 +9,7 @@ use crate::base::lock;
 use crate::base::shield::guarded;
 use crate::guest::values::complete::Seen;
 use crate::guest::values::error::GuestError;
-use crate::guest::values::kind::{Field, Kind, Method};
+use crate::guest::values::kind::{Answer, Field, Kind, Method};
 use crate::guest::values::object::{Global, Object};
 use crate::guest::values::value::Value;
 
@@ -45,10 +45,31 @@ impl Guest {
         }
     }
 
-    /// Calls a method of the object's class.
-    pub fn invoke(&self, object: Object, method: &Method, mut arguments: Vec<Value>) -> Result<Value, GuestError> {
-        let class: &str = object.class().name();
-        let refuse = |problem: String| GuestError::from(format!("`{class}:{}`: {problem}", method.name));
+    /// Makes the error for a problem with a call.
+    pub(super) fn refusal(object: &Object, method: &Method) -> impl Fn(String) -> GuestError + use<> {
+        let (class, method): (&str, &str) = (object.class().name(), method.name);
+        move |problem| format!("`{class}:{method}`: {problem}").into()
+    }
+
+    /// Calls a method of the object's class that answers at once.
+    pub fn invoke(&self, object: Object, method: &Method, arguments: Vec<Value>) -> Result<Value, GuestError> {
+        let refuse = Self::refusal(&object, method);
+        if !method.answers_later
+            && let Answer::Now(value) = self.begin(object, method, arguments)?
+        {
+            return Ok(value);
+        }
+        Err(refuse("it answers later, so only a task can call it".into()))
+    }
+
+    /// Checks a call, and makes it.
+    pub(super) fn begin(
+        &self,
+        object: Object,
+        method: &Method,
+        mut arguments: Vec<Value>,
+    ) -> Result<Answer, GuestError> {
+        let refuse = Self::refusal(&object, method);
         method
             .permission
             .map_or(Ok(()), |permission| self.require(permission))
@@ -66,16 +87,22 @@ impl Guest {
                 .map_err(|wrong| refuse(format!("`{}{}`: {}", parameter.name, wrong.path, wrong.problem)))
         };
         let arguments: Vec<Value> = method.parameters.iter().zip(arguments).map(accept).collect::<Result<_, _>>()?;
-        request(|| match guarded(|| state::borrow(|state| (method.invoke)(Value::Object(object), arguments, state))) {
-            Ok(result) => result.map_err(refuse),
-            Err(panic) => Err(GuestError::blameless(refuse(panic))),
+        request(|| {
+            match guarded(|| state::borrow(|state| (method.invoke)(method, Value::Object(object), arguments, state))) {
+                Ok(result) => result.map_err(&refuse),
+                Err(panic) => Err(GuestError::blameless(refuse(panic))),
+            }
         })
     }
 
     /// Whether the object is still there. Only the host knows that of an id, so a method `exists` has the last word.
     pub fn exists(&self, object: Object) -> Result<bool, GuestError> {
-        let tells =
-            |method: &&Method| method.name == "exists" && method.parameters.is_empty() && method.result == Kind::Bool;
+        let tells = |method: &&Method| {
+            method.name == "exists"
+                && !method.answers_later
+                && method.parameters.is_empty()
+                && method.result == Kind::Bool
+        };
         match object.class().methods().iter().find(tells) {
             _ if object.is_dropped() => Ok(false),
             Some(method) => Ok(self.invoke(object, method, Vec::new())? == Value::Bool(true)),

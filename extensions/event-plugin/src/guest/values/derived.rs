@@ -95,9 +95,10 @@ pub fn method(
     parameters: Vec<Field>,
     result: Kind,
     permission: Option<&'static str>,
+    answers_later: bool,
     invoke: Invoke,
 ) -> Method {
-    Method { name, doc, parameters, result, permission, invoke }
+    Method { name, doc, parameters, result, permission, answers_later, invoke }
 }
 
 fn missing<S>() -> String {

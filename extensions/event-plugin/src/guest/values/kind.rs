@@ -7,6 +7,7 @@ use std::sync::{Arc, OnceLock};
 pub(crate) use event_registry::__private::StateRef;
 
 use super::value::{EXACT, Value};
+use crate::base::shield::BoxFuture;
 use crate::base::text::unknown;
 
 /// A field's type.
@@ -95,8 +96,16 @@ pub struct Class {
 /// The host's state, whatever its type.
 pub(crate) type AnyState<'a> = StateRef<'a, dyn Any>;
 
-/// Takes the object, arguments of the right kinds, and the state if there is one.
-pub(crate) type Invoke = fn(Value, Vec<Value>, Option<AnyState<'_>>) -> Result<Value, String>;
+/// What a call of a method gives.
+pub enum Answer {
+    /// Its result.
+    Now(Value),
+    /// That of an `async fn`.
+    Later(BoxFuture<'static, Result<Value, String>>),
+}
+
+/// Takes the method itself, the object, arguments of the right kinds, and the state if there is one.
+pub(crate) type Invoke = fn(&Method, Value, Vec<Value>, Option<AnyState<'_>>) -> Result<Answer, String>;
 
 /// A method that guests call.
 #[derive(Debug)]
@@ -112,6 +121,8 @@ pub struct Method {
     pub result: Kind,
     /// The permission that it needs.
     pub permission: Option<&'static str>,
+    /// Whether it is `async`, so that a guest calls it from a task.
+    pub answers_later: bool,
     #[cfg_attr(not(feature = "sandbox"), expect(dead_code))]
     pub(crate) invoke: Invoke,
 }
