@@ -1,8 +1,8 @@
 // Uses every call of the library, for event-wasm's tests.
 
 import {
-  Event, Level, Priority, Value, after, call, cancel, command, config, configValue, declareEvent, every, fail, fire, global,
-  invoke, keep, log, off, on, onLoad, onSave, onUnload, release, storage, unloadReason,
+  Event, Level, Priority, Value, after, call, cancel, command, config, configValue, declareEvent, every, exists, fail, fire,
+  global, invoke, invokeLater, keep, log, off, on, onLoad, onSave, onUnload, release, storage, unloadReason,
 } from "./library";
 
 let subscription: u32 = 0;
@@ -71,6 +71,17 @@ function move(event: Event): void {
     timer = every(1, () => { invoke(global("server"), "broadcast", [Value.string("again")]); });
   } else if (order == "cancel") {
     cancel(timer);
+  } else if (order == "reason") {
+    event.cancel(exists(kept) ? "it is here" : "it is gone");
+  } else if (order == "order") {
+    on("test:move", (event: Event): void => event.set("speed", Value.int(2)), { name: "second", after: ["first"] });
+    on("test:move", (event: Event): void => event.set("speed", Value.int(1)), { name: "first" });
+  } else if (order == "ask") {
+    invokeLater(global("server"), "look_up", [invoke(player, "name"), Value.int(0)], (home: Value, error: string | null, tag: Value): void => {
+      invoke(global("server"), "broadcast", [Value.string(error === null ? `${tag.text} ${home.get("x").bits}` : error)]);
+    }, Value.string("home"));
+  } else if (order == "block") {
+    invoke(global("server"), "look_up", [Value.string(""), Value.int(0)]);
   } else if (order == "guard") {
     on("test:probe", (event: Event): void => {
       if (event.string("text") == "error") fail("as ordered");

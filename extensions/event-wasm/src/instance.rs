@@ -66,6 +66,8 @@ pub(crate) struct State {
     pub borrowed: Vec<u64>,
     /// The last number that was given out, and the timers by number.
     pub timers: (u32, BTreeMap<u32, Task>),
+    /// What a method has answered, while the export that is told so runs.
+    pub answer: Option<Result<Value, GuestError>>,
     /// Whether it is built with event-guest, and so hands over exactly the fields that it knows.
     pub is_typed: bool,
     /// What methods and fires have last given the running export of such a guest, the newest first.
@@ -191,6 +193,7 @@ impl Instance {
             fetched: Vec::new(),
             borrowed: Vec::new(),
             timers: Default::default(),
+            answer: None,
             is_typed: compiled.is_typed,
             results: VecDeque::new(),
             buffer: Vec::new(),

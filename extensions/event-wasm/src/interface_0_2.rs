@@ -3,12 +3,12 @@
 //! Each crossing of the boundary costs more than a small field does. So a handler is handed the small fields that it has
 //! asked for before, and hands back its changes, all in one call.
 
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, Weak};
 
-use event_plugin::Level;
 use event_plugin::guest::runtime::cbor::{self, Decoder, Encoder};
 use event_plugin::guest::runtime::{Culprit, Draft, Guest, Subscription, lock, unknown};
-use event_plugin::guest::{GuestError, Object, Value};
+use event_plugin::guest::{GuestError, Method, Object, Value};
+use event_plugin::{Level, Task};
 use event_registry::Position;
 use wasmtime::Store;
 
@@ -69,6 +69,35 @@ impl State {
         }
     }
 
+    fn read_call(
+        &self,
+        object: u64,
+        method: &str,
+        arguments: &[u8],
+    ) -> Result<(Object, &'static Method, Vec<Value>), String> {
+        let object: Object = self.guest.held(object)?;
+        let Value::List(mut arguments) = self.decode(arguments)? else {
+            return Err(text("the arguments have to be an array"));
+        };
+        let method: &Method = object.class().method(method)?;
+        if self.is_typed {
+            Guest::complete_arguments(method, &mut arguments, &|| self.seen());
+        }
+        Ok((object, method, arguments))
+    }
+
+    /// Has `start` begin something that calls the export `timer`, and gives it a number.
+    fn number_timer(
+        &mut self,
+        start: impl FnOnce(&Arc<Guest>, Weak<Instance>, u32) -> Result<Task, GuestError>,
+    ) -> Result<u32, String> {
+        // The store holds the timer, which must not hold the store in turn.
+        let (instance, number) = (Arc::downgrade(&self.instance()?), self.timers.0.wrapping_add(1));
+        self.timers.1.insert(number, start(&self.guest, instance, number).map_err(text)?);
+        self.timers.0 = number;
+        Ok(number)
+    }
+
     fn take_changes(&self, draft: &Draft<'_>, bytes: &[u8]) -> Result<(), String> {
         let mut decoder: Decoder<'_> = Decoder::new(bytes);
         for _ in 0..if bytes.is_empty() { 0 } else { cbor::length(decoder.map())? } {
@@ -105,13 +134,18 @@ fn handle(
 }
 
 impl Instance {
-    fn timer(&self, id: u32, ended: Option<u32>) -> Result<(), GuestError> {
+    /// Calls the export `timer`. `ended` is the number of a timer that will not run again.
+    fn timer(&self, id: u32, ended: Option<u32>, answer: Option<Result<Value, GuestError>>) -> Result<(), GuestError> {
         self.call(Culprit::Timer(id), |exports, store| {
-            ended.inspect(|number| _ = store.data_mut().timers.1.remove(number));
-            match exports {
-                Version::V0_2(plugin) => run(plugin.func_timer(), store, (id,)),
-                Version::V0_1(_) => Ok(Err(text("it mixes two versions of the interface"))),
+            // Another thread may have cancelled it while this one waited for the instance.
+            if ended.is_some_and(|number| store.data_mut().timers.1.remove(&number).is_none()) {
+                return Ok(Ok(()));
             }
+            let Version::V0_2(plugin) = exports else { return Ok(Err(text("it mixes two versions of the interface"))) };
+            store.data_mut().answer = answer;
+            let returned: Returned<()> = run(plugin.func_timer(), store, (id,));
+            store.data_mut().answer = None;
+            returned
         })
     }
 }
@@ -161,6 +195,10 @@ impl host::Host for State {
         })
     }
 
+    fn set_cancel_reason(&mut self, reason: String) -> Result<(), String> {
+        self.with_event(|_, draft| draft.set_reason(&reason).map_err(text))
+    }
+
     fn declare(&mut self, event: String, fields: Bytes, cancellable: bool) -> Result<(), String> {
         self.guest.declare(&event, Guest::kinds(self.decode(&fields)?)?, cancellable).map_err(text)
     }
@@ -188,13 +226,10 @@ impl host::Host for State {
     }
 
     fn add_timer(&mut self, seconds: f64, repeats: bool, id: u32) -> Result<u32, String> {
-        // The store holds the timer, which must not hold the store in turn.
-        let (instance, number) = (Arc::downgrade(&self.instance()?), self.timers.0.wrapping_add(1));
-        let run =
-            move || instance.upgrade().map_or(Ok(()), |instance| instance.timer(id, (!repeats).then_some(number)));
-        self.timers.1.insert(number, self.guest.timer(seconds, repeats, run).map_err(text)?);
-        self.timers.0 = number;
-        Ok(number)
+        self.number_timer(|guest, instance, number| {
+            let ended: Option<u32> = (!repeats).then_some(number);
+            guest.timer(seconds, repeats, move || instance.upgrade().map_or(Ok(()), |it| it.timer(id, ended, None)))
+        })
     }
 
     fn cancel_timer(&mut self, timer: u32) {
@@ -222,15 +257,26 @@ impl host::Host for State {
     }
 
     fn invoke(&mut self, object: u64, method: String, arguments: Bytes) -> Result<Bytes, String> {
-        let object: Object = self.guest.held(object)?;
-        let Value::List(mut arguments) = self.decode(&arguments)? else {
-            return Err(text("the arguments have to be an array"));
-        };
-        let method = object.class().method(&method)?;
-        if self.is_typed {
-            Guest::complete_arguments(method, &mut arguments, &|| self.seen());
-        }
+        let (object, method, arguments) = self.read_call(object, &method, &arguments)?;
         self.encode_result(self.guest.invoke(object, method, arguments))
+    }
+
+    fn invoke_later(&mut self, object: u64, method: String, arguments: Bytes, id: u32) -> Result<u32, String> {
+        let (object, method, arguments) = self.read_call(object, &method, &arguments)?;
+        self.number_timer(|guest, instance, number| {
+            guest.invoke_later(object, method, arguments, move |answer| {
+                instance.upgrade().map_or(Ok(()), |it| it.timer(id, Some(number), Some(answer)))
+            })
+        })
+    }
+
+    fn answer(&mut self) -> Result<Bytes, String> {
+        let answer: Result<Value, GuestError> = self.answer.take().ok_or("no method's answer is waiting to be read")?;
+        self.encode_result(answer)
+    }
+
+    fn exists(&mut self, object: u64) -> Result<bool, String> {
+        self.guest.exists(self.guest.held(object)?).map_err(text)
     }
 
     fn keep(&mut self, object: u64) -> Result<(), String> {

@@ -4,42 +4,50 @@ import { Writer, read } from "./cbor";
 import { Value } from "./value";
 
 export namespace host {
-  @external("event-registry:plugin/host@0.2.0", "subscribe")
+  @external("event-registry:plugin/host@0.2.1", "subscribe")
   export declare function subscribe(event: usize, length: i32, handler: u32, options: usize, size: usize, file: usize, fileLength: i32, line: u32, result: usize): void;
-  @external("event-registry:plugin/host@0.2.0", "unsubscribe")
+  @external("event-registry:plugin/host@0.2.1", "unsubscribe")
   export declare function unsubscribe(subscription: u32): bool;
-  @external("event-registry:plugin/host@0.2.0", "get")
+  @external("event-registry:plugin/host@0.2.1", "get")
   export declare function get(field: usize, length: i32, result: usize): void;
-  @external("event-registry:plugin/host@0.2.0", "declare")
+  @external("event-registry:plugin/host@0.2.1", "declare")
   export declare function declareEvent(event: usize, length: i32, fields: usize, size: usize, cancellable: bool, result: usize): void;
-  @external("event-registry:plugin/host@0.2.0", "fire")
+  @external("event-registry:plugin/host@0.2.1", "fire")
   export declare function fire(event: usize, length: i32, fields: usize, size: usize, result: usize): void;
-  @external("event-registry:plugin/host@0.2.0", "log")
+  @external("event-registry:plugin/host@0.2.1", "log")
   export declare function log(level: i32, message: usize, length: i32): void;
-  @external("event-registry:plugin/host@0.2.0", "config")
+  @external("event-registry:plugin/host@0.2.1", "config")
   export declare function config(result: usize): void;
-  @external("event-registry:plugin/host@0.2.0", "add-command")
+  @external("event-registry:plugin/host@0.2.1", "add-command")
   export declare function addCommand(name: usize, nameLength: i32, description: usize, length: i32, id: u32, result: usize): void;
-  @external("event-registry:plugin/host@0.2.0", "call")
+  @external("event-registry:plugin/host@0.2.1", "call")
   export declare function call(command: usize, commandLength: i32, json: usize, length: i32, result: usize): void;
-  @external("event-registry:plugin/host@0.2.0", "add-timer")
+  @external("event-registry:plugin/host@0.2.1", "add-timer")
   export declare function addTimer(seconds: f64, repeats: bool, id: u32, result: usize): void;
-  @external("event-registry:plugin/host@0.2.0", "cancel-timer")
+  @external("event-registry:plugin/host@0.2.1", "cancel-timer")
   export declare function cancelTimer(timer: u32): void;
-  @external("event-registry:plugin/host@0.2.0", "storage-get")
+  @external("event-registry:plugin/host@0.2.1", "storage-get")
   export declare function storageGet(key: usize, length: i32, result: usize): void;
-  @external("event-registry:plugin/host@0.2.0", "storage-set")
+  @external("event-registry:plugin/host@0.2.1", "storage-set")
   export declare function storageSet(key: usize, length: i32, value: usize, size: usize, result: usize): void;
-  @external("event-registry:plugin/host@0.2.0", "storage-keys")
+  @external("event-registry:plugin/host@0.2.1", "storage-keys")
   export declare function storageKeys(prefix: usize, length: i32, result: usize): void;
-  @external("event-registry:plugin/host@0.2.0", "global")
+  @external("event-registry:plugin/host@0.2.1", "global")
   export declare function global(name: usize, length: i32, result: usize): void;
-  @external("event-registry:plugin/host@0.2.0", "invoke")
+  @external("event-registry:plugin/host@0.2.1", "invoke")
   export declare function invoke(object: u64, method: usize, length: i32, values: usize, size: usize, result: usize): void;
-  @external("event-registry:plugin/host@0.2.0", "keep")
+  @external("event-registry:plugin/host@0.2.1", "keep")
   export declare function keep(object: u64, result: usize): void;
-  @external("event-registry:plugin/host@0.2.0", "release")
+  @external("event-registry:plugin/host@0.2.1", "release")
   export declare function release(object: u64): void;
+  @external("event-registry:plugin/host@0.2.1", "set-cancel-reason")
+  export declare function setCancelReason(reason: usize, length: i32, result: usize): void;
+  @external("event-registry:plugin/host@0.2.1", "invoke-later")
+  export declare function invokeLater(object: u64, method: usize, length: i32, values: usize, size: usize, id: u32, result: usize): void;
+  @external("event-registry:plugin/host@0.2.1", "answer")
+  export declare function answer(result: usize): void;
+  @external("event-registry:plugin/host@0.2.1", "exists")
+  export declare function exists(object: u64, result: usize): void;
 }
 
 /** Where the host writes a call's result, and where an export leaves its own: a tag, and then one or two words. */
@@ -109,6 +117,12 @@ export function takeNumber(): u32 {
   return number;
 }
 
+export function takeBoolean(): bool {
+  const isTrue = isOk() && load<u8>(RESULT + 4) != 0;
+  release();
+  return isTrue;
+}
+
 export function takeValue(): Value {
   const value = isOk() ? read(load<usize>(RESULT + 4)) : Value.nil();
   release();
@@ -119,6 +133,14 @@ export function takeJson(): string {
   const json = isOk() ? resultText() : "null";
   release();
   return json;
+}
+
+/** Takes the result only if it is an error, which then does not fail the running call. */
+export function takeError(): string | null {
+  if (load<u8>(RESULT) == 0) return null;
+  const error = resultText();
+  release();
+  return error;
 }
 
 /** Where the text of an export's result lives until the next. */

@@ -1,6 +1,6 @@
 // What a plugin's author uses. A call that the host refuses makes the running handler, hook, timer or command fail.
 
-import { RESULT, bytes, encode, fail, host, length, takeJson, takeNumber, takeValue, writeLog } from "./abi";
+import { RESULT, bytes, encode, fail, host, length, takeBoolean, takeError, takeJson, takeNumber, takeValue, writeLog } from "./abi";
 import { Writer, find, isInt, lastInt, read } from "./cbor";
 import { Tag, Value } from "./value";
 
@@ -62,12 +62,23 @@ export class Event {
 
   get cancelled(): bool { return this.boolean("cancelled"); }
   set cancelled(cancelled: bool) { this.set("cancelled", Value.boolean(cancelled)); }
+
+  /** Cancels the event, and tells the host why. */
+  cancel(reason: string): void {
+    this.cancelled = true;
+    host.setCancelReason(encode(reason), length(reason), RESULT);
+    takeNumber();
+  }
 }
 
 export class Options {
   priority: Priority = Priority.Normal;
   ignoreCancelled: bool = false;
   cancelOnFailure: bool = false;
+  /** Its own name, and those of the handlers of its priority that it runs before and after. */
+  name: string = "";
+  before: string[] = [];
+  after: string[] = [];
   /** The one target to listen to, and its field if several could hold it. */
   target: Value | null = null;
   targetField: string = "";
@@ -79,6 +90,15 @@ export const unloadHooks = new Array<() => void>();
 export const handlers = new Array<(event: Event) => void>();
 export const commands = new Array<(json: string) => string>();
 const timers = new Array<() => void>();
+
+/** A call of a method that has yet to answer. */
+class Question {
+  constructor(public then: (answer: Value, error: string | null, context: Value) => void, public context: Value) {}
+}
+
+/** By the id with which the host calls `timer`. Those of timers are lower. */
+const questions = new Map<u32, Question>(), FIRST_QUESTION: u32 = 1 << 31;
+let asked: u32 = 0;
 
 /** Call these three at the top level. The host can be called only from the hooks on. */
 export function onLoad(hook: () => void): void { loadHooks.push(hook); }
@@ -96,12 +116,17 @@ function numberOf<T>(known: T[], body: T): u32 {
   return index < 0 ? known.push(body) - 1 : index;
 }
 
+function strings(texts: string[]): Value { return Value.list(texts.map<Value>((text: string): Value => Value.string(text))); }
+
 /** Adds a handler, and returns a number for `off`. */
 export function on(event: string, handler: (event: Event) => void, options: Options = new Options()): u32 {
   const target = options.target, given = Value.map()
     .set("priority", Value.string(["lowest", "low", "normal", "high", "highest", "monitor"][options.priority]))
     .set("ignore_cancelled", Value.boolean(options.ignoreCancelled))
     .set("cancel_on_failure", Value.boolean(options.cancelOnFailure));
+  if (options.name != "") given.set("name", Value.string(options.name));
+  if (options.before.length > 0) given.set("before", strings(options.before));
+  if (options.after.length > 0) given.set("after", strings(options.after));
   if (target) given.set("target", target);
   if (options.targetField != "") given.set("target_field", Value.string(options.targetField));
   const written = bytes(given);
@@ -159,7 +184,14 @@ function addTimer(seconds: f64, repeats: bool, body: () => void): u32 {
   return takeNumber();
 }
 
-export function runTimer(id: u32): void { timers[id](); }
+export function runTimer(id: u32): void {
+  if (id < FIRST_QUESTION) return timers[id]();
+  const question = questions.get(id);
+  questions.delete(id);
+  host.answer(RESULT);
+  const error = takeError();
+  question.then(error === null ? takeValue() : Value.nil(), error, question.context);
+}
 
 /** These two return a number for `cancel`. */
 export function after(seconds: f64, body: () => void): u32 { return addTimer(seconds, false, body); }
@@ -203,6 +235,25 @@ export function invoke(object: Value, method: string, values: Value[] = []): Val
   const written = bytes(Value.list(values));
   host.invoke(objectNumber(object), encode(method), length(method), written.start, written.length, RESULT);
   return takeValue();
+}
+
+/**
+ * Calls a method that answers later. `then` gets the result or the error, and `context`, since a function cannot capture a
+ * variable here. An object in `context` has to be kept.
+ */
+export function invokeLater(
+  object: Value, method: string, values: Value[], then: (answer: Value, error: string | null, context: Value) => void,
+  context: Value = Value.nil()
+): void {
+  const written = bytes(Value.list(values)), id = FIRST_QUESTION | asked++;
+  host.invokeLater(objectNumber(object), encode(method), length(method), written.start, written.length, id, RESULT);
+  if (takeNumber() != 0) questions.set(id, new Question(then, context));
+}
+
+/** Whether the host still has the object. */
+export function exists(object: Value): bool {
+  host.exists(objectNumber(object), RESULT);
+  return takeBoolean();
 }
 
 /** Makes an object last beyond the running call, until `release`. Meanwhile the same object has the same `bits`. */

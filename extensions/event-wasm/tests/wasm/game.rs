@@ -110,3 +110,27 @@ fn a_flood_of_messages_is_cut_short() {
     let log = host.log.take();
     assert!(log.len() < 500 && log.iter().any(|line| line.contains("it logs too much")), "{}", log.len());
 }
+
+#[test]
+fn a_component_gives_reasons_orders_its_handlers_asks_for_objects_and_waits_for_answers() {
+    let host = host(patient());
+    let (ann, bob) = (host.player("ann"), host.player("bob"));
+    let reason = || {
+        let outcome = host.bus.fire_with(&mut Default::default(), &mut Move::new(&ann, "reason"));
+        outcome.cancel_reason().map(String::from)
+    };
+    host.walk(&bob, "keep");
+    assert_eq!(reason().unwrap(), "it is here");
+    drop(bob);
+    assert_eq!(reason().unwrap(), "it is gone");
+
+    host.walk(&ann, "ask");
+    assert_eq!(host.tick_until("all: "), ["ended: ann", "all: home 3"]);
+    host.walk(&host.player(""), "ask");
+    assert_eq!(host.tick_until("all: ")[1], "all: `Server:look_up`: nobody has that name");
+    assert!(host.refused_move(&ann, "block").ends_with("it answers later, so only a task can call it"));
+    assert_eq!(host.chat.take(), [""; 0], "the refused call was not begun");
+
+    host.walk(&ann, "order");
+    assert_eq!(host.walk(&ann, "").0.speed, 2.0);
+}
