@@ -12,6 +12,7 @@ use serde::de::DeserializeOwned;
 use crate::callbacks;
 use crate::event::{Event, Fields};
 use crate::listener::{HandlerResult, Listener, ListenerId, register, register_for};
+use crate::tasks::{self, Timer};
 use crate::wire::{Error, HAS_HOST, PluginResult, ask, decode, encode, from_value, host, to_value};
 
 /// How much a log message matters.
@@ -45,16 +46,27 @@ thread_local! {
     pub(crate) static UNLOAD_REASON: Cell<Option<UnloadReason>> = const { Cell::new(None) };
 }
 
-/// A timer. Dropping this does not cancel it.
+/// A timer or a task. Dropping this does not cancel it.
 #[derive(Clone, Debug)]
-pub struct Task((u32, u32));
+pub struct Task(Running);
+
+#[derive(Clone, Debug)]
+enum Running {
+    Timer(Timer),
+    Task(u64),
+}
 
 impl Task {
+    fn timer(numbers: (u32, u32)) -> Self {
+        Self(Running::Timer(Timer(numbers)))
+    }
+
     /// Keeps it from running again.
     pub fn cancel(&self) {
-        let (callback, timer) = self.0;
-        host::cancel_timer(timer);
-        callbacks::remove(callback);
+        match self.0 {
+            Running::Timer(timer) => timer.cancel(),
+            Running::Task(number) => tasks::cancel(number),
+        }
     }
 }
 
@@ -109,7 +121,7 @@ impl PluginContext {
             callbacks::remove(id);
             body.take().map_or(Ok(()), |body| body().finish()).map(|()| Vec::new())
         };
-        callbacks::add(|id| host::add_timer(delay.as_secs_f64(), false, id), run).map(Task)
+        callbacks::add(|id| host::add_timer(delay.as_secs_f64(), false, id), run).map(Task::timer)
     }
 
     /// Runs `body` after each `period`.
@@ -119,7 +131,27 @@ impl PluginContext {
         mut body: impl FnMut() -> R + 'static,
     ) -> Result<Task, Error> {
         let run = move |_, _: &[u8]| body().finish().map(|()| Vec::new());
-        callbacks::add(|id| host::add_timer(period.as_secs_f64(), true, id), run).map(Task)
+        callbacks::add(|id| host::add_timer(period.as_secs_f64(), true, id), run).map(Task::timer)
+    }
+
+    /// Starts a task, which returns nothing or a `Result`. It first runs when the current handler, hook, timer or command
+    /// has returned, and it ends with the plugin.
+    ///
+    /// ```
+    /// # use std::time::Duration;
+    /// # let cx = event_guest::PluginContext::default();
+    /// cx.spawn(async move {
+    ///     cx.wait(Duration::from_secs(3)).await?;
+    ///     cx.storage().set("has_waited", &true)
+    /// });
+    /// ```
+    pub fn spawn<R: HandlerResult>(&self, task: impl Future<Output = R> + 'static) -> Task {
+        Task(Running::Task(tasks::spawn(Box::pin(async { task.await.finish() }))))
+    }
+
+    /// Waits in a task, on the timers' clock. It fails if the plugin has too many timers.
+    pub async fn wait(&self, time: Duration) -> Result<(), Error> {
+        tasks::called_back(|id| host::add_timer(time.as_secs_f64(), false, id), || Ok(())).await
     }
 
     /// Offers a command to the host and to other plugins. Its arguments and its result cross as JSON.

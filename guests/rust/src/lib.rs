@@ -46,9 +46,12 @@ mod context;
 
 mod listener;
 
-mod callbacks;
 mod event;
 mod object;
+
+mod tasks;
+
+mod callbacks;
 
 mod variants;
 mod wire;

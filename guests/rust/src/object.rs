@@ -8,6 +8,7 @@ use ciborium::tag::Required;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use crate::tasks::called_back;
 use crate::wire::{Error, ask, decode, encode, from_value, host};
 
 type Identifier = Required<u64, 39>;
@@ -51,6 +52,15 @@ impl Object {
 
     pub fn invoke<R: DeserializeOwned>(&self, method: &str, arguments: Vec<Value>) -> Result<R, Error> {
         from_value(&decode(&ask(|| host::invoke(self.number(), method, &encode(&Value::Array(arguments))))?)?)
+    }
+
+    pub async fn invoke_later<R: DeserializeOwned + 'static>(
+        &self,
+        method: &str,
+        arguments: Vec<Value>,
+    ) -> Result<R, Error> {
+        let tell = |id: u32| host::invoke_later(self.number(), method, &encode(&Value::Array(arguments)), id);
+        called_back(tell, || from_value(&decode(&ask(host::answer)?)?)).await
     }
 }
 
@@ -117,6 +127,9 @@ macro_rules! __object {
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __invoke {
+    (later $object:expr, $method:literal, [$($argument:expr),*]) => {
+        $object.0.invoke_later($method, ::std::vec![$($crate::__private::to_value(&$argument)?),*]).await
+    };
     ($object:expr, $method:literal, [$($argument:expr),*]) => {
         $object.0.invoke($method, ::std::vec![$($crate::__private::to_value(&$argument)?),*])
     };

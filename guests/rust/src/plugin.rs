@@ -4,7 +4,7 @@ use std::cell::RefCell;
 
 use crate::context::{Level, PluginContext, UNLOAD_REASON, UnloadReason};
 use crate::wire::{Error, PluginResult};
-use crate::{bindings, callbacks, object};
+use crate::{bindings, callbacks, object, tasks};
 
 /// A plugin's hooks, which run as a host's own plugin's do. [`export_plugin!`](crate::export_plugin) names the type.
 pub trait Plugin: 'static {
@@ -51,15 +51,22 @@ thread_local! {
     static PLUGIN: RefCell<Option<Box<dyn Plugin>>> = const { RefCell::new(None) };
 }
 
-/// Ends an export. Its error is told with all its causes.
+fn with_causes(error: &dyn std::error::Error) -> String {
+    let causes = std::iter::successors(Some(error), |error| error.source());
+    causes.map(ToString::to_string).collect::<Vec<_>>().join(": ")
+}
+
+fn log_failed_tasks(errors: impl IntoIterator<Item = Box<dyn std::error::Error>>) {
+    for error in errors {
+        PluginContext.log(Level::Error, format_args!("a task failed: {}", with_causes(&*error)));
+    }
+}
+
+/// Ends an export, after the tasks that it has started or woken have run. Their errors are not the export's.
 fn finish<T>(result: PluginResult<T>) -> Result<T, String> {
+    log_failed_tasks(tasks::run());
     object::keep_survivors();
-    result.map_err(|error| {
-        std::iter::successors(Some(&*error), |error| error.source())
-            .map(ToString::to_string)
-            .collect::<Vec<_>>()
-            .join(": ")
-    })
+    result.map_err(|error| with_causes(&*error))
 }
 
 fn hook(run: fn(&mut (dyn Plugin + 'static), &PluginContext) -> PluginResult) -> PluginResult {
@@ -115,7 +122,11 @@ impl bindings::Guest for Exports {
     }
 
     fn timer(id: u32) -> Result<(), String> {
-        finish(callbacks::call(id, &[]).map(drop))
+        // The host counts a failure only if the export returns it.
+        let mut errors = callbacks::call(id, &[]).err().into_iter().chain(tasks::run());
+        let first: PluginResult = errors.next().map_or(Ok(()), Err);
+        log_failed_tasks(errors);
+        finish(first)
     }
 
     fn command(id: u32, arguments: String) -> Result<String, String> {

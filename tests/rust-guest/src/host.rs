@@ -107,8 +107,8 @@ impl Server {
     }
 
     /// Looks into a database, which takes until `wait` has passed.
-    pub fn look_up(&self, name: &str, wait: f64) -> Result<Position, event_guest::Error> {
-        event_guest::__invoke!(self, "look_up", [name, wait])
+    pub async fn look_up(&self, name: &str, wait: f64) -> Result<Position, event_guest::Error> {
+        event_guest::__invoke!(later self, "look_up", [name, wait])
     }
 
     pub fn mark(&self) -> Result<(), event_guest::Error> {

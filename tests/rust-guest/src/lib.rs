@@ -56,6 +56,11 @@ impl Moves {
                 let (cx, often) = (*cx, cx.run_every(Duration::from_secs(1), || host::server()?.broadcast("often"))?);
                 cx.run_after(Duration::from_millis(1500), move || often.cancel())?;
             }
+            "task" => _ = cx.spawn(count_down(*cx, event.player.clone())),
+            "cancelled task" => {
+                let task = cx.spawn(count_down(*cx, event.player.clone()));
+                cx.run_after(Duration::from_millis(500), move || task.cancel())?;
+            }
             _ => {}
         }
         Ok(())
@@ -65,6 +70,13 @@ impl Moves {
     fn watch(&self, event: &TestMove) {
         println!("thrown: {:?}", event.cause);
     }
+}
+
+async fn count_down(cx: PluginContext, player: Player) -> PluginResult {
+    player.send_message("wait")?;
+    cx.wait(Duration::from_secs(1)).await?;
+    let home: Position = host::server()?.look_up(&player.name()?, 0.0).await?;
+    Ok(player.send_message(&format!("home {}", home.x))?)
 }
 
 fn was_thrown(event: &TestMove) -> bool {

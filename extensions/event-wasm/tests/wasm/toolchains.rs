@@ -193,3 +193,18 @@ fn a_python_guest_runs_once_the_limits_allow_its_size() {
         Ok(json!({ "clock": true, "random": true, "files": false, "network": false }))
     );
 }
+
+#[test]
+#[ignore = "needs scripts/guests"]
+fn a_rust_guests_tasks_wait_for_the_clock_and_for_answers() {
+    let host = rust(patient(), "");
+    let (ann, bob, gone) = (host.player("ann"), host.player("bob"), host.player("gone"));
+    for (player, order) in [(&ann, "task"), (&bob, "cancelled task"), (&gone, "task")] {
+        host.walk(player, order);
+    }
+    drop(gone);
+    assert_eq!(host.chat.take(), ["ann: wait", "bob: wait", "gone: wait"]);
+    host.tick();
+    assert_eq!(host.tick_until("home"), ["ended: ann", "ann: home 3"]);
+    assert_eq!(host.log.take(), ["[guest] error: a timer failed: main.wasm: `Player:name`: this `Player` is gone"]);
+}

@@ -137,8 +137,9 @@ impl Writer {
         let passed: Vec<String> = method.parameters.iter().map(|field| identifier(&field.name)).collect();
         let permission: String =
             method.permission.map_or_else(String::new, |name| format!("It needs the permission `{name}`."));
+        let (asyncness, later): (&str, &str) = if method.answers_later { ("async ", "later ") } else { ("", "") };
         format!(
-            "{}{}    pub fn {}(&self{}) -> Result<{}, event_guest::Error> {{\n        event_guest::__invoke!(self, {:?}, [{}])\n    }}\n",
+            "{}{}    pub {asyncness}fn {}(&self{}) -> Result<{}, event_guest::Error> {{\n        event_guest::__invoke!({later}self, {:?}, [{}])\n    }}\n",
             comment(method.doc, "    "),
             comment(&permission, "    "),
             identifier(method.name),
