@@ -9,7 +9,7 @@ use crate::arguments::Argument;
 use crate::errors::Errors;
 use crate::tokens::{bare, near, spell};
 
-const AVAILABLE: [&str; 5] = ["priority", "ignore_cancelled", "cancel_on_failure", "name", "filter"];
+const AVAILABLE: [&str; 7] = ["priority", "ignore_cancelled", "cancel_on_failure", "name", "before", "after", "filter"];
 
 fn options(args: TokenStream, errors: &mut Errors) -> HandlerOptions {
     let before: usize = errors.count();
@@ -43,7 +43,7 @@ fn handler(
         return None;
     };
     if signature.asyncness.is_some() {
-        errors.at(signature.asyncness, "a sandboxed handler cannot wait; use `cx.run_after` for later work");
+        errors.at(signature.asyncness, "a sandboxed handler cannot wait; start a task with `cx.spawn`");
     } else if options.is_monitor() && event.mutability.is_some() {
         errors.at(event, format!("a monitor only reads its event; take `&{}`", spell(&event.elem)));
     }
@@ -70,9 +70,17 @@ fn handler(
     // `line!` would give that of the attribute on the `impl` block.
     let (ident, line) = (&signature.ident, u32::try_from(signature.ident.span().unwrap().line()).unwrap_or(0));
     let call: TokenStream = quote_spanned!(near(&signature.output)=> ::event_guest::__private::HandlerResult::finish(#path #ident(#this __event, #cx)));
+    let (earlier_than, later_than) = (&options.before, &options.after);
     let handler: TokenStream = quote! {
         #root::Handler::new::<#ty>(
-            #root::Options { name: #name, priority: #priority, ignore_cancelled: #skips, cancel_on_failure: #guards },
+            #root::Options {
+                name: #name,
+                priority: #priority,
+                ignore_cancelled: #skips,
+                cancel_on_failure: #guards,
+                before: &[#(#earlier_than),*],
+                after: &[#(#later_than),*],
+            },
             (::core::file!(), #line),
             #writes,
             |__this, __event| { #(#needs_flag)* #(#filter)* #call },

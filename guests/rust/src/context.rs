@@ -10,8 +10,9 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::callbacks;
-use crate::event::{Event, Fields};
+use crate::event::{Cancellable, Event, Fields};
 use crate::listener::{HandlerResult, Listener, ListenerId, register, register_for};
+use crate::object::Handle;
 use crate::tasks::{self, Timer};
 use crate::wire::{Error, HAS_HOST, PluginResult, ask, decode, encode, from_value, host, to_value};
 
@@ -100,6 +101,17 @@ impl PluginContext {
     /// Removes them.
     pub fn unregister(&self, listener: ListenerId) {
         listener.unregister();
+    }
+
+    /// Cancels the event that is being handled, and tells the host why.
+    pub fn cancel(&self, event: &mut impl Cancellable, reason: &str) -> Result<(), Error> {
+        event.cancel();
+        if HAS_HOST { ask(|| host::set_cancel_reason(reason)) } else { Ok(()) }
+    }
+
+    /// Whether the host still has a handle's object.
+    pub fn exists(&self, handle: &impl Handle) -> Result<bool, Error> {
+        ask(|| host::exists(handle.__object().number()))
     }
 
     /// Fires an event, and leaves it as the handlers did. It needs the permission `fire:` and the event's name.

@@ -67,7 +67,7 @@ pub use event::{Cancellable, Event};
 /// Marks a method of a [`macro@listener`], or a free function, as a handler. A free one is registered when the plugin loads.
 ///
 /// It takes `&Event` or `&mut Event`, then `&PluginContext` if it needs that, and returns nothing or a `Result`. Of
-/// the host's options it has `priority`, `ignore_cancelled`, `cancel_on_failure`, `name` and `filter`.
+/// the host's options it has `priority`, `ignore_cancelled`, `cancel_on_failure`, `name`, `before`, `after` and `filter`.
 pub use event_derive::guest_event_handler as event_handler;
 /// Implements [`Listener`] from the `#[event_handler]` methods of an `impl` block. Its options are `auto` and
 /// `cancel_on_failure`, as in the host.
@@ -90,7 +90,7 @@ pub mod __private {
 
     pub use crate::event::{Fields, cancellable};
     pub use crate::listener::{Handler, HandlerResult, Options, Priority, register_default, register_free};
-    pub use crate::object::{Object, global};
+    pub use crate::object::{Handle, Object, global};
     pub use crate::plugin::{AtLoad, Exported};
     pub use crate::variants::with_content;
     pub use crate::wire::to_value;

@@ -49,6 +49,10 @@ pub struct Options {
     pub priority: Priority,
     pub ignore_cancelled: bool,
     pub cancel_on_failure: bool,
+    #[serde(skip_serializing_if = "<[_]>::is_empty")]
+    pub before: &'static [&'static str],
+    #[serde(skip_serializing_if = "<[_]>::is_empty")]
+    pub after: &'static [&'static str],
 }
 
 #[diagnostic::on_unimplemented(

@@ -40,6 +40,12 @@ pub(crate) fn keep_survivors() {
     }
 }
 
+#[diagnostic::on_unimplemented(message = "`{Self}` is not a handle to one of the host's objects")]
+#[doc(hidden)]
+pub trait Handle {
+    fn __object(&self) -> &Object;
+}
+
 #[derive(Clone, Debug, Default)]
 #[doc(hidden)]
 pub struct Object(Rc<Claim>);
@@ -121,6 +127,12 @@ macro_rules! __object {
         #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
         #[serde(crate = "self::serde", transparent)]
         pub struct $name($crate::__private::Object);
+
+        impl $crate::__private::Handle for $name {
+            fn __object(&self) -> &$crate::__private::Object {
+                &self.0
+            }
+        }
     };
 }
 

@@ -56,6 +56,10 @@ impl Moves {
                 let (cx, often) = (*cx, cx.run_every(Duration::from_secs(1), || host::server()?.broadcast("often"))?);
                 cx.run_after(Duration::from_millis(1500), move || often.cancel())?;
             }
+            "mute" => {
+                cx.cancel(event, &format!("{:?}", self.steps.keys().map(|it| cx.exists(it)).collect::<Vec<_>>()))?
+            }
+            "order" => _ = cx.register(Ordered)?,
             "task" => _ = cx.spawn(count_down(*cx, event.player.clone())),
             "cancelled task" => {
                 let task = cx.spawn(count_down(*cx, event.player.clone()));
@@ -90,6 +94,26 @@ impl Follower {
     #[event_handler]
     fn follow(&self, event: &mut TestMove) {
         event.speed = 9.0;
+    }
+}
+
+struct Ordered;
+
+#[listener]
+impl Ordered {
+    #[event_handler(after = "middle")]
+    fn last(&self, event: &mut TestMove) {
+        event.to.x = event.to.x * 10 + 4;
+    }
+
+    #[event_handler]
+    fn middle(&self, event: &mut TestMove) {
+        event.to.x = event.to.x * 10 + 3;
+    }
+
+    #[event_handler(before = ["middle", "last"])]
+    fn first(&self, event: &mut TestMove) {
+        event.to.x = event.to.x * 10 + 2;
     }
 }
 

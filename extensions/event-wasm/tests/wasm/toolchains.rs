@@ -208,3 +208,17 @@ fn a_rust_guests_tasks_wait_for_the_clock_and_for_answers() {
     assert_eq!(host.tick_until("home"), ["ended: ann", "ann: home 3"]);
     assert_eq!(host.log.take(), ["[guest] error: a timer failed: main.wasm: `Player:name`: this `Player` is gone"]);
 }
+
+#[test]
+#[ignore = "needs scripts/guests"]
+fn a_rust_guest_gives_reasons_asks_for_objects_and_orders_its_handlers() {
+    let host = rust(patient(), "");
+    let (ann, bob) = (host.player("ann"), host.player("bob"));
+    host.walk(&ann, "count");
+    host.walk(&bob, "count");
+    drop(bob);
+    let outcome = host.bus.fire_with(&mut Default::default(), &mut Move::new(&ann, "mute"));
+    assert!(matches!(outcome.cancel_reason(), Some("[Ok(true), Ok(false)]" | "[Ok(false), Ok(true)]")), "{outcome:?}");
+    host.walk(&ann, "order");
+    assert_eq!(host.walk(&ann, "").0.to.x, 1234);
+}
