@@ -3,6 +3,8 @@
 #![forbid(unsafe_code)]
 
 mod arguments;
+#[cfg(feature = "guest")]
+mod declared;
 mod deprecation;
 mod derive;
 mod errors;
@@ -59,6 +61,13 @@ pub fn listener(args: TokenStream, item: TokenStream) -> TokenStream {
 #[proc_macro_attribute]
 pub fn event_handler(args: TokenStream, item: TokenStream) -> TokenStream {
     handler::event_handler(args.into(), item.into()).into()
+}
+
+/// Implements event-guest's `Event`.
+#[cfg(feature = "guest")]
+#[proc_macro_derive(GuestEvent, attributes(event))]
+pub fn derive_guest_event(input: TokenStream) -> TokenStream {
+    derive::run(input, declared::derive)
 }
 
 /// event-guest's `#[listener]`.

@@ -10,6 +10,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::callbacks;
+use crate::declared::Declared;
 use crate::event::{Cancellable, Event, Fields};
 use crate::listener::{HandlerResult, Listener, ListenerId, register, register_for};
 use crate::object::Handle;
@@ -114,7 +115,14 @@ impl PluginContext {
         ask(|| host::exists(handle.__object().number()))
     }
 
-    /// Fires an event, and leaves it as the handlers did. It needs the permission `fire:` and the event's name.
+    /// Declares an event of the plugin's own, whose name starts with the plugin's and a colon.
+    pub fn declare<E: Declared>(&self) -> Result<(), Error> {
+        let types = E::types().into_iter().map(|(field, ty)| (field.into(), ty.into()));
+        ask(|| host::declare(E::NAME, &encode(&Value::Map(types.collect())), E::__CANCELLABLE))
+    }
+
+    /// Fires an event, and leaves it as the handlers did. Unless the plugin has declared the event, this needs the
+    /// permission `fire:` and the event's name.
     pub fn fire<E: Event>(&self, event: &mut E) -> Result<(), Error> {
         let fields = event.__values(true)?.into_iter().map(|(name, value)| (name.into(), value));
         let fired: Vec<u8> = ask(|| host::fire(E::NAME, &encode(&Value::Map(fields.collect()))))?;

@@ -5,7 +5,7 @@ use serde::de::DeserializeOwned;
 
 use crate::wire::{Error, ask, decode, from_value, host};
 
-/// An event of the host's. Its definitions implement this.
+/// An event. The host's definitions implement this, and [`#[derive(Event)]`](macro@crate::Event) does for a plugin's own.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not one of the host's events",
     note = "they are in the module that the host generates with `rust_definitions`"

@@ -44,6 +44,7 @@ mod plugin;
 
 mod context;
 
+mod declared;
 mod listener;
 
 mod event;
@@ -64,6 +65,27 @@ mod bindings {
 
 pub use context::{Level, PluginContext, Storage, Task, UnloadReason};
 pub use event::{Cancellable, Event};
+/// Makes a struct an event that this plugin [declares](PluginContext::declare), or one that another plugin declares.
+///
+/// Its fields are `bool`, numbers and `String`, a `Vec` of one of those, or an `Option` of either. A field
+/// `cancelled: bool` makes it [`Cancellable`].
+///
+/// ```
+/// use event_guest::prelude::*;
+///
+/// #[derive(Event)]
+/// #[event(name = "quests:completed")]
+/// struct Completed { player: String, reward: u32, cancelled: bool }
+///
+/// fn load(cx: &PluginContext) -> PluginResult {
+///     cx.declare::<Completed>()?;
+///     let mut completed = Completed { player: "ann".into(), reward: 10, cancelled: false };
+///     cx.fire(&mut completed)?;
+///     println!("the handlers have made it {}", completed.reward);
+///     Ok(())
+/// }
+/// ```
+pub use event_derive::GuestEvent as Event;
 /// Marks a method of a [`macro@listener`], or a free function, as a handler. A free one is registered when the plugin loads.
 ///
 /// It takes `&Event` or `&mut Event`, then `&PluginContext` if it needs that, and returns nothing or a `Result`. Of
@@ -79,6 +101,8 @@ pub use wire::{Error, PluginResult};
 
 /// What most plugins need.
 pub mod prelude {
+    pub use event_derive::GuestEvent as Event;
+
     pub use crate::{Cancellable, Level, Plugin, PluginContext, PluginResult, event_handler, export_plugin, listener};
 }
 
@@ -88,6 +112,7 @@ pub mod __private {
     pub use ciborium::Value;
     pub use {inventory, serde};
 
+    pub use crate::declared::{Declared, FieldType};
     pub use crate::event::{Fields, cancellable};
     pub use crate::listener::{Handler, HandlerResult, Options, Priority, register_default, register_free};
     pub use crate::object::{Handle, Object, global};

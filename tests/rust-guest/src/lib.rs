@@ -150,9 +150,22 @@ fn probe(probe: &mut TestProbe, cx: &PluginContext) -> PluginResult {
             let mut ping: TestPing = TestPing::new(1);
             cx.fire(&mut ping).map(|()| ping.n.to_string())?
         }
+        "own" => {
+            let mut done: Done = Done { quest: "dig".into(), rewards: vec![1], bonus: None, cancelled: false };
+            cx.fire(&mut done).map(|()| format!("{:?} {:?} {}", done.rewards, done.bonus, done.is_cancelled()))?
+        }
         _ => return Ok(()),
     };
     Ok(())
+}
+
+#[derive(Event)]
+#[event(name = "guest:done")]
+struct Done {
+    quest: String,
+    rewards: Vec<u32>,
+    bonus: Option<f64>,
+    cancelled: bool,
 }
 
 #[derive(Default)]
@@ -162,6 +175,7 @@ impl Plugin for Everything {
     fn load(&mut self, cx: &PluginContext) -> PluginResult {
         let moves: Rc<RefCell<Moves>> = Rc::new(RefCell::new(Moves { config: cx.config()?, steps: HashMap::new() }));
         TALLY.set(cx.storage().get("tally")?.unwrap_or(0));
+        cx.declare::<Done>()?;
         cx.register_shared(Rc::clone(&moves))?;
         Ok(cx
             .command("players", "Adds the players that it knows", move |n: usize| Ok(n + moves.borrow().steps.len()))?)

@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use event_plugin::ManagerBuilder;
-use event_plugin::guest::{Limits, rust_definitions};
+use event_plugin::guest::{GuestEvent, Limits, Value, rust_definitions};
+use event_registry::Cancellable;
 use event_wasm::WasmLoader;
 use guest_tests::game::{Cause, Mode, Move, Position};
 use guest_tests::{Host, Ping, Probe, block_on, patient};
@@ -221,4 +222,19 @@ fn a_rust_guest_gives_reasons_asks_for_objects_and_orders_its_handlers() {
     assert!(matches!(outcome.cancel_reason(), Some("[Ok(true), Ok(false)]" | "[Ok(false), Ok(true)]")), "{outcome:?}");
     host.walk(&ann, "order");
     assert_eq!(host.walk(&ann, "").0.to.x, 1234);
+}
+
+#[test]
+#[ignore = "needs scripts/guests"]
+fn a_rust_guest_declares_and_fires_an_event_of_its_own() {
+    let host = rust(patient(), "");
+    let handler = |done: &mut GuestEvent| {
+        assert_eq!((done.name(), done.get("quest")), ("guest:done", Ok(&Value::Text("dig".into()))));
+        assert!(done.set("rewards", Value::Text("all".into())).is_err());
+        done.set_cancelled(true);
+        done.set("rewards", Value::List(vec![Value::Int(1), Value::Int(2)]))?;
+        done.set("bonus", Value::Int(3))
+    };
+    host.bus.on::<GuestEvent>().handle(handler).unwrap();
+    assert_eq!(answer(&host, "own", ""), "[1, 2] Some(3.0) true");
 }
