@@ -46,7 +46,7 @@ pub mod engine {
     pub use crate::lists::{Change, Garbage, MAX_HANDLERS_PER_EVENT, Refusal, Subscription};
     pub use crate::support::{Escaped, WithCauses, catch, table};
     pub use crate::vocabulary::{
-        AcceptsState, Details, Flag, KeptError, Lent, ObserverResult, Options, Parent, Reply, Stage, StateRef,
-        StateType, TargetField, TraitView, WidePointer, assert_flag_is_visible, layout,
+        AcceptsState, Counters, Details, Flag, KeptError, Lent, ObserverResult, Options, Parent, Reply, Stage,
+        StateRef, StateType, TargetField, TraitView, WidePointer, assert_flag_is_visible, layout,
     };
 }

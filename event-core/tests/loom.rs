@@ -58,8 +58,16 @@ impl World {
     fn subscription(&self, state: &Arc<ListenerValue>, code: Code, target: Option<u8>) -> Subscription {
         let (id, target) = (self.bus.next_id(), target.map(|target| self.bus.target_key(target)));
         let (options, targets) = (Options::new("handler".into(), Position::new("", 0, 0)), target.iter().len());
-        let details =
-            Details { options, listener: id, owner: None, stage: None, lineage: None, targets, sequence: (id, id, 0) };
+        let details = Details {
+            options,
+            listener: id,
+            owner: None,
+            stage: None,
+            lineage: None,
+            account: None,
+            targets,
+            sequence: (id, id, 0),
+        };
         let handler = self.bus.bind(details, BoundCode::new(code, Arc::clone(state)), Vec::new(), target.as_slice());
         Subscription { handler, target }
     }

@@ -75,8 +75,8 @@ pub mod __private {
     #[cfg(feature = "native")]
     pub use event_core::engine::native;
     pub use event_core::engine::{
-        AcceptsState, Code, Flag, HandlerFuture, ObserverResult, Parent, Reply, StateRef, StateType, TargetField,
-        TraitView, WidePointer, WithCauses, layout,
+        AcceptsState, Code, Counters, Flag, HandlerFuture, ObserverResult, Parent, Reply, StateRef, StateType,
+        TargetField, TraitView, WidePointer, WithCauses, layout, table,
     };
     pub use event_derive::Quietly;
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use event_core::engine::{BoundCode, Details, Dispatcher, Handler, ListenerValue, Subscription, TargetKey};
+use event_core::engine::{BoundCode, Counters, Details, Dispatcher, Handler, ListenerValue, Subscription, TargetKey};
 use event_core::{EventType, ListenerId};
 
 use crate::declare::{Stages, Unbound};
@@ -23,13 +23,14 @@ pub(crate) struct Origin {
     pub place: ListenerId,
     pub owner: Option<Arc<str>>,
     pub batch: Option<BatchId>,
+    pub account: Option<Arc<Counters>>,
 }
 
 impl Origin {
     /// Nobody in particular, now.
     pub fn new(dispatcher: &Dispatcher) -> Self {
         let id: ListenerId = dispatcher.next_id();
-        Self { id, place: id, owner: None, batch: None }
+        Self { id, place: id, owner: None, batch: None, account: None }
     }
 }
 
@@ -46,7 +47,7 @@ pub(crate) struct Registration {
 
 impl Registration {
     pub fn new(dispatcher: &Dispatcher, origin: Origin, unbound: Unbound) -> Result<Self, RegisterError> {
-        let (Origin { id, place, owner, batch }, Unbound { value, handlers, mut targets }) = (origin, unbound);
+        let (Origin { id, place, owner, batch, account }, Unbound { value, handlers, mut targets }) = (origin, unbound);
         targets.sort_by_key(|target| target.number());
         targets.dedup_by_key(|target| target.number());
         let events: Vec<&EventType> = handlers.iter().filter_map(|handler| handler.code.event()).collect();
@@ -62,6 +63,7 @@ impl Registration {
                 owner: owner.clone(),
                 stage: handler.channel.map(|channel| channel.resolve(&mut bound.stages)).transpose()?,
                 lineage: batch.map(|batch| batch.lineage),
+                account: account.clone(),
                 targets: targets.len(),
                 sequence: (place, id, index),
             };

@@ -9,14 +9,14 @@ use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use super::erased_event::ErasedEvent;
-use crate::handler::{BoundCode, Code, Handler, Job, ListenerValue, Reporter, Spawner, TargetKeys, nanos};
+use crate::handler::{BoundCode, Code, Handler, Job, ListenerValue, Reporter, Spawner, TargetKeys};
 use crate::lists::marks::{self, Marks};
 use crate::lists::{self, Change, Editor, FoundRoute, Garbage, Lists, Refusal, RoomForLists, Route, Routes, Unrouted};
 use crate::publish::barrier;
 use crate::support::catch;
 use crate::support::sync::{Mutex, lock};
 use crate::thread::Thread;
-use crate::vocabulary::{Details, EventType, Failure, FailureKind, HandlerInfo};
+use crate::vocabulary::{Details, EventType, Failure, FailureKind, HandlerInfo, nanos};
 
 const DEFAULT_MAX_DEPTH: usize = 64;
 

@@ -7,9 +7,8 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::call::{BoundCode, Call, WholeCall};
 use super::code::{Body, Code};
-use super::counters::Counters;
 use super::rank::Names;
-use crate::vocabulary::{Details, EventType, HandlerInfo, Signature, StateType, Timing};
+use crate::vocabulary::{Counters, Details, EventType, HandlerInfo, Signature, StateType, Timing};
 
 /// One function bound to its listener.
 pub struct Handler {
@@ -115,7 +114,8 @@ impl Handler {
 
     /// Its figures so far.
     pub fn timing(&self) -> Timing {
-        self.counters.read(self.info.clone())
+        let (calls, failures, total, worst) = self.counters.read();
+        Timing { handler: self.info.clone(), calls, failures, total, worst }
     }
 
     /// Sets its figures to zero.

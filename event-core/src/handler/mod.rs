@@ -1,9 +1,8 @@
-//! A handler with its types erased: its code, its listener, its target, its rank and its figures.
+//! A handler with its types erased: its code, its listener, its target and its rank.
 
 mod bound;
 mod call;
 mod code;
-mod counters;
 mod future;
 mod hooks;
 mod listener;
@@ -15,7 +14,6 @@ pub use call::BoundCode;
 pub(crate) use call::{Call, FilterStep, LockStep};
 pub use code::Code;
 pub(crate) use code::{AsyncFn, Body, CopyFn, EventCopy, Fused, OutcomeFn, Pointer, SyncFn};
-pub(crate) use counters::nanos;
 pub(crate) use future::{FutureBuffer, PlacedFuture};
 pub use future::{HandlerFuture, Placement, SendCall, SendCallWithState};
 pub use hooks::Job;

@@ -7,7 +7,7 @@ use std::num::NonZeroU64;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{EventType, Position, Priority};
+use super::{Counters, EventType, Position, Priority};
 use crate::support::Escaped;
 
 /// Names one registration: a listener, a closure or a free function. Never reused, on any bus of the process.
@@ -79,6 +79,8 @@ pub struct Details {
     pub stage: Option<Arc<Stage>>,
     /// Names its batch together with those that it replaced or is replaced by.
     pub lineage: Option<ListenerId>,
+    /// Those of its plugin, which outlast it. Its failures are booked there even while timing is off.
+    pub account: Option<Arc<Counters>>,
     /// How many targets it was registered for.
     pub targets: usize,
     /// Breaks ties in the running order; lower runs first.
@@ -110,6 +112,13 @@ impl HandlerInfo {
     #[inline]
     pub fn details(&self) -> &Details {
         &self.0.0
+    }
+
+    /// Books a failure to its plugin, if it has one.
+    pub(crate) fn book_failure(&self) {
+        if let Some(account) = &self.details().account {
+            account.add_failure();
+        }
     }
 
     #[inline]

@@ -1,6 +1,7 @@
 //! The words of the public API: events, priorities, flow, failures and outcomes.
 
 mod causes;
+mod counters;
 mod event;
 mod event_type;
 mod failure;
@@ -16,6 +17,8 @@ mod timing;
 mod trace;
 
 pub(crate) use causes::CancellerCells;
+pub use counters::Counters;
+pub(crate) use counters::nanos;
 pub use event::{Cancellable, Event, Flag, NamedEvent, OwnedEvent, assert_flag_is_visible};
 pub(crate) use event_type::{Cast, Key};
 pub use event_type::{EventType, Parent, TraitView, layout};

@@ -59,6 +59,7 @@ impl DetachedCall {
                 watch::book(&frame, handler, started.elapsed(), matches!(reply, Reply::Failed(_)));
             }
             if let Reply::Failed(failure) = reply {
+                handler.info().book_failure();
                 let (handler, event) = (Some(handler.info().clone()), Some(self.fired));
                 self.dispatcher.reporter().report(&Failure { handler, event, ..*failure });
             }

@@ -119,6 +119,7 @@ impl<'a> Progress<'a> {
             denies = handler.has_a_say();
         }
         failure.handler = Some(handler.clone());
+        handler.book_failure();
         failure.cancels = denies && self.frame.event().is_cancellable();
         self.count_failure(failure);
         denies

@@ -67,6 +67,9 @@ impl Watch {
 pub(super) fn book(frame: &Frame<'_>, handler: &Handler, time: Duration, failed: bool) {
     if frame.dispatcher().is_timed() {
         handler.counters.add(time, failed);
+        if let Some(account) = &handler.info().details().account {
+            account.add(time, false);
+        }
         if frame.dispatcher().is_slow(time) {
             frame.report(Some(handler.info()), FailureKind::Slow(time));
         }

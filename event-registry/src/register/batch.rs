@@ -3,6 +3,8 @@
 use std::fmt;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use event_core::engine::Counters;
+
 use crate::declare::{Unbound, Unlocked};
 use crate::registration::{BatchId, Origin, Registration};
 use crate::registry::{Removed, Uncommitted};
@@ -67,6 +69,7 @@ impl Uncommitted for Inner {
 pub struct Batch {
     bus: EventBus,
     owner: Option<Arc<str>>,
+    account: Option<Arc<Counters>>,
     inner: Arc<Inner>,
     replaces: Option<Arc<Inner>>,
 }
@@ -87,6 +90,7 @@ impl Batch {
         Self {
             bus: bus.clone(),
             owner: replaces.and_then(|old| old.owner.clone()),
+            account: replaces.and_then(|old| old.account.clone()),
             inner,
             replaces: replaces.map(|old| Arc::clone(&old.inner)),
         }
@@ -95,6 +99,12 @@ impl Batch {
     /// Names the owner of what is added from here on.
     pub fn owner(self, owner: &str) -> Self {
         Self { owner: Some(owner.into()), ..self }
+    }
+
+    /// For event-plugin: has the time and the failures of its handlers, and of its replacements', booked to `account` too.
+    #[doc(hidden)]
+    pub fn __account(self, account: Arc<Counters>) -> Self {
+        Self { account: Some(account), ..self }
     }
 
     /// An empty batch with this one's owner and place in ties. Its commit closes this one in the same step, and every
@@ -131,7 +141,8 @@ impl Batch {
         // A commit on another thread may slip in after this look, which only gives the listener the batch's place.
         let place: ListenerId =
             if matches!(*self.inner.phase(), Phase::Staged(_)) { batch.lineage } else { origin.place };
-        let origin = Origin { id, place, owner: origin.owner.or_else(|| self.owner.clone()), batch: Some(batch) };
+        let (owner, account) = (origin.owner.or_else(|| self.owner.clone()), self.account.clone());
+        let origin = Origin { id, place, owner, batch: Some(batch), account };
         let mut add: Vec<Registration> = vec![Registration::new(&self.bus.0, origin, unbound)?];
         let _removed: Option<Removed> = match &mut *self.inner.phase() {
             Phase::Staged(staged) => {

@@ -83,7 +83,8 @@ impl Script {
     fn evaluate(&self, guest: Option<&Arc<Guest>>) -> Result<(Arc<Vm>, Returned), GuestError> {
         let printer: Option<Arc<Guest>> = guest.cloned();
         let print = move |line: &str| printer.iter().for_each(|guest| guest.log(Level::Info, line));
-        let vm: Arc<Vm> = Vm::new(self.limits, &self.ticker, print).map_err(|error| error.to_string())?;
+        let gauge = guest.map(|guest| guest.memory_gauge()).unwrap_or_default();
+        let vm: Arc<Vm> = Vm::new(self.limits, &self.ticker, gauge, print).map_err(|error| error.to_string())?;
         let returned: Returned = vm.run(self.limits.hook_time, |lua| {
             let main: Function = self.prepare(lua, guest).map_err(|problem| vm.failed(problem))?;
             self.read(&vm.call(main, ())?).map_err(|problem| vm.failed(problem))

@@ -22,18 +22,20 @@ pub(crate) struct Heap {
     pub limit: usize,
     /// At which size all garbage is collected at once.
     pub trigger: usize,
+    /// Its size when the script was last interrupted.
+    pub used: usize,
 }
 
 impl Heap {
     /// Luau paces its collector by the live data alone, and fails at the limit without collecting. So this leaves at
     /// least half of what is free for the next allocation.
     pub fn new(limit: usize, live: usize) -> Self {
-        Self { limit, trigger: live.saturating_add((limit.saturating_sub(live) / 2).max(limit / 64)) }
+        Self { limit, trigger: live.saturating_add((limit.saturating_sub(live) / 2).max(limit / 64)), used: live }
     }
 }
 
 thread_local! {
-    pub(crate) static HEAP: Cell<Heap> = const { Cell::new(Heap { limit: usize::MAX, trigger: usize::MAX }) };
+    pub(crate) static HEAP: Cell<Heap> = const { Cell::new(Heap { limit: usize::MAX, trigger: usize::MAX, used: 0 }) };
 }
 
 /// Luau calls this at every call, return and loop, and inside pattern matching. Once the time is up it fails each time,
@@ -44,7 +46,8 @@ unsafe extern "C-unwind" fn interrupt(state: *mut lua_State, collector_phase: c_
         if collector_phase >= 0 {
             return;
         }
-        if ffi::lua_totalbytes(state, -1) > HEAP.get().trigger {
+        HEAP.set(Heap { used: ffi::lua_totalbytes(state, -1), ..HEAP.get() });
+        if HEAP.get().used > HEAP.get().trigger {
             uncharged(|| ffi::lua_gc(state, ffi::LUA_GCCOLLECT, 0));
             HEAP.set(Heap::new(HEAP.get().limit, ffi::lua_totalbytes(state, -1)));
         }

@@ -29,8 +29,9 @@ pub(crate) struct Vm {
     failure: Arc<Mutex<Option<String>>>,
     lua: Lua,
     pub limits: Limits,
-    /// That of its [`Heap`], between calls.
+    /// Those of its [`Heap`], between calls.
     trigger: AtomicUsize,
+    used: Arc<AtomicUsize>,
     turn: Exclusive<()>,
     _ticker: Ticker,
 }
@@ -41,7 +42,13 @@ pub(crate) fn run_prelude<R: FromLuaMulti>(lua: &Lua, code: &str, arguments: imp
 }
 
 impl Vm {
-    pub fn new(limits: Limits, ticker: &Ticker, print: impl Fn(&str) + Send + 'static) -> mlua::Result<Arc<Self>> {
+    /// It keeps `used` up to date with the size of its memory.
+    pub fn new(
+        limits: Limits,
+        ticker: &Ticker,
+        used: Arc<AtomicUsize>,
+        print: impl Fn(&str) + Send + 'static,
+    ) -> mlua::Result<Arc<Self>> {
         // Luau's `os` has only the clock and the date.
         let libraries = StdLib::COROUTINE
             | StdLib::TABLE
@@ -96,6 +103,7 @@ impl Vm {
             lua,
             limits,
             trigger,
+            used,
             turn: Exclusive::new(()),
             _ticker: ticker.clone(),
         });
@@ -113,9 +121,12 @@ impl Vm {
     pub fn run<R>(&self, limit: Duration, code: impl FnOnce(&Lua) -> Result<R, GuestError>) -> Result<R, GuestError> {
         let mut code = Some(code);
         let mut call = || {
-            let outer: Heap = HEAP.replace(Heap { limit: self.limits.memory, trigger: self.trigger.load(Relaxed) });
+            let (trigger, used): (usize, usize) = (self.trigger.load(Relaxed), self.used.load(Relaxed));
+            let outer: Heap = HEAP.replace(Heap { limit: self.limits.memory, trigger, used });
             let result = enter(limit, || code.take().expect("only one branch below runs it")(&self.lua));
-            self.trigger.store(HEAP.replace(outer).trigger, Relaxed);
+            let heap: Heap = HEAP.replace(outer);
+            self.trigger.store(heap.trigger, Relaxed);
+            self.used.store(heap.used, Relaxed);
             result
         };
         match self.turn.with(|()| call()) {

@@ -51,6 +51,7 @@ pub use base::error::{DependencyProblem, PluginError};
 pub use base::log::{Level, LogRecord};
 pub use base::metadata::Metadata;
 pub use base::text::read_text;
+pub use base::usage::{Allowance, Cost, Usage};
 pub use guest::events::expose::Expose;
 pub use manager::builder::ManagerBuilder;
 pub use manager::entries::{PluginInfo, PluginState};

@@ -186,7 +186,11 @@ impl Instance {
             guest: Arc::clone(guest),
             file: compiled.file.clone(),
             instance: Weak::new(),
-            memory: Memory { limit: compiled.limits.memory, used: 0, parts: compiled.limits.instances },
+            memory: Memory {
+                limit: compiled.limits.memory,
+                used: guest.memory_gauge(),
+                parts: compiled.limits.instances,
+            },
             wasi: wasi.map_err(|error| describe(&compiled.file, &error))?,
             last_error: None,
             is_handling: false,

@@ -13,6 +13,7 @@ mod reloading;
 mod sandbox;
 mod storage;
 mod tasks;
+mod usage;
 mod values;
 
 use event_lua::LuaLoader;

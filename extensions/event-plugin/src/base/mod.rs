@@ -10,6 +10,7 @@ pub mod log;
 pub mod metadata;
 pub mod shield;
 pub mod text;
+pub mod usage;
 
 /// No plugin code runs under any of this crate's locks, so poison says nothing about the data.
 pub fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {

@@ -3,9 +3,10 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, Weak};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use event_queue::Schedule;
+use event_registry::__private::Counters;
 use event_registry::Batch;
 use tokio::sync::RwLock;
 use tokio::task::JoinSet;
@@ -21,6 +22,7 @@ use crate::base::lock;
 use crate::base::log::Level;
 use crate::base::metadata::{Metadata, check_command_name, same_name};
 use crate::base::shield::{BoxFuture, guarded, shielded};
+use crate::base::usage::Accounts;
 use crate::plugin::host::{Host, Run, Sandbox, Service, Task, UnloadReason, When};
 
 /// For tasks, and for schedules.
@@ -54,6 +56,7 @@ pub(crate) struct Resources {
     this: Weak<Self>,
     manager: Weak<dyn Supervisor>,
     settings: Arc<Settings>,
+    accounts: Accounts,
     data_folder: PathBuf,
     made: Mutex<Made>,
     stop_reason: OnceLock<String>,
@@ -75,6 +78,7 @@ impl Resources {
         settings: &Arc<Settings>,
         metadata: Arc<Metadata>,
         batch: Arc<Batch>,
+        accounts: Accounts,
         is_built_in: bool,
     ) -> Arc<Self> {
         let (data_folder, settings) = (settings.data_folder_of(&metadata.name), Arc::clone(settings));
@@ -85,6 +89,7 @@ impl Resources {
             this: this.clone(),
             manager,
             settings,
+            accounts,
             data_folder,
             made: Mutex::default(),
             stop_reason: OnceLock::new(),
@@ -199,8 +204,10 @@ impl Host for Resources {
             return Err(refused(format_args!("the plugin has {MAX_TASKS} tasks, which is the limit")));
         }
         let (settings, metadata) = (Arc::clone(&self.settings), Arc::clone(&self.metadata));
+        let account: Arc<Counters> = Arc::clone(&self.accounts.timers);
         let task = async move {
             if let Err(problem) = task.await {
+                account.add_failure();
                 settings.log(&metadata.name, Level::Error, &format!("a task {problem}"));
             }
         };
@@ -228,7 +235,9 @@ impl Host for Resources {
             if lock(&this.made).closed {
                 return;
             }
-            if let Err(problem) = lock(&run)(state) {
+            let (started, result) = (Instant::now(), lock(&run)(state));
+            this.accounts.timers.add(started.elapsed(), result.is_err());
+            if let Err(Some(problem)) = result {
                 this.log(Level::Error, &format!("a schedule {problem}"));
             }
         });
@@ -264,6 +273,12 @@ impl Host for Resources {
 
     fn add_command(&self, name: &str, description: &str, command: Command) -> Result<(), PluginError> {
         check_command_name(name).map_err(refused)?;
+        let account: Arc<Counters> = Arc::clone(&self.accounts.commands);
+        let command: Command = Arc::new(move |arguments| {
+            let (started, result) = (Instant::now(), command(arguments));
+            account.add(started.elapsed(), matches!(result, Err(CommandError::Failed(_))));
+            result
+        });
         let mut made = self.open()?;
         if made.commands.contains_key(name) {
             return Err(refused(format_args!("the plugin already has a command `{name}`")));
@@ -292,6 +307,10 @@ impl Host for Resources {
             self.close(UnloadReason::Failure);
         }
         manager.stop(this, reason.to_owned(), restart);
+    }
+
+    fn count_failed_task(&self) {
+        self.accounts.timers.add_failure();
     }
 
     fn set_sandbox(&self, sandbox: Weak<dyn Sandbox>) {

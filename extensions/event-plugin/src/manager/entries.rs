@@ -11,6 +11,7 @@ use super::instance::Running;
 use crate::base::error::PluginError;
 use crate::base::metadata::{Metadata, same_name};
 use crate::base::text::nearest;
+use crate::base::usage::{Accounts, Usage};
 use crate::host::folder::Stamp;
 use crate::host::resources::Resources;
 use crate::plugin::package::Package;
@@ -52,6 +53,8 @@ pub struct PluginInfo {
     pub source: Option<PathBuf>,
     /// Its state.
     pub state: PluginState,
+    /// What it has cost.
+    pub usage: Usage,
 }
 
 impl fmt::Display for PluginInfo {
@@ -73,6 +76,7 @@ pub(crate) struct Entry {
     /// Its latest batch, whose place in ties each later one takes, and the number of that place.
     pub anchor: Option<(Arc<Batch>, u64)>,
     pub running: Option<Arc<Running>>,
+    pub accounts: Accounts,
     /// Its config, as it was when the plugin or its new version last failed.
     pub failed_with: Option<(PathBuf, Stamp)>,
 }
@@ -88,6 +92,7 @@ impl Entry {
             logged: None,
             anchor: None,
             running: None,
+            accounts: Accounts::default(),
             failed_with: None,
         };
         entry.set_package(package);

@@ -93,15 +93,25 @@ impl PluginManager {
         async { drop(done.await) }
     }
 
-    /// Every plugin, by name.
+    /// Every plugin, by name, with its state and what it has cost.
     pub fn plugins(&self) -> Vec<PluginInfo> {
-        let describe = |entry: &Entry| PluginInfo {
-            name: entry.name.clone(),
-            metadata: entry.package.as_ref().map(|package| package.metadata().clone()),
-            source: entry.path().map(Path::to_owned),
-            state: entry.state.clone(),
+        let describe = |entry: &Entry| {
+            let info: PluginInfo = PluginInfo {
+                name: entry.name.clone(),
+                metadata: entry.package.as_ref().map(|package| package.metadata().clone()),
+                source: entry.path().map(Path::to_owned),
+                state: entry.state.clone(),
+                usage: entry.accounts.read(),
+            };
+            (info, entry.running.as_ref().and_then(|running| running.resources.sandbox()))
         };
-        let mut plugins: Vec<PluginInfo> = lock(&self.0.entries).all.values().map(describe).collect();
+        // The last handle to a sandbox must not be dropped under the lock.
+        let described: Vec<_> = lock(&self.0.entries).all.values().map(describe).collect();
+        let mut plugins: Vec<PluginInfo> = Vec::new();
+        for (mut info, sandbox) in described {
+            (info.usage.memory, info.usage.storage) = sandbox.map(|sandbox| sandbox.allowances()).unzip();
+            plugins.push(info);
+        }
         plugins.sort_by(|a, b| a.name.cmp(&b.name));
         plugins
     }

@@ -12,6 +12,7 @@ use crate::base::config;
 use crate::base::error::PluginError;
 use crate::base::log::Level;
 use crate::base::shield::BoxFuture;
+use crate::base::usage::Accounts;
 use crate::host::near_miss;
 use crate::host::resources::{Resources, Supervisor};
 use crate::host::settings::Settings;
@@ -56,9 +57,16 @@ impl Running {
         source: Option<&Path>,
         package: &Package,
         batch: Arc<Batch>,
+        accounts: Accounts,
     ) -> Result<Self, PluginError> {
-        let resources: Arc<Resources> =
-            Resources::new(manager, settings, Arc::clone(&package.metadata), Arc::clone(&batch), source.is_none());
+        let resources: Arc<Resources> = Resources::new(
+            manager,
+            settings,
+            Arc::clone(&package.metadata),
+            Arc::clone(&batch),
+            accounts,
+            source.is_none(),
+        );
         prepare_config(&resources, source)?;
         let hooks: Mutex<Box<dyn Hooks>> = Mutex::new((package.create)().map_err(PluginError::Load)?);
         let cx: PluginContext = PluginContext { batch, host: Arc::clone(&resources) as _, copy: CopyId::current() };

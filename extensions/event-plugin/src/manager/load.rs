@@ -15,6 +15,7 @@ use super::plan::plan;
 use super::shared::Notice;
 use crate::base::error::PluginError;
 use crate::base::log::Level;
+use crate::base::usage::Accounts;
 use crate::plugin::package::Package;
 
 impl Change {
@@ -24,8 +25,8 @@ impl Change {
         entries.counter += 1;
         let place = entries.counter;
         let entry = entries.at(id);
-        let (anchor, _) =
-            entry.anchor.get_or_insert_with(|| (Arc::new(self.manager.bus.batch().owner(&entry.name)), place));
+        let first = || self.manager.bus.batch().owner(&entry.name).__account(Arc::clone(&entry.accounts.handlers));
+        let (anchor, _) = entry.anchor.get_or_insert_with(|| (Arc::new(first()), place));
         Arc::new(anchor.replacement())
     }
 
@@ -37,8 +38,9 @@ impl Change {
         batch: Arc<Batch>,
     ) -> Result<Option<Arc<Running>>, PluginError> {
         let (manager, source) = (Arc::downgrade(&self.manager), self.entries().at(id).path().map(PathBuf::from));
+        let accounts: Accounts = self.entries().at(id).accounts.clone();
         let running: Running =
-            Running::start(manager, &self.manager.settings, source.as_deref(), &package, batch).await?;
+            Running::start(manager, &self.manager.settings, source.as_deref(), &package, batch, accounts).await?;
         Ok(self.record(id, package, Arc::new(running)))
     }
 

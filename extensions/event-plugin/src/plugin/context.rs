@@ -164,7 +164,7 @@ impl PluginContext {
 
     fn schedule(&self, when: When<'_>, run: impl FnMut() + Send + 'static) -> Result<Task, PluginError> {
         let mut run = Shield::new(run);
-        self.host.schedule(when, Box::new(move |_| guarded(run.get_mut())))
+        self.host.schedule(when, Box::new(move |_| guarded(run.get_mut()).map_err(Some)))
     }
 
     fn is_native(&self) -> bool {

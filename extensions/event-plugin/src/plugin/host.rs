@@ -10,13 +10,14 @@ use crate::base::data_folder::DataFolder;
 use crate::base::error::PluginError;
 use crate::base::log::Level;
 use crate::base::shield::BoxFuture;
+use crate::base::usage::Allowance;
 
 /// What a hook or a command returns.
 pub type PluginResult<T = ()> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
 
 pub(crate) type Service = Arc<dyn Any + Send + Sync>;
-/// A run of a schedule, which gets the state that the queue is drained with.
-pub(crate) type Run = Box<dyn FnMut(Option<&mut dyn Any>) -> Result<(), String> + Send>;
+/// A run of a schedule, which gets the state that the queue is drained with. It fails with what is left to log.
+pub(crate) type Run = Box<dyn FnMut(Option<&mut dyn Any>) -> Result<(), Option<String>> + Send>;
 
 pub(crate) enum When<'a> {
     After(Duration),
@@ -45,6 +46,9 @@ pub(crate) trait Host: Send + Sync {
     fn add_command(&self, name: &str, description: &str, command: Command) -> Result<(), PluginError>;
     fn call(&self, name: &str, arguments: &str) -> Result<String, CommandError>;
     fn stop(&self, reason: &str, restart: bool);
+    /// Books the failure of a task outside any run of a schedule.
+    #[cfg_attr(not(feature = "sandbox"), expect(dead_code))]
+    fn count_failed_task(&self);
     /// Says that the plugin runs in this sandbox.
     #[cfg_attr(not(feature = "sandbox"), expect(dead_code))]
     fn set_sandbox(&self, sandbox: Weak<dyn Sandbox>);
@@ -60,6 +64,8 @@ pub(crate) trait Sandbox: Any + Send + Sync {
     fn release_calls(&self, successor: Option<Arc<dyn Sandbox>>);
     /// Refuses calls for good, and returns when the running ones have ended.
     fn end_calls(&self, has_failed: bool);
+    /// Its memory and its storage. This waits for nothing.
+    fn allowances(&self) -> (Allowance, Allowance);
     /// Its last hook has run. This fails if its storage is not on the disk.
     fn finish(&self) -> Result<(), PluginError>;
 }

@@ -134,3 +134,9 @@ fn a_component_gives_reasons_orders_its_handlers_asks_for_objects_and_waits_for_
     host.walk(&ann, "order");
     assert_eq!(host.walk(&ann, "").0.speed, 2.0);
 }
+
+#[test]
+fn a_components_memory_is_given_with_its_limit() {
+    let memory = host(patient()).plugins.plugins()[0].usage.memory.unwrap();
+    assert!((64 << 10..1 << 20).contains(&memory.used) && memory.limit == patient().memory, "{memory:?}");
+}

@@ -3,7 +3,7 @@
 use std::any::Any;
 use std::collections::BTreeMap;
 use std::fmt;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
@@ -21,6 +21,7 @@ use crate::base::command::CommandError;
 use crate::base::error::PluginError;
 use crate::base::lock;
 use crate::base::log::{Level, MAX_MESSAGE};
+use crate::base::usage::Allowance;
 use crate::guest::events::catalog::catalog;
 use crate::guest::events::schema::Schema;
 use crate::guest::storage::Storage;
@@ -49,6 +50,7 @@ pub struct Guest {
     log_budget: Mutex<LogBudget>,
     pub(super) handles: Mutex<Handles>,
     storage: Storage,
+    memory: Arc<AtomicUsize>,
 }
 
 /// How often one handler or timer has failed in a row.
@@ -79,6 +81,7 @@ impl Guest {
             log_budget: Mutex::new(LogBudget::new(Instant::now())),
             handles: Mutex::default(),
             storage: Storage::open(&cx.host, limits.storage)?,
+            memory: Arc::default(),
         });
         cx.host.set_sandbox(Arc::<Self>::downgrade(&guest));
         Ok(guest)
@@ -107,6 +110,11 @@ impl Guest {
     /// The plugin's context.
     pub fn context(&self) -> &PluginContext {
         &self.cx
+    }
+
+    /// Where its loader notes how many bytes of memory it uses.
+    pub fn memory_gauge(&self) -> Arc<AtomicUsize> {
+        Arc::clone(&self.memory)
     }
 
     /// Why it is being unloaded, as guests spell that.
@@ -245,6 +253,11 @@ impl Sandbox for Guest {
 
     fn end_calls(&self, has_failed: bool) {
         self.gate.end(has_failed);
+    }
+
+    fn allowances(&self) -> (Allowance, Allowance) {
+        let memory: Allowance = Allowance { used: self.memory.load(Relaxed), limit: self.limits.memory };
+        (memory, Allowance { used: self.storage.used(), limit: self.limits.storage })
     }
 
     fn finish(&self) -> Result<(), PluginError> {

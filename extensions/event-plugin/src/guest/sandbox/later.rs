@@ -82,6 +82,7 @@ impl Guest {
 
     /// Reports a task that has failed before it first waited.
     pub fn task_failed(&self, error: &GuestError) {
+        self.cx.host.count_failed_task();
         self.log(Level::Error, &format!("{TASK} failed: {error}"));
     }
 
@@ -105,14 +106,13 @@ impl Guest {
             // Timers and tasks end with their version.
             let Some(this) = this.upgrade() else { return Ok(()) };
             let Ok(_inside) = this.gate.enter(false) else { return Ok(()) };
-            match guarded(|| state::lend(state.map(StateRef::Exclusive), &mut body))? {
-                Err(error) => {
-                    this.log(Level::Error, &format!("{what} failed: {error}"));
-                    this.strike(&strikes, what, &error);
-                }
-                Ok(()) => strikes.clear(),
-            }
-            Ok(())
+            let Err(error) = guarded(|| state::lend(state.map(StateRef::Exclusive), &mut body)).map_err(Some)? else {
+                strikes.clear();
+                return Ok(());
+            };
+            this.log(Level::Error, &format!("{what} failed: {error}"));
+            this.strike(&strikes, what, &error);
+            Err(None)
         };
         Ok(self.cx.host.schedule(when, Box::new(run))?)
     }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::ops::Bound::{Included, Unbounded};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use super::shared::Shared;
@@ -39,6 +40,8 @@ pub(crate) struct Storage {
     host: Arc<dyn Host>,
     limit: usize,
     view: Mutex<View>,
+    /// A copy of its size, since the view may be locked while the disk is read.
+    used: AtomicUsize,
 }
 
 impl Storage {
@@ -51,8 +54,14 @@ impl Storage {
                 created?;
             }
         }
+        let used: AtomicUsize = AtomicUsize::new(shared.as_ref().map_or(0, |shared| shared.content().bytes));
         let view: View = View { shared, provisional: Some(Provisional::default()) };
-        Ok(Self { host: Arc::clone(host), limit, view: Mutex::new(view) })
+        Ok(Self { host: Arc::clone(host), limit, view: Mutex::new(view), used })
+    }
+
+    /// How many bytes count towards the limit.
+    pub fn used(&self) -> usize {
+        self.used.load(Relaxed)
     }
 
     fn with<R>(&self, body: impl FnOnce(&mut View, &Arc<Shared>) -> Result<R, String>) -> Result<R, String> {
@@ -103,9 +112,11 @@ impl Storage {
             let old: Option<Arc<[u8]>> = view.get(shared, key);
             let growth: isize = size(key, new.as_deref()).cast_signed() - size(key, old.as_deref()).cast_signed();
             let unshared: isize = growth + view.provisional.as_ref().map_or(0, |own| own.growth);
-            if growth > 0 && shared.content().bytes.saturating_add_signed(unshared) > self.limit {
+            let used: usize = shared.content().bytes.saturating_add_signed(unshared);
+            if growth > 0 && used > self.limit {
                 return Err(format!("the plugin's storage may hold {} bytes, and is full", self.limit));
             }
+            self.used.store(used, Relaxed);
             match &mut view.provisional {
                 _ if old == new => {}
                 Some(own) => {
