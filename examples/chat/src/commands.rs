@@ -2,20 +2,19 @@
 
 use event_journal::{EventTypes, Query};
 use event_plugin::{CommandError, PluginResult};
-use event_registry::Timing;
 use serde_json::Value;
 
-use crate::Server;
 use crate::events::Message;
+use crate::{Server, tables};
 
 /// How many of the journal's last records `/history` looks at.
 const HISTORY: u64 = 50;
 
 const HELP: [&str; 7] = [
-    "/plugins: lists the plugins",
+    "/plugins: lists the plugins, the dearest first",
     "/reload, /disable or /enable PLUGIN: changes one",
     "/explain: lists the handlers in running order",
-    "/timings: shows what each handler has cost",
+    "/timings: shows what each plugin and each handler has cost",
     "/history: shows the latest messages in the journal",
     "/quit: leaves",
     "/stop: ends the server",
@@ -23,12 +22,6 @@ const HELP: [&str; 7] = [
 
 fn lines(text: &str) -> Vec<String> {
     text.lines().map(str::to_owned).collect()
-}
-
-fn timing_line(timing: &Timing) -> String {
-    let Timing { handler, calls, failures, total, worst, .. } = timing;
-    let event: &str = handler.event().and_then(|event| event.stable_name()).unwrap_or("an inner event");
-    format!("{} on {event}: calls {calls}, failures {failures}, total {total:.1?}, worst {worst:.1?}", handler.name())
 }
 
 impl Server {
@@ -41,7 +34,7 @@ impl Server {
                 let offered = self.plugins.commands().into_iter().map(|it| format!("/{}: {}", it.name, it.description));
                 HELP.map(str::to_owned).into_iter().chain(offered).collect()
             }
-            "plugins" => self.plugins.plugins().iter().map(ToString::to_string).collect(),
+            "plugins" => tables::plugins(self.plugins.plugins()),
             "reload" | "disable" | "enable" if argument.is_empty() => Err(format!("usage: /{name} PLUGIN"))?,
             "reload" | "disable" | "enable" => {
                 match name {
@@ -52,7 +45,9 @@ impl Server {
                 vec![format!("{argument}: {}", self.plugins.state(argument)?)]
             }
             "explain" => lines(&self.bus.explain_all().to_string()),
-            "timings" => self.bus.timings().iter().map(timing_line).collect(),
+            "timings" => {
+                [tables::costs(&self.plugins.plugins()), tables::handlers(self.bus.timings())].join(&String::new())
+            }
             "history" => self.history()?,
             "stop" => self.stop().map(|()| Vec::new())?,
             _ => match self.plugins.call(name, &Value::from(argument)) {

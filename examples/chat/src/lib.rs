@@ -6,5 +6,6 @@ mod moderation;
 mod room;
 mod server;
 mod session;
+mod tables;
 
 pub use server::Server;

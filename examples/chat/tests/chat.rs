@@ -46,6 +46,13 @@ impl Client {
         lines.take_while(|line| !line.contains("end-of-answer")).collect::<Vec<_>>().join("\n")
     }
 
+    /// An answer's lines as cells, which two or more spaces separate.
+    fn ask_table(&mut self, line: &str) -> Vec<Vec<String>> {
+        let cells =
+            |line: &str| line.split("  ").map(|cell| cell.trim().to_owned()).filter(|cell| !cell.is_empty()).collect();
+        self.ask_all(line).lines().map(cells).collect()
+    }
+
     fn ask_until(&mut self, line: &str, expected: &str) {
         let started = Instant::now();
         while !self.ask_all(line).contains(expected) {
@@ -88,7 +95,7 @@ fn an_edited_plugin_is_reloaded_and_a_broken_edit_leaves_it_running() {
     let folder = tempfile::tempdir().unwrap();
     let (mut client, script) = (Client::join(start(folder.path()).0, "one"), folder.path().join("plugins/smileys.lua"));
     std::fs::write(&script, SMILEYS.replace('☺', "(smiles)").replace("1.0.0", "1.1.0")).unwrap();
-    client.ask_until("/plugins", "smileys 1.1.0: loaded");
+    client.ask_until("/plugins", "smileys     1.1.0");
     assert_eq!(client.ask(":)"), "<one> (smiles)");
 
     std::fs::write(&script, "return {").unwrap();
@@ -101,7 +108,6 @@ fn an_edited_plugin_is_reloaded_and_a_broken_edit_leaves_it_running() {
 fn the_admin_commands_show_plugins_order_and_costs() {
     let folder = tempfile::tempdir().unwrap();
     let mut client = Client::join(start(folder.path()).0, "one");
-    assert_eq!(client.ask_all("/plugins"), "moderation 0.1.0: loaded\nsmileys 1.0.0: loaded");
     assert!(client.ask_all("/help").contains("\n/roll: throws a die"));
     assert!(client.ask("/roll").starts_with("you rolled "));
 
@@ -110,8 +116,26 @@ fn the_admin_commands_show_plugins_order_and_costs() {
     assert!(places.is_sorted(), "{explained}");
 
     assert_eq!([client.ask("a"), client.ask("b")], ["<one> a", "<one> b"]);
-    let timings = client.ask_all("/timings");
-    assert!(timings.contains("check_message on chat:message: calls 2, failures 0"), "{timings}");
+    assert_eq!(client.ask("/reload smileys"), "smileys: loaded");
+    let timings = client.ask_table("/timings");
+    for row in [
+        ["smileys", "commands", "1", "0"],
+        ["smileys", "handlers", "2", "0"],
+        ["Rules::check_message", "chat:message", "2", "0"],
+    ] {
+        assert!(timings.iter().any(|shown| shown.starts_with(&row.map(String::from))), "{row:?} in {timings:?}");
+    }
+
+    let seconds = |cell: &str| {
+        let (number, unit) = cell.split_at(cell.find(char::is_alphabetic).unwrap());
+        number.parse::<f64>().unwrap()
+            / 1000_f64.powi(["s", "ms", "µs", "ns"].iter().position(|it| *it == unit).unwrap() as i32)
+    };
+    let plugins = client.ask_table("/plugins");
+    assert_eq!(plugins[0], ["PLUGIN", "VERSION", "TIME", "FAILURES", "MEMORY", "STORAGE", "STATE"]);
+    assert!(seconds(&plugins[1][2]) >= seconds(&plugins[2][2]), "{plugins:?}");
+    let smileys = plugins.iter().find(|row| row[0] == "smileys").unwrap();
+    assert!(smileys[4].ends_with(" KiB of 64 MiB") && smileys[5..] == ["0 B of 16 MiB", "loaded"], "{smileys:?}");
 }
 
 #[test]
