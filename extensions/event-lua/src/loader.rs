@@ -6,7 +6,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use event_plugin::guest::runtime::json::to_json;
-use event_plugin::guest::runtime::{Guest, Ticker, unknown};
+use event_plugin::guest::runtime::{Guest, LimitTable, Ticker, unknown};
 use event_plugin::guest::{GuestError, Limits, Value};
 use event_plugin::{Level, Loader, Metadata, Package, Plugin, PluginContext, PluginError, PluginResult};
 use mlua::{AnyUserData, Function, Lua, Value as LuaValue};
@@ -38,7 +38,7 @@ const METADATA: [&str; 13] = [
 
 /// Loads `.lua` and `.luau` files, each into a sandbox of its own.
 pub struct LuaLoader {
-    limits: Limits,
+    limits: LimitTable,
     ticker: Ticker,
 }
 
@@ -53,7 +53,14 @@ impl LuaLoader {
     ///
     /// If the thread that watches their time cannot be started.
     pub fn new(limits: Limits) -> Result<Self, PluginError> {
-        Ok(Self { limits, ticker: Ticker::start(|| ())? })
+        Ok(Self { limits: LimitTable::new(limits), ticker: Ticker::start(|| ())? })
+    }
+
+    /// Gives the plugin of this name other limits. A single file's name is known only once its top level has run, so that
+    /// has to fit the general limits too.
+    pub fn limits_for(mut self, plugin: &str, limits: Limits) -> Self {
+        self.limits.set(plugin, limits);
+        self
     }
 }
 
@@ -150,12 +157,8 @@ impl Loader for LuaLoader {
     fn open(&self, file: &Path, manifest: Option<Metadata>) -> Result<Package, PluginError> {
         let sources: Arc<Sources> =
             Arc::new(Sources::read(file, manifest.as_ref().and_then(|manifest| manifest.main.as_deref()))?);
-        let script: Arc<Script> = Arc::new(Script {
-            sources,
-            has_manifest: manifest.is_some(),
-            limits: self.limits,
-            ticker: self.ticker.clone(),
-        });
+        let (has_manifest, ticker): (bool, Ticker) = (manifest.is_some(), self.ticker.clone());
+        let script: Script = Script { sources, has_manifest, limits: self.limits.general, ticker };
         let own_metadata = || {
             let (_vm, returned) = script.evaluate(None).map_err(|error| match split_position(&error.to_string()) {
                 Some((_, line, problem)) => PluginError::file(file, Some(line), problem),
@@ -164,6 +167,7 @@ impl Loader for LuaLoader {
             Metadata::from_json(file, Json::Object(returned.metadata))
         };
         let metadata: Metadata = manifest.map_or_else(own_metadata, Ok)?;
+        let script: Arc<Script> = Arc::new(Script { limits: self.limits.of(&metadata.name), ..script });
         Ok(Package::new(metadata, move || LuaPlugin { script: Arc::clone(&script), guest: None, running: None }))
     }
 }

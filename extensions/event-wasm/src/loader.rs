@@ -6,10 +6,10 @@ use std::path::Path;
 use std::sync::Arc;
 
 use event_plugin::guest::Limits;
-use event_plugin::guest::runtime::{Crashes, Guest, Ticker, on_large_stack};
+use event_plugin::guest::runtime::{Crashes, Guest, LimitTable, Ticker, on_large_stack};
 use event_plugin::{Loader, Metadata, Package, Plugin, PluginContext, PluginError, PluginResult};
 use wasmtime::component::{Component, HasSelf, Linker};
-use wasmtime::{Config, Engine};
+use wasmtime::{Cache, Config, Engine};
 
 use crate::bindings::{v0_1, v0_2};
 use crate::instance::{Compiled, Instance, State, Version};
@@ -24,7 +24,8 @@ const EVENT_GUEST: &[u8] = b"is not as the plugin expects; generate the host's d
 
 /// Loads `.wasm` components, each into a sandbox of its own.
 pub struct WasmLoader {
-    limits: Limits,
+    limits: LimitTable,
+    cache: Option<Cache>,
     engine: Engine,
     linker: Linker<State>,
     ticker: Ticker,
@@ -37,7 +38,18 @@ impl WasmLoader {
     ///
     /// If wasmtime does not run on this system, or the thread that watches the plugins' time cannot be started.
     pub fn new(limits: Limits) -> Result<Self, PluginError> {
-        Self::with_config(limits, &config(&limits))
+        Self::with(LimitTable::new(limits), None)
+    }
+
+    /// Gives the plugin of this name other limits. Every component then reserves as much address space as the one that
+    /// may use the most memory.
+    ///
+    /// # Errors
+    ///
+    /// As for [`new`](Self::new).
+    pub fn limits_for(mut self, plugin: &str, limits: Limits) -> Result<Self, PluginError> {
+        self.limits.set(plugin, limits);
+        Self::with(self.limits, self.cache)
     }
 
     /// Keeps compiled code in `folder`, so that the next start of the host need not compile it again. Whoever can write
@@ -47,25 +59,26 @@ impl WasmLoader {
     ///
     /// If the folder cannot be made, or on Unix if other users can write to it.
     pub fn cache_folder(self, folder: impl AsRef<Path>) -> Result<Self, PluginError> {
-        let cache = cache::open(folder.as_ref())
+        let cache: Cache = cache::open(folder.as_ref())
             .map_err(|error| PluginError::file(folder.as_ref(), None, format_args!("{error:#}")))?;
-        Self::with_config(self.limits, config(&self.limits).cache(Some(cache)))
+        Self::with(self.limits, Some(cache))
     }
 
-    fn with_config(limits: Limits, config: &Config) -> Result<Self, PluginError> {
+    fn with(limits: LimitTable, cache: Option<Cache>) -> Result<Self, PluginError> {
         let failed = |error: wasmtime::Error| PluginError::Host(format!("cannot run WebAssembly: {error:#}"));
-        let engine: Engine = Engine::new(config).map_err(failed)?;
+        let most_memory: usize = limits.own.values().map(|own| own.memory).fold(limits.general.memory, usize::max);
+        let engine: Engine = Engine::new(config(most_memory).cache(cache.clone())).map_err(failed)?;
         let mut linker: Linker<State> = Linker::new(&engine);
         v0_1::Plugin::add_to_linker::<_, HasSelf<_>>(&mut linker, State::for_host_call).map_err(failed)?;
         v0_2::Plugin::add_to_linker::<_, HasSelf<_>>(&mut linker, State::for_host_call).map_err(failed)?;
         wasmtime_wasi::p2::add_to_linker_async(&mut linker).map_err(failed)?;
         files::limit(&mut linker).map_err(failed)?;
         let ticked: Engine = engine.clone();
-        Ok(Self { limits, engine, linker, ticker: Ticker::start(move || ticked.increment_epoch())? })
+        Ok(Self { limits, cache, engine, linker, ticker: Ticker::start(move || ticked.increment_epoch())? })
     }
 }
 
-fn config(limits: &Limits) -> Config {
+fn config(memory: usize) -> Config {
     let mut config: Config = Config::new();
     config
         .epoch_interruption(true)
@@ -75,9 +88,7 @@ fn config(limits: &Limits) -> Config {
     // A host's own signal handler would get the traps. Without signals, each access is checked, so a memory needs no
     // more address space than it may use. The price is that wasmtime then leaves out its mitigations for Spectre.
     config.signals_based_traps(false).memory_guard_size(64 << 10).memory_may_move(false);
-    config
-        .memory_reservation((limits.memory as u64).min(1 << 32).next_multiple_of(64 << 10))
-        .memory_reservation_for_growth(0);
+    config.memory_reservation((memory as u64).min(1 << 32).next_multiple_of(64 << 10)).memory_reservation_for_growth(0);
     // An image of a memory's start takes the host's memory beyond any limit, and a file descriptor.
     config.memory_init_cow(false);
     config
@@ -98,7 +109,8 @@ impl Loader for WasmLoader {
         let wrong = |problem: &dyn fmt::Display| PluginError::file(file, None, problem);
         let metadata =
             manifest.ok_or_else(|| wrong(&"put this file in a folder with a plugin.toml that names it as `main`"))?;
-        let (mut bytes, limit): (Vec<u8>, usize) = (Vec::new(), self.limits.component);
+        let limits: Limits = self.limits.of(&metadata.name);
+        let (mut bytes, limit): (Vec<u8>, usize) = (Vec::new(), limits.component);
         std::fs::File::open(file)
             .and_then(|file| file.take((limit as u64).saturating_add(1)).read_to_end(&mut bytes))
             .map_err(|error| wrong(&error))?;
@@ -133,7 +145,7 @@ impl Loader for WasmLoader {
             file,
             has_wasi,
             is_typed: bytes.windows(EVENT_GUEST.len()).any(|text| text == EVENT_GUEST),
-            limits: self.limits,
+            limits,
             crashes: Crashes::default(),
             engine,
             _ticker,

@@ -66,3 +66,14 @@ fn a_guests_memory_and_storage_are_given_with_their_limits() {
     block_on(host.plugins.reload("a")).unwrap();
     assert!(sizes()[0].0 < 1 << 20 && sizes()[1].0 == 3 + 4 + 64);
 }
+
+#[test]
+fn one_plugin_can_have_limits_of_its_own() {
+    let mut roomy = patient();
+    roomy.memory = 64 << 20;
+    let loader = event_lua::LuaLoader::new(patient()).unwrap().limits_for("B", roomy);
+    let [a, b] = ["a", "b"].map(|name| script(name, "buffer.create(2^25)"));
+    let host = Host::new(loader, &[("a.lua", &a), ("b.lua", &b)]);
+    assert!(host.state("a").ends_with("the plugin may use 16777216 bytes"), "{}", host.state("a"));
+    assert_eq!(usage(&host, "b").memory.unwrap().limit, 64 << 20);
+}

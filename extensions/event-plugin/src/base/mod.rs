@@ -6,6 +6,7 @@ mod config_update;
 pub mod data_folder;
 pub mod error;
 pub mod files;
+pub mod limits;
 pub mod log;
 pub mod metadata;
 pub mod shield;

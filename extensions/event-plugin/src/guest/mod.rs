@@ -15,12 +15,13 @@ pub use events::declared::GuestEvent;
 pub use events::reference::markdown_reference;
 pub use events::rust::rust_definitions;
 pub use events::schema::Schema;
-pub use sandbox::limits::Limits;
 pub use values::error::GuestError;
 pub use values::kind::{Class, Field, Kind, Method, NamedType};
 pub use values::object::Object;
 pub use values::traits::{FromValue, ReadValue, WriteValue};
 pub use values::value::Value;
+
+pub use crate::base::limits::Limits;
 
 /// What event-lua and event-wasm share. Not covered by semantic versioning.
 #[doc(hidden)]
@@ -37,6 +38,7 @@ pub mod runtime {
     pub use super::values::value::{MAX_DEPTH, SizeBudget};
     pub use super::values::{cbor, json};
     pub use crate::base::files::{Found, files_under};
+    pub use crate::base::limits::LimitTable;
     pub use crate::base::lock;
     pub use crate::base::text::unknown;
 }

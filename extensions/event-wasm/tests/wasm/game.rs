@@ -140,3 +140,16 @@ fn a_components_memory_is_given_with_its_limit() {
     let memory = host(patient()).plugins.plugins()[0].usage.memory.unwrap();
     assert!((64 << 10..1 << 20).contains(&memory.used) && memory.limit == patient().memory, "{memory:?}");
 }
+
+#[test]
+fn one_component_can_have_more_memory_than_the_others() {
+    let mut tight = patient();
+    tight.memory = 1;
+    let loader = WasmLoader::new(tight).unwrap().limits_for("guest", patient()).unwrap();
+    let (guest, other) = (manifest("guest"), manifest("other"));
+    let files =
+        [("a/plugin.toml", &guest[..]), ("a/main.wasm", REAL), ("b/plugin.toml", &other[..]), ("b/main.wasm", REAL)];
+    let host = Host::new(loader, &files);
+    assert!(host.state("other").contains("the plugin may use 1 bytes"), "{}", host.state("other"));
+    assert_eq!(host.probe("flood").count, 1);
+}

@@ -1,6 +1,5 @@
 //! What one sandboxed plugin may do, whatever its language.
 
-pub mod limits;
 pub mod state;
 
 #[cfg(feature = "sandbox")]

@@ -1,5 +1,6 @@
 //! The limits that a host sets.
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 /// The limits of each sandboxed plugin. Start from `Limits::default()` and change the fields.
@@ -42,5 +43,31 @@ impl Default for Limits {
             instances: 16,
             files: 256 << 20,
         }
+    }
+}
+
+/// The limits that a loader gives its plugins.
+#[derive(Clone, Debug, Default)]
+pub struct LimitTable {
+    /// Those of every plugin that has none of its own.
+    pub general: Limits,
+    /// By the plugin's name in lower case.
+    pub own: BTreeMap<String, Limits>,
+}
+
+impl LimitTable {
+    /// With the same limits for all.
+    pub fn new(general: Limits) -> Self {
+        Self { general, own: BTreeMap::new() }
+    }
+
+    /// Gives one plugin its own.
+    pub fn set(&mut self, plugin: &str, limits: Limits) {
+        self.own.insert(plugin.to_ascii_lowercase(), limits);
+    }
+
+    /// One plugin's.
+    pub fn of(&self, plugin: &str) -> Limits {
+        *self.own.get(&plugin.to_ascii_lowercase()).unwrap_or(&self.general)
     }
 }
