@@ -121,3 +121,31 @@ fn the_owners_link_stays_one() {
     assert_eq!(update(&host, "a = 1\nb = 3\n").0, "a = 2\nb = 3\n");
     assert!(host.path(CONFIG).is_symlink());
 }
+
+#[test]
+fn the_hosts_values_win_are_checked_and_never_reach_the_owners_file() {
+    let start = |overrides: &str| {
+        let files = [("k.lua", &version(KITS, "")[..]), (CONFIG, b"size = 2\n[kits.vip]\ndelay = 1\nnote = 'mine'\n")];
+        let loader = event_lua::LuaLoader::new(patient()).unwrap();
+        Host::with(&files, |builder| builder.loader(loader).config("K", overrides).config("other", "size = 9"))
+    };
+    let host = start("kits.vip.delay = 5\nsecret = 'sesame'\nwarps = []");
+    let (file, config) = update(&host, KITS);
+    let kits = json!({ "tools": { "delay": 10 }, "vip": { "delay": 5, "note": "mine" } });
+    assert_eq!(config, json!({ "size": 2, "kits": kits, "secret": "sesame", "warps": [] }));
+    assert!(file.contains("delay = 1\n") && !file.contains("sesame"), "{file}");
+
+    assert_eq!(
+        start("\nsize = 'big'").state("k"),
+        "failed: the host's overrides:2: `size` has to be a number, not text in quotes"
+    );
+    assert!(
+        start("sise = 3").log.take()[0]
+            .ends_with("overrides:1: `sise` is not in the default config; did you mean `size`?")
+    );
+    let builder = || event_plugin::PluginManager::builder(&host.bus);
+    assert!(
+        builder().config("k", "=").build().unwrap_err().to_string().starts_with("the host's overrides for `k`:1: ")
+    );
+    assert!(builder().config("k", "").config("K", "").build().unwrap_err().to_string().contains("called twice"));
+}

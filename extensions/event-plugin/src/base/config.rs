@@ -16,6 +16,8 @@ pub(crate) const CONFIG: &str = "config.toml";
 pub(crate) const DEFAULT_CONFIG: &str = "default-config.toml";
 /// A copy of the default config whose keys the owner's file has been given. If that lacks one of them, the owner took it out.
 const OFFERED: &str = ".default-config.toml";
+/// What errors call the host's values, in place of a file.
+pub(crate) const OVERRIDES: &str = "the host's overrides";
 
 fn text_of(folder: DataFolder<'_>, name: &str) -> Result<Option<(String, Encoding)>, PluginError> {
     let path: PathBuf = folder.path.join(name);
@@ -32,10 +34,18 @@ fn offered_table(text: &str) -> DeTable<'_> {
     DeTable::parse(text).map(Spanned::into_inner).unwrap_or_default()
 }
 
+/// What a plugin's config is made of, besides the owner's file.
+#[derive(Clone, Copy)]
+pub(crate) struct Layers<'a> {
+    pub defaults: &'a str,
+    /// The host's values, which win over the owner's.
+    pub overrides: &'a str,
+}
+
 /// A config, with the defaults for the values that it lacks; and a warning for each key that looks misspelt.
 pub(crate) fn read<T: DeserializeOwned>(
     folder: DataFolder<'_>,
-    defaults: &str,
+    Layers { defaults, overrides }: Layers<'_>,
 ) -> Result<(T, Vec<PluginError>), PluginError> {
     let (text, offered): (String, String) = match text_of(folder, CONFIG)? {
         Some((text, _)) => (text, offered_text(folder)),
@@ -45,8 +55,35 @@ pub(crate) fn read<T: DeserializeOwned>(
     let mut table: Spanned<DeTable<'_>> = parse_table(path, &text)?;
     let mut merger: Merger<'_> = Merger { path, text: &text, warnings: Vec::new() };
     let defaults: DeTable<'_> = parse_table(Path::new(DEFAULT_CONFIG), defaults)?.into_inner();
-    merger.merge(table.get_mut(), defaults, Some(&offered_table(&offered)), "")?;
-    Ok((from_table(path, &text, table)?, merger.warnings))
+    merger.merge(table.get_mut(), defaults.clone(), Some(&offered_table(&offered)), "")?;
+    if overrides.is_empty() {
+        return Ok((from_table(path, &text, table)?, merger.warnings));
+    }
+
+    // Their places lie beyond the end of the owner's text, so that no error about them gets one of its lines.
+    let overrides: String = " ".repeat(text.len() + 1) + overrides;
+    let values: DeTable<'_> = parse_table(Path::new(OVERRIDES), &overrides)?.into_inner();
+    let mut merger: Merger<'_> = Merger { path: Path::new(OVERRIDES), text: &overrides, ..merger };
+    merger.merge(&mut values.clone(), defaults, None, "")?;
+    overlay(table.get_mut(), values);
+    let config: T = from_table(path, &text, table).map_err(|error| match error {
+        PluginError::File { path, line: None, problem } => {
+            PluginError::file(&path, None, format_args!("{problem}; see also {OVERRIDES}"))
+        }
+        other => other,
+    })?;
+    Ok((config, merger.warnings))
+}
+
+/// Puts `values` into `table`. Tables are joined, and any other value is replaced.
+fn overlay<'a>(table: &mut DeTable<'a>, values: DeTable<'a>) {
+    for (key, value) in values {
+        let place = value.span();
+        match (table.get_mut(&key).map(Spanned::get_mut), value.into_inner()) {
+            (Some(DeValue::Table(table)), DeValue::Table(values)) => overlay(table, values),
+            (_, value) => _ = table.insert(key, Spanned::new(place, value)),
+        }
+    }
 }
 
 /// Writes a config, whole or not at all, unless there is one. Says whether it did.

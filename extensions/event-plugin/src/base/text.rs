@@ -118,7 +118,7 @@ fn line_of(text: &str, error: &toml::de::Error) -> Option<usize> {
     // A missing key is reported at the whole table, where a line would mislead.
     error
         .span()
-        .filter(|_| !error.message().starts_with("missing field"))
+        .filter(|span| span.start <= text.len() && !error.message().starts_with("missing field"))
         .map(|span| line_at(text.as_bytes(), span.start))
 }
 

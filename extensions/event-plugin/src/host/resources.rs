@@ -15,6 +15,7 @@ use tokio::time::Sleep;
 use super::runner::{Runner, SharedRun};
 use super::settings::Settings;
 use crate::base::command::{Command, CommandError, CommandInfo};
+use crate::base::config::Layers;
 use crate::base::data_folder::DataFolder;
 use crate::base::error::PluginError;
 use crate::base::files::extension;
@@ -189,8 +190,10 @@ impl Host for Resources {
         DataFolder { path: &self.data_folder, is_open_to_guest: is_component && asks_for_files }
     }
 
-    fn default_config(&self) -> &str {
-        self.metadata.default_config.as_deref().unwrap_or_default()
+    fn config_layers(&self) -> Layers<'_> {
+        let overrides: Option<&String> = self.settings.overrides.get(&self.name().to_ascii_lowercase());
+        let defaults: &str = self.metadata.default_config.as_deref().unwrap_or_default();
+        Layers { defaults, overrides: overrides.map_or("", String::as_str) }
     }
 
     fn unload_reason(&self) -> Option<UnloadReason> {

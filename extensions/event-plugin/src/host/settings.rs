@@ -31,6 +31,8 @@ pub(crate) struct Settings {
     pub hook_timeout: Duration,
     /// Each with its description.
     pub commands: BTreeMap<String, (String, HostCommand)>,
+    /// Of configs, by the plugin's name in lower case.
+    pub overrides: BTreeMap<String, String>,
     pub services: Vec<Service>,
     pub logger: Logger,
     pub grants: Grants,

@@ -17,9 +17,11 @@ use super::entries::Entry;
 use super::handle::PluginManager;
 use super::shared::{Owned, Shared};
 use crate::base::command::call_typed;
+use crate::base::config::OVERRIDES;
 use crate::base::error::PluginError;
 use crate::base::log::{Level, LogRecord};
 use crate::base::metadata::{Metadata, check_command_name, check_name};
+use crate::base::text::parse_table;
 use crate::guest::values::object::{Global, GlobalObject};
 use crate::host::folder::Folder;
 use crate::host::runner::{PluginTask, PluginTaskWith, Runner};
@@ -35,6 +37,7 @@ pub struct ManagerBuilder {
     queue: Option<EventQueue>,
     runner: fn(&EventBus) -> Runner,
     commands: Vec<(String, String, HostCommand)>,
+    overrides: Vec<(String, String)>,
     services: Vec<Service>,
     api: Version,
     folder: Option<PathBuf>,
@@ -55,6 +58,7 @@ impl PluginManager {
             queue: None,
             runner: Runner::new::<PluginTask>,
             commands: Vec::new(),
+            overrides: Vec::new(),
             services: Vec::new(),
             api: Version::new(1, 0, 0),
             folder: None,
@@ -152,6 +156,15 @@ impl ManagerBuilder {
         self
     }
 
+    /// Overrides values of one plugin's config with those in this TOML text, such as `database.url = "..."`.
+    ///
+    /// They win over the owner's `config.toml`, and are never written into it. A table keeps the keys that the text does
+    /// not name, and a list is replaced as a whole. Call this once for each plugin.
+    pub fn config(mut self, plugin: &str, toml: &str) -> Self {
+        self.overrides.push((plugin.to_owned(), toml.to_owned()));
+        self
+    }
+
     /// How long an async hook may take: 30 seconds unless set. A hook that blocks its thread cannot be interrupted.
     pub fn hook_timeout(self, hook_timeout: Duration) -> Self {
         Self { hook_timeout, ..self }
@@ -174,8 +187,8 @@ impl ManagerBuilder {
     ///
     /// # Errors
     ///
-    /// If two events have one stable name, a command's name is wrong or given twice, a trusted key is none, or a
-    /// runtime cannot be started.
+    /// If two events have one stable name, a command's name is wrong or given twice, a trusted key is none, a
+    /// config's overrides are no TOML or are given twice, or a runtime cannot be started.
     pub fn build(self) -> Result<PluginManager, PluginError> {
         let host = |problem: &dyn fmt::Display| PluginError::Host(problem.to_string());
         named_events().map_err(|error| host(&error))?;
@@ -189,6 +202,13 @@ impl ManagerBuilder {
             check_command_name(&name).map_err(|problem| host(&format_args!("`{name}`: {problem}")))?;
             if commands.insert(name.clone(), (description, command)).is_some() {
                 return Err(host(&format_args!("the host has two commands named `{name}`")));
+            }
+        }
+        let mut overrides: BTreeMap<String, String> = BTreeMap::new();
+        for (plugin, text) in self.overrides {
+            parse_table(format!("{OVERRIDES} for `{plugin}`").as_ref(), &text)?;
+            if overrides.insert(plugin.to_ascii_lowercase(), text).is_some() {
+                return Err(host(&format_args!("`config` is called twice for `{plugin}`; put all values in one text")));
             }
         }
         let Self { bus, entries, queue, services, api, hook_timeout, logger, grants, .. } = self;
@@ -213,8 +233,19 @@ impl ManagerBuilder {
             queue.spawn_workers(2);
             owned.queue.insert(queue).clone()
         });
-        let settings =
-            Settings { queue, runner, runtime, api, folder, hook_timeout, commands, services, logger, grants };
+        let settings = Settings {
+            queue,
+            runner,
+            runtime,
+            api,
+            folder,
+            hook_timeout,
+            commands,
+            overrides,
+            services,
+            logger,
+            grants,
+        };
         Ok(PluginManager(Shared::new(bus, settings, entries, owned)))
     }
 }

@@ -36,7 +36,7 @@ fn prepare_config(plugin: &Resources, source: Option<&Path>) -> Result<(), Plugi
         if config::create(plugin.data_folder(), defaults)? {
             update_config(plugin);
         }
-        config::read::<IgnoredAny>(plugin.data_folder(), defaults)?.1.into_iter().for_each(warn);
+        config::read::<IgnoredAny>(plugin.data_folder(), plugin.config_layers())?.1.into_iter().for_each(warn);
     }
     Ok(())
 }

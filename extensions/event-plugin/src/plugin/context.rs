@@ -89,13 +89,13 @@ impl PluginContext {
 
     /// Reads `config.toml` in the data folder. A missing file reads as an empty one, and a missing key has the value
     /// of the [default config](crate::Metadata::default_config), or else serde's default. A table of the default config that
-    /// the owner has deleted stays deleted.
+    /// the owner has deleted stays deleted. The [host's values](crate::ManagerBuilder::config) win over all others.
     ///
     /// # Errors
     ///
     /// With the file and the line, if it cannot be read or does not fit `T`.
     pub fn config<T: DeserializeOwned>(&self) -> Result<T, PluginError> {
-        config::read(self.host.data_folder(), self.host.default_config()).map(|(config, _)| config)
+        config::read(self.host.data_folder(), self.host.config_layers()).map(|(config, _)| config)
     }
 
     /// Writes `config.toml`, unless there is one.

@@ -6,6 +6,7 @@ use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use crate::base::command::{Command, CommandError};
+use crate::base::config::Layers;
 use crate::base::data_folder::DataFolder;
 use crate::base::error::PluginError;
 use crate::base::log::Level;
@@ -36,7 +37,7 @@ pub(crate) trait Host: Send + Sync {
     fn is_soft_dependency(&self, plugin: &str) -> bool;
     fn log(&self, level: Level, message: &str);
     fn data_folder(&self) -> DataFolder<'_>;
-    fn default_config(&self) -> &str;
+    fn config_layers(&self) -> Layers<'_>;
     fn unload_reason(&self) -> Option<UnloadReason>;
     fn spawn(&self, task: BoxFuture<'static, Result<(), String>>) -> Result<Task, PluginError>;
     fn sleep(&self, time: Duration) -> BoxFuture<'static, Result<(), String>>;

@@ -247,3 +247,17 @@ async fn a_change_that_the_watcher_asked_for_is_dropped_once_it_is_stopped() {
     host.plugins.shutdown().await;
     assert_eq!((loading.await, host.events.take().join(" ")), (Ok(()), "+slow -slow".into()));
 }
+
+#[tokio::test]
+async fn an_error_about_an_overridden_value_names_no_line_of_the_owners_file() {
+    let reads =
+        crate::scripted("a", "", async |cx| Ok(cx.config::<std::collections::BTreeMap<String, u8>>().map(drop)?));
+    let host = crate::Host::build([reads], |_, builder| builder.config("a", "size = 300"));
+    host.write("data/a/config.toml", "other = 1\nsize = 2\n");
+    host.plugins.load_all().await.unwrap();
+    let state = host.state("a");
+    assert!(
+        state.contains("config.toml: invalid value") && state.ends_with("see also the host's overrides"),
+        "{state}"
+    );
+}
