@@ -309,3 +309,30 @@ fn a_reason_for_cancelling_reaches_the_host_only_with_the_cancel() {
     let errors = host.errors();
     assert!(errors[1].ends_with("this event cannot be cancelled") && errors[2].contains("takes a handler's event"));
 }
+
+#[test]
+fn the_host_fires_a_guests_event_and_an_exposed_one_by_name() {
+    use event_plugin::guest::Value;
+    use serde_json::json;
+    let host = crate::loaded(
+        "plugin:declare('a:pay', { coins = 'integer', note = 'string?', cancelled = 'boolean' })
+        plugin:on('a:pay', function(e) e.coins *= 2 plugin:cancel(e, 'too dear') end)
+        plugin:on('test:ping', function(e) e.n += 1 end)",
+    );
+    let (outcome, pay) = host.plugins.fire("a:pay", json!({ "coins": 21 })).unwrap();
+    assert_eq!((outcome.cancel_reason(), pay.get("coins")), (Some("too dear"), Ok(&Value::Int(42))));
+    assert_eq!(host.plugins.fire("test:ping", json!({ "n": 1 })).unwrap().1.get("n"), Ok(&Value::Int(2)));
+
+    let refusal = |event: &str, fields| host.plugins.fire(event, fields).unwrap_err().to_string();
+    for (event, fields, expected) in [
+        ("a:pya", json!({}), "did you mean `a:pay`?"),
+        ("a:pay", json!(null), "needs the field `coins`"),
+        ("a:pay", json!({ "coins": "many" }), "cannot set `coins` of `a:pay`: expected an integer"),
+        ("test:ping", json!(1), "the fields have to be a table"),
+        ("test:probe", json!({}), "it needs `#[expose(fire)]`"),
+    ] {
+        assert!(refusal(event, fields.clone()).contains(expected), "{}", refusal(event, fields));
+    }
+    guest_tests::block_on(host.plugins.disable("a")).unwrap();
+    assert!(refusal("a:pay", json!({ "coins": 1 })).starts_with("unknown event"));
+}

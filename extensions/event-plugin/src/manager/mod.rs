@@ -6,6 +6,8 @@ mod change;
 mod commands;
 pub mod entries;
 pub mod events;
+#[cfg(feature = "sandbox")]
+mod guests;
 pub mod handle;
 mod instance;
 mod load;

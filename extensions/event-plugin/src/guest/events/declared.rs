@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use event_registry::{Cancellable, Event, EventBus, ListenerId};
+use event_registry::{Cancellable, Event, EventBus, ListenerId, Outcome};
 
 use super::draft::{Access, Draft, Prepared, Source, Writes};
 use super::expose::{GuestHandler, HandlerOptions};
@@ -40,6 +40,16 @@ impl Source for Vec<Value> {
 }
 
 impl GuestEvent {
+    pub(super) fn new(schema: Arc<Schema>, values: Vec<Value>) -> Self {
+        Self { schema, values }
+    }
+
+    /// Every field by its name, and `cancelled`.
+    #[doc(hidden)]
+    pub fn __to_value(&self) -> Value {
+        self.schema.by_name(self.values.clone())
+    }
+
     fn draft(&self, access: Access) -> Draft<'_> {
         Draft::new(&self.schema, &self.values, access, self.is_cancelled())
     }
@@ -118,9 +128,12 @@ pub(crate) fn subscribe(
     registered.map_err(|error| error.to_string())
 }
 
-pub(crate) fn fire(bus: &EventBus, schema: Arc<Schema>, fields: Vec<(String, Value)>) -> Result<Value, GuestError> {
+pub(super) fn fire(
+    bus: &EventBus,
+    schema: Arc<Schema>,
+    fields: Vec<(String, Value)>,
+) -> Result<(Outcome, GuestEvent), GuestError> {
     let mut event: GuestEvent = GuestEvent { values: vec![Value::Nil; schema.fields.len() + 1], schema };
     event.change(Access::Fill, |draft| draft.fill(fields, None))?;
-    bus.firing(&mut event).__contain_panics().run();
-    event.draft(Access::Read).to_value()
+    Ok((bus.firing(&mut event).__contain_panics().run(), event))
 }

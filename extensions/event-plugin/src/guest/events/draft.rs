@@ -266,9 +266,13 @@ impl<'a> Draft<'a> {
         Ok(())
     }
 
-    /// Every field, and `cancelled`.
+    /// The value at each index.
+    pub(crate) fn values(&self) -> Result<Vec<Value>, GuestError> {
+        (0..=self.schema.fields.len()).map(|index| self.get(index)).collect()
+    }
+
+    /// Every field by its name, and `cancelled`.
     pub fn to_value(&self) -> Result<Value, GuestError> {
-        let entry = |index: usize| Ok((Value::Text(self.name(index).to_owned()), self.get(index)?));
-        (0..=self.schema.fields.len()).map(entry).collect::<Result<_, _>>().map(Value::Map)
+        Ok(self.schema.by_name(self.values()?))
     }
 }

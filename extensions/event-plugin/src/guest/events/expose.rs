@@ -4,8 +4,8 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use event_registry::{
-    AnyEvent, Cancellable, Context, Event, EventBus, EventType, HandlerBuilder, ListenerId, NamedEvent, Position,
-    Priority, RegisterError, StatefulEvent,
+    AnyEvent, Cancellable, Context, Event, EventBus, EventType, HandlerBuilder, ListenerId, NamedEvent, Outcome,
+    Position, Priority, RegisterError, StatefulEvent,
 };
 
 use super::draft::{Access, Draft, Prepared, Source, Write, Writes};
@@ -268,7 +268,7 @@ impl GuestHandler {
 }
 
 type Subscribe = fn(&PluginContext, HandlerOptions, GuestHandler) -> Result<ListenerId, String>;
-type Fire = fn(&EventBus, &Schema, Vec<(String, Value)>, Option<Seen<'_>>) -> Result<Value, GuestError>;
+type Fire = fn(&EventBus, &Schema, Vec<(String, Value)>, Option<Seen<'_>>) -> Result<(Outcome, Vec<Value>), GuestError>;
 
 /// An exposed event, as the linker collects it.
 pub struct Exposed {
@@ -315,19 +315,19 @@ pub fn subscribe<E: Expose>(
     register(builder, handler).map_err(|error| error.to_string())
 }
 
-/// Fires a default `E` with these fields, and returns it as the handlers left it.
+/// Fires a default `E` with these fields, and returns their values as the handlers left them.
 pub fn fire<E: Expose + Fill + Default>(
     bus: &EventBus,
     schema: &Schema,
     fields: Vec<(String, Value)>,
     seen: Option<Seen<'_>>,
-) -> Result<Value, GuestError> {
+) -> Result<(Outcome, Vec<Value>), GuestError> {
     let mut event: E = E::default();
     let draft: Draft<'_> = Draft::new(schema, &event, Access::Fill, false);
     draft.fill(fields, seen)?;
     let changes: (Writes, bool) = draft.finish();
     commit(&mut event, changes);
     // Erased, since this is also compiled for events that have state.
-    bus.firing(&mut event as &mut dyn AnyEvent).__contain_panics().run();
-    Draft::new(schema, &event, Access::Read, E::__is_cancelled(&event)).to_value()
+    let outcome: Outcome = bus.firing(&mut event as &mut dyn AnyEvent).__contain_panics().run();
+    Ok((outcome, Draft::new(schema, &event, Access::Read, E::__is_cancelled(&event)).values()?))
 }

@@ -6,6 +6,7 @@ pub mod catalog;
 pub mod declared;
 pub mod draft;
 pub mod expose;
+pub mod lookup;
 pub mod reference;
 pub mod rust;
 pub mod schema;

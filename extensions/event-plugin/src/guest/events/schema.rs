@@ -1,6 +1,7 @@
 //! The fields of an event that guests can see.
 
 use crate::guest::values::kind::Field;
+use crate::guest::values::value::Value;
 
 /// An event as guests see it.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -19,6 +20,12 @@ pub struct Schema {
 }
 
 impl Schema {
+    /// The map of the fields' values, which that of `cancelled` follows.
+    pub(crate) fn by_name(&self, values: Vec<Value>) -> Value {
+        let names = self.fields.iter().map(|field| field.name.as_str()).chain(["cancelled"]);
+        Value::Map(names.map(|name| Value::Text(name.to_owned())).zip(values).collect())
+    }
+
     /// Fails if a guest could not tell two of its fields apart.
     pub(crate) fn check(&self) -> Result<(), String> {
         let is_taken = |index: usize, name: &str| {

@@ -1,7 +1,6 @@
 //! The host's side of one sandboxed plugin. A loader binds these calls to its language.
 
 use std::any::Any;
-use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
@@ -23,7 +22,7 @@ use crate::base::lock;
 use crate::base::log::{Level, MAX_MESSAGE};
 use crate::base::usage::Allowance;
 use crate::guest::events::catalog::catalog;
-use crate::guest::events::schema::Schema;
+use crate::guest::events::lookup::Declared;
 use crate::guest::storage::Storage;
 use crate::guest::values::error::GuestError;
 use crate::guest::values::json::from_toml;
@@ -33,12 +32,6 @@ use crate::plugin::host::{Sandbox, UnloadReason};
 
 /// How much of a failure's message is kept while the plugin floods the log.
 const SHORT_MESSAGE: usize = 100;
-
-/// The events that one plugin has declared. It is a service, so that other guests find them while it is loaded.
-pub(super) struct Declared {
-    pub plugin: String,
-    pub events: Mutex<BTreeMap<String, Arc<Schema>>>,
-}
 
 /// One instance of a sandboxed plugin. Each call's error is a message for its author.
 pub struct Guest {

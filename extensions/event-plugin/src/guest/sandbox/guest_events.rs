@@ -3,13 +3,11 @@
 use std::sync::Arc;
 
 use super::clock::request;
-use super::guest::{Declared, Guest};
+use super::guest::Guest;
 use super::subscription::by_name;
 use crate::base::lock;
 use crate::base::metadata::same_name;
-use crate::base::text::unknown;
-use crate::guest::events::catalog::catalog;
-use crate::guest::events::declared;
+use crate::guest::events::lookup::{Declared, Known, find, is_the_hosts};
 use crate::guest::events::schema::Schema;
 use crate::guest::values::complete::Seen;
 use crate::guest::values::derived::field;
@@ -25,35 +23,27 @@ fn is_word(word: &str) -> bool {
 }
 
 impl Guest {
-    /// The schema of an exposed or a declared event.
-    fn schema(&self, name: &str) -> Result<Arc<Schema>, GuestError> {
-        if let Some((_, schema)) = catalog()?.get(name) {
-            return Ok(Arc::clone(schema));
-        }
-        let all: Vec<Arc<Declared>> = std::iter::once(Arc::clone(&self.declared)).chain(self.cx.services()).collect();
-        if let Some(schema) = all.iter().find_map(|declared| lock(&declared.events).get(name).cloned()) {
-            return Ok(schema);
-        }
-        if event_registry::named_events().is_ok_and(|events| events.contains_key(name)) {
-            return Err(format!("unknown event `{name}`; the host has it, but it does not derive `Expose`").into());
-        }
-        let declared: Vec<String> =
-            all.iter().flat_map(|declared| lock(&declared.events).keys().cloned().collect::<Vec<_>>()).collect();
-        Err(unknown("event", name, catalog()?.keys().copied().chain(declared.iter().map(String::as_str))).into())
+    fn event(&self, name: &str) -> Result<Known, GuestError> {
+        find(name, || std::iter::once(Arc::clone(&self.declared)).chain(self.cx.services()).collect())
     }
 
     /// The same for an event to listen to, which may be that of an optional plugin that is not running. Its fields come with
     /// each fire.
-    pub(super) fn schema_to_listen_to(&self, name: &str) -> Result<Arc<Schema>, GuestError> {
-        self.schema(name).or_else(|error| {
+    pub(super) fn event_to_listen_to(&self, name: &str) -> Result<Known, GuestError> {
+        self.event(name).or_else(|error| {
             let Some((plugin, _)) = name.rsplit_once(':').filter(|(_, word)| is_word(word)) else { return Err(error) };
             let is_running = |declared: &Arc<Declared>| same_name(&declared.plugin, plugin);
-            let is_the_hosts: bool = event_registry::named_events().is_ok_and(|events| events.contains_key(name));
-            if !self.cx.host.is_soft_dependency(plugin) || is_the_hosts || self.cx.services().iter().any(is_running) {
+            if !self.cx.host.is_soft_dependency(plugin)
+                || is_the_hosts(name)
+                || self.cx.services().iter().any(is_running)
+            {
                 return Err(error);
             }
             let (name, doc, fields) = (name.to_owned(), String::new(), Vec::new());
-            Ok(Arc::new(Schema { name, doc, fields, cancellable: true, fireable: false }))
+            Ok(Known {
+                schema: Arc::new(Schema { name, doc, fields, cancellable: true, fireable: false }),
+                exposed: None,
+            })
         })
     }
 
@@ -81,7 +71,7 @@ impl Guest {
         let schema = Schema { name: name.to_owned(), doc: String::new(), fields, cancellable, fireable: true };
         schema.check()?;
         let mut declared = lock(&self.declared.events);
-        if declared.contains_key(name) || event_registry::named_events().is_ok_and(|host| host.contains_key(name)) {
+        if declared.contains_key(name) || is_the_hosts(name) {
             return Err(format!("there is already an event named `{name}`").into());
         } else if declared.len() >= MAX_DECLARED {
             return Err(format!("the plugin has declared {MAX_DECLARED} events, which is the limit").into());
@@ -93,16 +83,12 @@ impl Guest {
     /// Fires an event with these fields, and returns them and `cancelled` as the handlers left them. Any event but the
     /// plugin's own needs the permission `fire:` and its name. With `seen`, the guest need not know all fields.
     pub fn fire(&self, event: &str, fields: Value, seen: Option<Seen<'_>>) -> Result<Value, GuestError> {
-        let (schema, fields): (Arc<Schema>, Vec<(String, Value)>) =
-            (self.schema(event)?, by_name(fields, "the fields")?);
-        if !schema.fireable {
+        let (known, fields): (Known, Vec<(String, Value)>) = (self.event(event)?, by_name(fields, "the fields")?);
+        if !known.schema.fireable {
             return Err(format!("the host does not let plugins fire `{event}`").into());
         } else if !lock(&self.declared.events).contains_key(event) {
             self.require(&format!("fire:{event}"))?;
         }
-        match catalog()?.get(event).and_then(|(exposed, _)| exposed.fire) {
-            Some(fire) => request(|| fire(self.cx.bus(), &schema, fields, seen)),
-            None => request(|| declared::fire(self.cx.bus(), schema, fields)),
-        }
+        request(|| known.fire(self.cx.bus(), fields, seen)).map(|(_, event)| event.__to_value())
     }
 }

@@ -10,11 +10,10 @@ use super::state;
 use super::subscription::Subscription;
 use super::subscriptions::{Family, Topic};
 use crate::base::lock;
-use crate::guest::events::catalog::catalog;
 use crate::guest::events::declared;
 use crate::guest::events::draft::Draft;
 use crate::guest::events::expose::{Call, Exposed, GuestHandler, HandlerOptions};
-use crate::guest::events::schema::Schema;
+use crate::guest::events::lookup::Known;
 use crate::guest::values::error::GuestError;
 
 type Body = Box<dyn Fn(&Draft<'_>) -> Result<(), GuestError> + Send + Sync>;
@@ -121,9 +120,8 @@ impl Guest {
         subscription: Subscription,
         body: impl Fn(&Draft<'_>) -> Result<(), GuestError> + Send + Sync + 'static,
     ) -> Result<u32, GuestError> {
-        let schema: Arc<Schema> = self.schema_to_listen_to(event)?;
+        let Known { schema, exposed } = self.event_to_listen_to(event)?;
         let options: HandlerOptions = subscription.check(&schema)?;
-        let exposed: Option<&Exposed> = catalog()?.get(event).map(|(exposed, _)| *exposed);
         let family: Family = lock(&self.subscriptions).family(exposed.map_or("", Exposed::first_ancestor));
         let handler: Arc<Handler> = Arc::new(Handler {
             guest: Arc::clone(self),

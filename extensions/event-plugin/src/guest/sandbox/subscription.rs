@@ -26,7 +26,7 @@ pub struct Subscription {
 }
 
 /// The entries of a table whose keys are text. Nil counts as an empty one.
-pub(super) fn by_name(table: Value, what: &str) -> Result<Vec<(String, Value)>, String> {
+pub(crate) fn by_name(table: Value, what: &str) -> Result<Vec<(String, Value)>, String> {
     let entry = |(key, value): (Value, Value)| match key {
         Value::Text(key) => Ok((key, value)),
         other => Err(format!("each key of {what} has to be text, not {}", other.describe())),

@@ -20,6 +20,12 @@ pub fn from_json(json: Json) -> Value {
     }
 }
 
+impl From<Json> for Value {
+    fn from(json: Json) -> Self {
+        from_json(json)
+    }
+}
+
 /// The JSON of a value, unless it holds what JSON cannot.
 pub fn to_json(value: Value) -> Result<Json, String> {
     let entry = |(key, value): (Value, Value)| match key {
