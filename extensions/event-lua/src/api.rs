@@ -184,10 +184,8 @@ impl PluginObject {
     }
 
     fn declare(&self, _: &Lua, reader: &mut Reader, (name, fields, _): Arguments) -> Result<LuaValue, Problem> {
-        let mut fields: Vec<(String, Kind)> = Guest::kinds(reader.value(&fields, "")?)?;
-        let cancellable: bool =
-            fields.extract_if(.., |(name, kind)| name == "cancelled" && *kind == Kind::Bool).count() > 0;
-        self.guest.declare(&reader.text(&name, "the event's name")?, fields, cancellable)?;
+        let fields: Vec<(String, Kind)> = Guest::kinds(reader.value(&fields, "")?)?;
+        self.guest.declare(&reader.text(&name, "the event's name")?, fields, false)?;
         Ok(LuaValue::Nil)
     }
 

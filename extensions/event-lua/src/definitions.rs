@@ -19,9 +19,9 @@ fn key(name: &str) -> String {
     if is_plain(name) { name.to_owned() } else { format!("[\"{name}\"]") }
 }
 
-struct Writer(Types);
+struct Writer<'a>(&'a Types);
 
-impl Writer {
+impl Writer<'_> {
     fn luau(&self, kind: &Kind) -> String {
         match kind {
             Kind::Bool => "boolean".into(),
@@ -99,7 +99,12 @@ impl Writer {
 ///
 /// As for [`exposed_events`](event_plugin::guest::exposed_events).
 pub fn type_definitions() -> Result<String, PluginError> {
-    let writer: Writer = Writer(exposed_types()?);
+    Ok(type_definitions_of(&exposed_types()?))
+}
+
+/// The same for any host's types.
+pub fn type_definitions_of(types: &Types) -> String {
+    let writer: Writer<'_> = Writer(types);
     let (named, of_events) = writer.0.names.split_at(writer.0.named.len());
     let mut text: String = writer.0.named.iter().zip(named).map(|(kind, name)| writer.named(kind, name)).collect();
     let (mut on, mut fire): (String, String) = Default::default();
@@ -113,5 +118,5 @@ pub fn type_definitions() -> Result<String, PluginError> {
             fire += &format!("((self: Plugin, event: \"{name}\", fields: {{ [string]: any }}?) -> {ty})\n        & ");
         }
     }
-    Ok(text + &include_str!("plugin.d.luau").replace("--[[on]]", &on).replace("--[[fire]]", &fire))
+    text + &include_str!("plugin.d.luau").replace("--[[on]]", &on).replace("--[[fire]]", &fire)
 }

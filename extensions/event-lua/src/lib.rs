@@ -28,6 +28,7 @@
 
 // From the top. Each uses only those below it, except that `convert` has `tasks` make the functions of methods that wait.
 mod loader;
+mod test_file;
 
 mod api;
 mod definitions;
@@ -48,3 +49,10 @@ mod show;
 
 pub use definitions::type_definitions;
 pub use loader::LuaLoader;
+
+/// What eventctl uses. Not covered by semantic versioning.
+#[doc(hidden)]
+pub mod __tool {
+    pub use crate::definitions::type_definitions_of;
+    pub use crate::test_file::TestFile;
+}

@@ -154,6 +154,10 @@ impl Loader for LuaLoader {
         &EXTENSIONS
     }
 
+    fn __limits(&self) -> Option<&LimitTable> {
+        Some(&self.limits)
+    }
+
     fn open(&self, file: &Path, manifest: Option<Metadata>) -> Result<Package, PluginError> {
         let sources: Arc<Sources> =
             Arc::new(Sources::read(file, manifest.as_ref().and_then(|manifest| manifest.main.as_deref()))?);

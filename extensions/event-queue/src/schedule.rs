@@ -271,6 +271,13 @@ impl std::fmt::Debug for Schedule {
 }
 
 impl EventQueue {
+    /// For eventctl, which moves a clock from one schedule to the next: how long it is until then.
+    #[doc(hidden)]
+    #[cfg(feature = "tokio")]
+    pub fn __time_to_next(&self) -> Option<Duration> {
+        lock(&self.shared.timers).time_to_next(&*self.shared.clock)
+    }
+
     /// Fires an event once `delay` has passed. Schedules take up none of the queue's capacity.
     ///
     /// # Errors

@@ -105,6 +105,10 @@ impl Loader for WasmLoader {
         &["wasm"]
     }
 
+    fn __limits(&self) -> Option<&LimitTable> {
+        Some(&self.limits)
+    }
+
     fn open(&self, file: &Path, manifest: Option<Metadata>) -> Result<Package, PluginError> {
         let wrong = |problem: &dyn fmt::Display| PluginError::file(file, None, problem);
         let metadata =

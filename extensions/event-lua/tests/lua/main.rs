@@ -8,6 +8,7 @@ mod events;
 mod files;
 mod guards;
 mod hooks;
+mod host_file;
 mod objects;
 mod reloading;
 mod sandbox;

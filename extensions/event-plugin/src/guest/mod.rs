@@ -1,6 +1,9 @@
 //! What a host needs for sandboxed plugins: their [`Limits`], the events they see, and the values in those.
 
 // The layers, from the top.
+#[cfg(feature = "sandbox")]
+pub(crate) mod host_file;
+
 pub(crate) mod sandbox;
 
 #[cfg(feature = "sandbox")]
@@ -23,12 +26,15 @@ pub use values::value::Value;
 
 pub use crate::base::limits::Limits;
 
-/// What event-lua and event-wasm share. Not covered by semantic versioning.
+/// What event-lua, event-wasm and eventctl share. Not covered by semantic versioning.
 #[doc(hidden)]
 #[cfg(feature = "sandbox")]
 pub mod runtime {
     pub use super::events::draft::Draft;
+    pub use super::events::rust::rust_definitions_of;
     pub use super::events::types::{Types, exposed_types};
+    pub use super::host_file::read::HostFile;
+    pub use super::host_file::stand_in;
     pub use super::sandbox::clock::{Ticker, is_out_of_time, overrun, uncharged};
     pub use super::sandbox::crashes::{Crashes, Culprit};
     pub use super::sandbox::enter::{enter, on_large_stack};

@@ -156,6 +156,14 @@ impl ManagerBuilder {
         self
     }
 
+    /// For eventctl: gives guests the events of a host file, and these stand-ins as global objects.
+    #[doc(hidden)]
+    #[cfg(feature = "sandbox")]
+    pub fn __stand_in(mut self, events: Vec<crate::guest::Schema>, globals: Vec<crate::guest::Value>) -> Self {
+        self.services.extend(crate::guest::host_file::stand_in::services(events, globals));
+        self
+    }
+
     /// Overrides values of one plugin's config with those in this TOML text, such as `database.url = "..."`.
     ///
     /// They win over the owner's `config.toml`, and are never written into it. A table keeps the keys that the text does

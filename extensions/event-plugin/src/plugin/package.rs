@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::hooks::{AsyncPlugin, Created, create};
 use crate::base::error::PluginError;
+use crate::base::limits::LimitTable;
 use crate::base::metadata::{Cargo, Metadata};
 
 /// Turns files of one kind into plugins.
@@ -21,6 +22,12 @@ pub trait Loader: Send + Sync + 'static {
     ///
     /// If the file is no plugin that this host can run.
     fn open(&self, file: &Path, manifest: Option<Metadata>) -> Result<Package, PluginError>;
+
+    /// Those of its guests, for the host file.
+    #[doc(hidden)]
+    fn __limits(&self) -> Option<&LimitTable> {
+        None
+    }
 }
 
 /// A plugin that can be loaded any number of times: its metadata, and how to make one.

@@ -7,7 +7,9 @@ use event_registry::{Cancellable, Event, EventBus, ListenerId, Outcome};
 use super::draft::{Access, Draft, Prepared, Source, Writes};
 use super::expose::{GuestHandler, HandlerOptions};
 use super::schema::Schema;
+use crate::base::log::Level;
 use crate::guest::values::error::GuestError;
+use crate::guest::values::kind::TargetForm;
 use crate::guest::values::value::Value;
 use crate::plugin::context::PluginContext;
 
@@ -95,6 +97,36 @@ impl GuestEvent {
     }
 }
 
+/// The events of a host file have this type too, and only they have ancestors and targets.
+impl GuestEvent {
+    fn has_target(&self, field: &str, target: &Value) -> bool {
+        self.get(field)
+            .is_ok_and(|value| value == target || matches!(value, Value::List(items) if items.contains(target)))
+    }
+
+    /// A copy for a handler of `schema`, if that is an ancestor's.
+    fn as_ancestor(&self, schema: &Arc<Schema>) -> Option<Self> {
+        if self.name() == schema.name {
+            return None;
+        }
+        let mut ancestor: Self = Self::new(Arc::clone(schema), vec![Value::Nil; schema.fields.len() + 1]);
+        ancestor.copy_from(self);
+        Some(ancestor)
+    }
+
+    /// Takes the values of the fields that both have.
+    fn copy_from(&mut self, other: &Self) {
+        for (field, value) in self.schema.fields.iter().zip(&mut self.values) {
+            if let Ok(theirs) = other.get(&field.name) {
+                value.clone_from(theirs);
+            }
+        }
+        if other.schema.cancellable {
+            self.set_cancelled(other.is_cancelled());
+        }
+    }
+}
+
 /// One that was not declared cancellable stays uncancelled.
 impl Cancellable for GuestEvent {
     fn is_cancelled(&self) -> bool {
@@ -114,21 +146,41 @@ pub(crate) fn subscribe(
     let GuestHandler { schema, is_monitor, call } = handler;
     let builder =
         cx.on::<GuestEvent>().ignore_cancelled(options.ignore_cancelled).cancel_on_failure(options.cancel_on_failure);
-    let builder = options.apply(builder).__event_name(&schema.name).filter(move |event| event.name() == schema.name);
+    let builder = options.apply(builder).__event_name(&schema.name);
+    if let Some((_, TargetForm::Itself, _)) = options.target {
+        cx.log(
+            Level::Warn,
+            format_args!("only the real host can compute a target of `{}`, so its handler is not called", schema.name),
+        );
+    }
+    let target: Option<(String, Value)> =
+        options.target.map(|(index, _, value)| (schema.fields[index].name.clone(), value));
+    let name: String = schema.name.clone();
+    let builder = builder.filter(move |event| {
+        let is_wanted: bool = event.name() == name || event.schema.ancestors.contains(&name);
+        is_wanted && target.as_ref().is_none_or(|(field, target)| event.has_target(field, target))
+    });
     let registered = match is_monitor {
-        true => builder.observe_with(move |event, cx| call(&mut event.draft(Access::Read), None, cx)),
+        true => builder.observe_with(move |event, cx| {
+            call(&mut event.as_ancestor(&schema).as_ref().unwrap_or(event).draft(Access::Read), None, cx)
+        }),
         false => builder.handle_with(move |event, cx| {
-            let mut draft: Draft<'_> = event.draft(Access::Write);
+            let mut ancestor: Option<GuestEvent> = event.as_ancestor(&schema);
+            let seen: &mut GuestEvent = ancestor.as_mut().unwrap_or(event);
+            let mut draft: Draft<'_> = seen.draft(Access::Write);
             let result: Result<(), String> = call(&mut draft, None, cx);
             let changes: (Writes, bool) = draft.finish();
-            event.commit(changes);
+            seen.commit(changes);
+            if let Some(ancestor) = ancestor {
+                event.copy_from(&ancestor);
+            }
             result
         }),
     };
     registered.map_err(|error| error.to_string())
 }
 
-pub(super) fn fire(
+pub(crate) fn fire(
     bus: &EventBus,
     schema: Arc<Schema>,
     fields: Vec<(String, Value)>,

@@ -287,6 +287,11 @@ impl Exposed {
         Self { name: E::NAME, event: EventType::of::<E>(), schema: schema::<E>, subscribe, fire }
     }
 
+    /// The stable names of its parent, its parent's parent, and so on.
+    pub(crate) fn named_ancestors(&self) -> impl Iterator<Item = &'static str> {
+        std::iter::successors(self.event.parent(), |event| event.parent()).filter_map(EventType::stable_name)
+    }
+
     /// The type name of its parent's parent, and so on, or else its own.
     pub(crate) fn first_ancestor(&self) -> &'static str {
         std::iter::successors(Some(self.event), |event| event.parent()).last().unwrap_or(self.event).name()
@@ -296,7 +301,7 @@ impl Exposed {
 fn schema<E: Expose + NamedEvent>(fireable: bool) -> Schema {
     let mut fields: Vec<Field> = Vec::new();
     E::__fields(&mut fields);
-    Schema { name: E::NAME.to_owned(), doc: E::__DOC.to_owned(), fields, cancellable: E::__HAS_FLAG, fireable }
+    Schema { doc: E::__DOC.to_owned(), fireable, ..Schema::new(E::NAME, fields, E::__HAS_FLAG) }
 }
 
 /// Adds a guest's handler. `register` is that of the [`Probe`] of `E`.

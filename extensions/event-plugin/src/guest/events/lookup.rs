@@ -17,7 +17,8 @@ use crate::guest::values::value::Value;
 
 /// The events that one plugin has declared. It is a service, so that others find them while it is loaded.
 pub(crate) struct Declared {
-    pub plugin: String,
+    /// `None` for the events of a host file.
+    pub plugin: Option<String>,
     pub events: Mutex<BTreeMap<String, Arc<Schema>>>,
 }
 

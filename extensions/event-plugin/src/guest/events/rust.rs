@@ -50,9 +50,9 @@ fn is_ordered(kind: &Kind) -> bool {
     }
 }
 
-struct Writer(Types);
+struct Writer<'a>(&'a Types);
 
-impl Writer {
+impl Writer<'_> {
     fn rust(&self, kind: &Kind) -> String {
         match kind {
             Kind::Bool => "bool".into(),
@@ -197,7 +197,12 @@ impl Writer {
 ///
 /// As for [`exposed_events`](crate::guest::exposed_events).
 pub fn rust_definitions() -> Result<String, PluginError> {
-    let writer: Writer = Writer(exposed_types()?);
+    Ok(rust_definitions_of(&exposed_types()?))
+}
+
+/// The same for any host's types.
+pub fn rust_definitions_of(types: &Types) -> String {
+    let writer: Writer<'_> = Writer(types);
     let (named, of_events) = writer.0.names.split_at(writer.0.named.len());
     let types = writer.0.named.iter().zip(named).map(|(kind, name)| match kind {
         Kind::Record(record) => writer.record(kind, record, name),
@@ -206,5 +211,5 @@ pub fn rust_definitions() -> Result<String, PluginError> {
         _ => String::new(),
     });
     let events = writer.0.events.iter().zip(of_events).map(|(event, name)| writer.event(event, name));
-    Ok(std::iter::once(HEADER.to_owned()).chain(types).chain(events).collect::<Vec<_>>().join("\n"))
+    std::iter::once(HEADER.to_owned()).chain(types).chain(events).collect::<Vec<_>>().join("\n")
 }

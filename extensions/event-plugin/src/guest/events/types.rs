@@ -6,7 +6,7 @@ use super::catalog::exposed_events;
 use super::schema::Schema;
 use crate::base::error::PluginError;
 use crate::guest::values::derived::LinkedClass;
-use crate::guest::values::kind::{Field, Kind};
+use crate::guest::values::kind::{Class, Field, Kind};
 
 /// The types that generated code has itself.
 const RESERVED: [&str; 10] =
@@ -41,6 +41,19 @@ pub struct Types {
 }
 
 impl Types {
+    pub(crate) fn new(events: Vec<&'static Schema>, classes: impl IntoIterator<Item = &'static Class>) -> Self {
+        let mut types: Self = Self { events: events.clone(), named: Vec::new(), names: Vec::new() };
+        events.into_iter().flat_map(|event| &event.fields).for_each(|field| types.add(&field.kind));
+        classes.into_iter().for_each(|class| types.add(&Kind::Object(class)));
+        types.named.sort_by_cached_key(Kind::to_string);
+        let plain = types.named.iter().filter_map(name_of).chain(types.events.iter().map(|event| &*event.name));
+        for name in plain.map(camel_case) {
+            let is_taken: bool = types.names.contains(&name) || RESERVED.contains(&&*name);
+            types.names.push(if is_taken { format!("{name}_{}", types.names.len()) } else { name });
+        }
+        types
+    }
+
     /// That of a record, an enum or a class.
     pub fn name(&self, kind: &Kind) -> Option<&str> {
         let same = self.named.iter().position(|known| known == kind);
@@ -87,14 +100,5 @@ fn spelled(field: &Field) -> (&str, String) {
 
 /// Collects them. It fails as [`exposed_events`] does.
 pub fn exposed_types() -> Result<Types, PluginError> {
-    let mut types: Types = Types { events: exposed_events()?, named: Vec::new(), names: Vec::new() };
-    types.events.clone().into_iter().flat_map(|event| &event.fields).for_each(|field| types.add(&field.kind));
-    linked_values().into_iter().for_each(|LinkedClass(class)| types.add(&Kind::Object(class)));
-    types.named.sort_by_cached_key(Kind::to_string);
-    let plain = types.named.iter().filter_map(name_of).chain(types.events.iter().map(|event| &*event.name));
-    for name in plain.map(camel_case) {
-        let is_taken: bool = types.names.contains(&name) || RESERVED.contains(&&*name);
-        types.names.push(if is_taken { format!("{name}_{}", types.names.len()) } else { name });
-    }
-    Ok(types)
+    Ok(Types::new(exposed_events()?, linked_values().into_iter().map(|LinkedClass(class)| *class)))
 }

@@ -38,6 +38,8 @@ pub struct Guest {
     pub(super) cx: PluginContext,
     pub(super) limits: Limits,
     pub(super) declared: Arc<Declared>,
+    /// The events of a host file, if a tool stands in for the host.
+    pub(super) described: Option<Arc<Declared>>,
     pub(super) subscriptions: Mutex<Subscriptions<Handler>>,
     pub(super) gate: Arc<Gate<Arc<Self>>>,
     log_budget: Mutex<LogBudget>,
@@ -63,12 +65,14 @@ impl Guest {
     /// For the plugin of this context. It reads the plugin's storage.
     pub fn new(cx: &PluginContext, limits: Limits) -> Result<Arc<Self>, PluginError> {
         catalog()?;
-        let declared: Arc<Declared> = Arc::new(Declared { plugin: cx.name().to_owned(), events: Mutex::default() });
+        let declared: Arc<Declared> =
+            Arc::new(Declared { plugin: Some(cx.name().to_owned()), events: Mutex::default() });
         cx.provide(Arc::clone(&declared))?;
         let guest: Arc<Self> = Arc::new(Self {
             cx: cx.clone(),
             limits,
             declared,
+            described: cx.services::<Declared>().into_iter().find(|declared| declared.plugin.is_none()),
             subscriptions: Mutex::new(Subscriptions::new()),
             gate: Gate::new(limits.hook_time.saturating_mul(2)),
             log_budget: Mutex::new(LogBudget::new(Instant::now())),

@@ -8,22 +8,23 @@ use super::subscription::by_name;
 use crate::base::lock;
 use crate::base::metadata::same_name;
 use crate::guest::events::lookup::{Declared, Known, find, is_the_hosts};
-use crate::guest::events::schema::Schema;
+use crate::guest::events::schema::{Schema, is_word};
 use crate::guest::values::complete::Seen;
-use crate::guest::values::derived::field;
 use crate::guest::values::error::GuestError;
 use crate::guest::values::kind::Kind;
 use crate::guest::values::value::Value;
 
 const MAX_DECLARED: usize = 100;
-const MAX_FIELDS: usize = 64;
-
-fn is_word(word: &str) -> bool {
-    (1..=64).contains(&word.len()) && word.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
-}
 
 impl Guest {
+    fn described(&self, name: &str) -> Option<Arc<Schema>> {
+        lock(&self.described.as_ref()?.events).get(name).cloned()
+    }
+
     fn event(&self, name: &str) -> Result<Known, GuestError> {
+        if let Some(schema) = self.described(name) {
+            return Ok(Known { schema, exposed: None });
+        }
         find(name, || std::iter::once(Arc::clone(&self.declared)).chain(self.cx.services()).collect())
     }
 
@@ -32,18 +33,15 @@ impl Guest {
     pub(super) fn event_to_listen_to(&self, name: &str) -> Result<Known, GuestError> {
         self.event(name).or_else(|error| {
             let Some((plugin, _)) = name.rsplit_once(':').filter(|(_, word)| is_word(word)) else { return Err(error) };
-            let is_running = |declared: &Arc<Declared>| same_name(&declared.plugin, plugin);
+            let is_running =
+                |declared: &Arc<Declared>| declared.plugin.as_ref().is_some_and(|name| same_name(name, plugin));
             if !self.cx.host.is_soft_dependency(plugin)
                 || is_the_hosts(name)
                 || self.cx.services().iter().any(is_running)
             {
                 return Err(error);
             }
-            let (name, doc, fields) = (name.to_owned(), String::new(), Vec::new());
-            Ok(Known {
-                schema: Arc::new(Schema { name, doc, fields, cancellable: true, fireable: false }),
-                exposed: None,
-            })
+            Ok(Known { schema: Arc::new(Schema::new(name, Vec::new(), true)), exposed: None })
         })
     }
 
@@ -64,14 +62,10 @@ impl Guest {
             return Err(
                 format!("name this plugin's events `{}:` and then letters, digits and `_`", self.cx.name()).into()
             );
-        } else if fields.len() > MAX_FIELDS || !fields.iter().all(|(name, _)| is_word(name)) {
-            return Err(format!("an event has at most {MAX_FIELDS} fields, named with letters, digits and `_`").into());
         }
-        let fields = fields.into_iter().map(|(name, kind)| field(&name, kind, true, "")).collect();
-        let schema = Schema { name: name.to_owned(), doc: String::new(), fields, cancellable, fireable: true };
-        schema.check()?;
+        let schema: Schema = Schema::__declared(name, fields, cancellable)?;
         let mut declared = lock(&self.declared.events);
-        if declared.contains_key(name) || is_the_hosts(name) {
+        if declared.contains_key(name) || is_the_hosts(name) || self.described(name).is_some() {
             return Err(format!("there is already an event named `{name}`").into());
         } else if declared.len() >= MAX_DECLARED {
             return Err(format!("the plugin has declared {MAX_DECLARED} events, which is the limit").into());

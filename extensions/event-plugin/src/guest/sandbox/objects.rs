@@ -1,7 +1,5 @@
 //! The host's objects that a guest holds, and its calls of their methods.
 
-use std::sync::Arc;
-
 use super::clock::request;
 use super::guest::Guest;
 use super::state;
@@ -16,11 +14,7 @@ use crate::guest::values::value::Value;
 impl Guest {
     /// The host's global objects, by name.
     pub fn globals(&self) -> Vec<(&'static str, Object)> {
-        let named = |global: Arc<Global>| match &global.handle {
-            Value::Object(object) => Some((object.class().global()?, object.clone())),
-            _ => None,
-        };
-        self.cx.services().into_iter().filter_map(named).collect()
+        self.cx.services::<Global>().iter().filter_map(|global| global.named()).collect()
     }
 
     /// The object's number, which is its own until it has been released as often as it was held.

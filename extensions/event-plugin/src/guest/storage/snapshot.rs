@@ -2,14 +2,14 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{Entries, cbor_file, decode, disk};
+use super::{Entries, cbor_file, decode, disk, encode};
 use crate::base::data_folder::DataFolder;
 use crate::base::error::PluginError;
 use crate::base::metadata::folder_name;
 use crate::guest::values::value::Value;
 
 /// What one plugin had stored at one moment.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Snapshot(Entries);
 
 impl Snapshot {
@@ -30,6 +30,15 @@ impl Snapshot {
     /// By key.
     pub fn entries(&self) -> impl Iterator<Item = (&str, Result<Value, String>)> {
         self.0.iter().map(|(key, value)| (&**key, decode(value)))
+    }
+
+    /// Stores a value, or with nil removes it.
+    pub fn set(&mut self, key: &str, value: &Value) -> Result<(), String> {
+        match encode(key, value)? {
+            Some(bytes) => self.0.insert(key.into(), bytes),
+            None => self.0.remove(key),
+        };
+        Ok(())
     }
 
     /// The content of a `storage.cbor` that restores it.

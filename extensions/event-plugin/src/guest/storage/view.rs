@@ -6,14 +6,11 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use super::shared::Shared;
-use super::{Changes, decode, size};
+use super::{Changes, decode, encode, size};
 use crate::base::error::PluginError;
 use crate::base::lock;
-use crate::guest::values::cbor::{self, Encoder};
-use crate::guest::values::value::{SizeBudget, Value};
+use crate::guest::values::value::Value;
 use crate::plugin::host::Host;
-
-const MAX_KEY: usize = 256;
 
 /// The writes of a version that may yet be refused.
 #[derive(Default)]
@@ -99,15 +96,7 @@ impl Storage {
 
     /// Nil removes the key. What makes the storage no larger is allowed even beyond the limit.
     pub fn set(&self, key: &str, value: &Value) -> Result<(), String> {
-        if key.len() > MAX_KEY {
-            return Err(format!("a key is at most {MAX_KEY} bytes"));
-        }
-        SizeBudget::default().spend(value.size())?;
-        let mut encoder: Encoder<Vec<u8>> = Encoder::new(Vec::new());
-        cbor::encode(value, &mut encoder, &mut |object| {
-            Err(format!("a `{}` cannot be stored; store its id or name", object.class().name()))
-        })?;
-        let new: Option<Arc<[u8]>> = (*value != Value::Nil).then(|| encoder.into_writer().into());
+        let new: Option<Arc<[u8]>> = encode(key, value)?;
         self.with(|view, shared| {
             let old: Option<Arc<[u8]>> = view.get(shared, key);
             let growth: isize = size(key, new.as_deref()).cast_signed() - size(key, old.as_deref()).cast_signed();

@@ -158,6 +158,12 @@ impl Class {
         self.methods.get_or_init(self.make_methods)
     }
 
+    /// For a class that is read from a file, before its methods are asked for.
+    #[cfg(feature = "sandbox")]
+    pub(crate) fn set_methods(&self, methods: Vec<Method>) {
+        self.methods.get_or_init(|| methods);
+    }
+
     #[doc(hidden)]
     pub fn method(&self, name: &str) -> Result<&Method, String> {
         let missing =

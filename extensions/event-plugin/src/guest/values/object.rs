@@ -127,12 +127,26 @@ pub trait GlobalObject: ReadShared + Send + Sync + 'static {}
 /// A host's global object, kept alive. It is a service, which is how guests find it.
 pub(crate) struct Global {
     #[cfg_attr(not(feature = "sandbox"), expect(dead_code))]
-    pub handle: Value,
+    handle: Value,
     _owner: Box<dyn Any + Send + Sync>,
 }
 
 impl Global {
     pub fn new<T: GlobalObject + ?Sized>(object: Arc<T>) -> Self {
         Self { handle: T::read(&object), _owner: Box::new(object) }
+    }
+}
+
+#[cfg(feature = "sandbox")]
+impl Global {
+    /// For an object that someone else keeps alive.
+    pub fn unowned(handle: Value) -> Self {
+        Self { handle, _owner: Box::new(()) }
+    }
+
+    /// The name by which guests know it, and its handle.
+    pub fn named(&self) -> Option<(&'static str, Object)> {
+        let Value::Object(object) = &self.handle else { return None };
+        Some((object.class().global()?, object.clone()))
     }
 }
