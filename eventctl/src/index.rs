@@ -66,6 +66,7 @@ pub fn checksum(bytes: &[u8]) -> String {
 }
 
 pub fn parse(bytes: &[u8]) -> Result<Vec<Entry>> {
+    let bytes: &[u8] = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
     let Index { format, packages } =
         serde_json::from_slice::<Index<serde_json::Value>>(bytes).context("this is no index of plugins")?;
     ensure!(format == FORMAT, "it has format {format}, and this eventctl reads {FORMAT}; update eventctl");

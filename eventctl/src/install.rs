@@ -189,8 +189,7 @@ fn fetch(options: &Options, source: &Source, changes: &[(&Entry, Option<&Install
 }
 
 pub fn run(options: &Options, is_update: bool) -> Result<()> {
-    let source: Source = Source::new(&options.index);
-    let (entries, installed): (Vec<Entry>, Vec<Installed>) = (source.entries()?, installed(&options.into)?);
+    let ((source, entries), installed) = (Source::open(&options.index)?, installed(&options.into)?);
     let wanted: Vec<(String, VersionReq)> = wanted(options, &installed, &entries, is_update)?;
     let old_of = |new: &Summary| installed.iter().find(|old| same(&old.plugin.name, &new.name));
     let changes: Vec<(&Entry, Option<&Installed>)> =

@@ -8,6 +8,7 @@ mod pack;
 mod resolve;
 mod source;
 mod storage;
+mod web;
 
 use std::path::PathBuf;
 use std::process::ExitCode;

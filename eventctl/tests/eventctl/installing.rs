@@ -1,34 +1,23 @@
-use std::io::{BufRead, BufReader, Write};
-
+use crate::web::{Reply, serve_with};
 use crate::{Desk, snapshot};
 
 /// Serves the folder `site` until the tests end. A file whose name starts with `cut` is cut off.
 fn serve(desk: &Desk) -> String {
-    let (listener, site) = (std::net::TcpListener::bind("127.0.0.1:0").unwrap(), desk.path("site"));
-    let url = format!("http://{}", listener.local_addr().unwrap());
-    std::thread::spawn(move || {
-        for mut stream in listener.incoming().map(Result::unwrap) {
-            let head: Vec<String> =
-                BufReader::new(&stream).lines().map(Result::unwrap).take_while(|line| !line.is_empty()).collect();
-            let name = head[0].split(' ').nth(1).unwrap()[1..].replace("%2B", "+");
-            let (status, body) =
-                std::fs::read(site.join(&name)).map_or(("404 Not Found", vec![]), |body| ("200 OK", body));
-            let sent = &body[..if name.starts_with("cut") { 100 } else { body.len() }];
-            let _ = write!(stream, "HTTP/1.1 {status}\r\nContent-Length: {}\r\nConnection: close\r\n\r\n", body.len())
-                .and_then(|()| stream.write_all(sent));
-        }
-    });
-    url
+    let site = desk.path("site");
+    serve_with(move |request| Reply {
+        is_cut: request.path().starts_with("/cut"),
+        ..Reply::file(&site, request.path())
+    })
 }
 
-fn publish(desk: &Desk, plugins: &[(&str, &str, &str)]) {
+pub fn publish(desk: &Desk, plugins: &[(&str, &str, &str)]) {
     for (name, version, manifest) in plugins {
         desk.pack(name, version, manifest, &format!("-o site/{name}-{version}.zip"));
     }
     desk.run("index site").unwrap();
 }
 
-fn versions(desk: &Desk) -> String {
+pub fn versions(desk: &Desk) -> String {
     let check = |path: std::path::PathBuf| {
         desk.run(&format!("check plugins/{}", path.file_name().unwrap().display()))
             .unwrap()

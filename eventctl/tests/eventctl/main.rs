@@ -4,6 +4,7 @@ mod authoring;
 mod installing;
 mod packages;
 mod storage;
+mod web;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -29,12 +30,17 @@ impl Desk {
     }
 
     fn run(&self, line: &str) -> Result<String, String> {
+        self.run_with(line, &[])
+    }
+
+    fn run_with(&self, line: &str, environment: &[(&str, &str)]) -> Result<String, String> {
         let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_eventctl"));
         let output = command
             .args(line.split(' '))
             .current_dir(self.0.path())
             .env_clear()
             .env("EVENTCTL_PASSWORD", "wrong")
+            .envs(environment.iter().copied())
             .output()
             .unwrap();
         let said = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
