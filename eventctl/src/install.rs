@@ -115,7 +115,11 @@ fn plan<'a>(
         .filter(|new| is_wanted(new) || !old.iter().any(|old| same(&old.name, &new.name) && old.version > new.version));
     let mut versions: Vec<(bool, &Summary)> =
         old.iter().map(|old| (!is_wanted(old), *old)).chain(offered.map(|new| (false, new))).collect();
-    versions.sort_by_key(|(stays, plugin)| std::cmp::Reverse((*stays, &plugin.version)));
+    // An update comes before the installed version. Among updates, a release comes before a pre-release.
+    versions.sort_by_key(|(stays, plugin)| {
+        let step = old.iter().find(|old| same(&old.name, &plugin.name)).map(|old| plugin.version.cmp(&old.version));
+        std::cmp::Reverse((*stays, step, plugin.version.pre.is_empty(), &plugin.version))
+    });
 
     let any: VersionReq = VersionReq::STAR;
     let asked = wanted.iter().map(|(name, range)| Need { name, range, by: None });
@@ -189,6 +193,11 @@ fn fetch(options: &Options, source: &Source, changes: &[(&Entry, Option<&Install
 }
 
 pub fn run(options: &Options, is_update: bool) -> Result<()> {
+    ensure!(
+        !is_update || options.into.is_dir(),
+        "there is no folder {}; name the plugins' with `--into`",
+        options.into.display()
+    );
     let ((source, entries), installed) = (Source::open(&options.index)?, installed(&options.into)?);
     let wanted: Vec<(String, VersionReq)> = wanted(options, &installed, &entries, is_update)?;
     let old_of = |new: &Summary| installed.iter().find(|old| same(&old.plugin.name, &new.name));

@@ -1,6 +1,7 @@
 //! Choosing versions that fit one another.
 
 use anyhow::{Result, anyhow, ensure};
+use event_plugin::__files::allows;
 use event_plugin::VersionReq;
 
 use crate::index::Summary;
@@ -31,7 +32,7 @@ pub fn same(a: &str, b: &str) -> bool {
 /// `a`'s demand on `b`, if `b` does not meet it.
 fn clash<'a>(a: &'a Summary, b: &Summary) -> Option<Need<'a>> {
     let mut demands = a.dependencies.iter().chain(&a.soft_dependencies);
-    demands.find(|(name, range)| same(name, &b.name) && !range.matches(&b.version)).map(|(name, range)| Need {
+    demands.find(|(name, range)| same(name, &b.name) && !allows(range, &b.version)).map(|(name, range)| Need {
         name,
         range,
         by: Some(a),
@@ -56,7 +57,7 @@ impl<'a> Resolver<'a> {
             needs = rest;
             match chosen.iter().find(|plugin| same(&plugin.name, need.name)) {
                 Some(plugin) => ensure!(
-                    need.by.is_some() || need.range.matches(&plugin.version),
+                    need.by.is_some() || allows(need.range, &plugin.version),
                     "{}, which rules out {}",
                     need.describe(),
                     plugin.version
@@ -68,15 +69,7 @@ impl<'a> Resolver<'a> {
         let known: Vec<&'a Summary> =
             self.versions.iter().copied().filter(|plugin| same(&plugin.name, need.name)).collect();
         let mut first: Option<anyhow::Error> = None;
-        for plugin in known
-            .iter()
-            .copied()
-            .filter(|plugin| {
-                need.range.matches(&plugin.version)
-                    || (need.by.is_none() && *need.range == VersionReq::STAR && self.is_installed(plugin))
-            })
-            .collect::<Vec<_>>()
-        {
+        for plugin in known.iter().copied().filter(|plugin| allows(need.range, &plugin.version)) {
             self.steps += 1;
             ensure!(
                 self.steps <= MAX_STEPS && chosen.len() < MAX_PLUGINS,

@@ -140,3 +140,24 @@ fn an_index_of_format_1_is_read_and_is_what_is_written() {
     desk.write("site/copy.zip", include_bytes!("signed-1.zip"));
     desk.refuses("index site", "are both greeter 0.1.0");
 }
+
+#[test]
+fn a_star_takes_pre_releases_as_it_does_in_the_host() {
+    let desk = Desk::new();
+    let run = |line: &str| desk.run(&format!("{line} --index site")).map(|_| versions(&desk)).unwrap();
+    let needs_bank = "dependencies.bank = '*'";
+    publish(&desk, &[("bank", "2.0.0-beta.1", ""), ("shop", "1.0.0", needs_bank)]);
+    assert_eq!(run("install shop"), "bank 2.0.0-beta.1, shop 1.0.0");
+    publish(&desk, &[("bank", "1.0.0", ""), ("shop", "1.1.0", needs_bank), ("shop", "1.2.0-rc", needs_bank)]);
+    assert_eq!(run("update"), "bank 2.0.0-beta.1, shop 1.1.0");
+    assert_eq!(run("update bank@* shop@*"), "bank 2.0.0-beta.1, shop 1.2.0-rc");
+    publish(&desk, &[("bank", "2.0.0-beta.2", "")]);
+    assert_eq!(run("update"), "bank 2.0.0-beta.2, shop 1.2.0-rc");
+}
+
+#[test]
+fn updating_a_folder_that_does_not_exist_is_an_error() {
+    let desk = Desk::new();
+    publish(&desk, &[("bank", "1.0.0", "")]);
+    desk.refuses("update --index site --into plugnis", "there is no folder plugnis");
+}

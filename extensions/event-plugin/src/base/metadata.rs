@@ -204,6 +204,11 @@ impl Metadata {
     }
 }
 
+/// Whether a range takes a version. `*` is meant as any version, though semver keeps pre-releases out of it.
+pub fn allows(range: &VersionReq, version: &Version) -> bool {
+    range.comparators.is_empty() || range.matches(version)
+}
+
 /// Names that differ only in case would share a data folder on some systems, so they count as one.
 pub(crate) fn same_name(a: &str, b: &str) -> bool {
     a.eq_ignore_ascii_case(b)

@@ -7,7 +7,7 @@ use semver::Version;
 use super::entries::{Entries, Entry, Id, PluginState};
 use super::plan::plan;
 use crate::base::error::{DependencyProblem, PluginError};
-use crate::base::metadata::{Metadata, same_name};
+use crate::base::metadata::{Metadata, allows, same_name};
 use crate::plugin::package::Package;
 
 /// New versions of running plugins.
@@ -29,19 +29,13 @@ pub(super) fn through(plugin: &str, dependency: &str, cause: PluginError) -> Plu
 /// Whether `dependency` is in the range that `plugin` gives for it, if it gives one.
 fn in_range(plugin: &Metadata, dependency: &Metadata) -> Result<(), PluginError> {
     let mut ranges = plugin.dependencies.iter().chain(&plugin.soft_dependencies);
-    // `*` is meant as any version, though semver keeps pre-releases out of it.
-    let allows = |range: &semver::VersionReq| range.comparators.is_empty() || range.matches(&dependency.version);
-    match ranges.find(|(name, range)| same_name(name, &dependency.name) && !allows(range)) {
+    match ranges.find(|(name, range)| same_name(name, &dependency.name) && !allows(range, &dependency.version)) {
         Some((name, range)) => Err(PluginError::Dependency(
             vec![plugin.name.clone(), name.clone()],
             DependencyProblem::Version(dependency.version.clone(), range.clone()),
         )),
         None => Ok(()),
     }
-}
-
-fn fits_host(plugin: &Metadata, api: &Version) -> bool {
-    plugin.api.comparators.is_empty() || plugin.api.matches(api)
 }
 
 impl Entries {
@@ -62,7 +56,7 @@ impl Entries {
             let new = || (0..ids.len()).filter(|index| versions.contains_key(&ids[*index]));
             let is_there = |name: &String| plugins.iter().any(|other| same_name(&other.name, name));
             let is_served = |plugin: &Metadata| {
-                fits_host(plugin, api)
+                allows(&plugin.api, api)
                     && plugin.dependencies.keys().all(is_there)
                     && plugins.iter().all(|other| in_range(plugin, other).is_ok())
             };
@@ -96,7 +90,7 @@ impl Entries {
     /// Fails unless the host and the plugins that it needs are as this plugin wants them. Those that it only
     /// prefers count with their `upcoming` versions.
     pub(super) fn admit(&self, plugin: &Metadata, api: &Version, upcoming: &Versions) -> Result<(), PluginError> {
-        if !fits_host(plugin, api) {
+        if !allows(&plugin.api, api) {
             return Err(PluginError::Api(plugin.api.clone(), api.clone()));
         }
         for name in plugin.dependencies.keys() {
