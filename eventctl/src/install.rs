@@ -60,7 +60,7 @@ fn installed(folder: &Path) -> Result<Vec<Installed>> {
     });
     paths.sort();
     let read = |path: PathBuf| {
-        let metadata = check::metadata(&path).inspect_err(|error| eprintln!("warning: passing over {error}"));
+        let metadata = check::metadata(&path).inspect_err(|error| crate::warn(format_args!("passing over {error}")));
         Some(Installed { plugin: metadata.ok()?.into(), path })
     };
     Ok(paths.into_iter().filter_map(read).collect())

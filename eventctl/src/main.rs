@@ -3,6 +3,7 @@
 mod check;
 mod index;
 mod install;
+mod keys;
 mod new;
 mod pack;
 mod resolve;
@@ -76,6 +77,10 @@ enum Command {
 fn say(line: impl std::fmt::Display) {
     use std::io::Write;
     let _ = writeln!(std::io::stdout(), "{}", Escaped(&line.to_string()));
+}
+
+fn warn(line: impl std::fmt::Display) {
+    eprintln!("warning: {}", Escaped(line));
 }
 
 fn run(command: Command) -> Result<()> {

@@ -5,15 +5,17 @@ use std::io::{Cursor, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Output, Stdio};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use base64::prelude::{BASE64_STANDARD, Engine};
-use event_plugin::__files::{inside, read_manifest};
+use event_plugin::__files::{inside, is_download_mark, read_manifest};
 use event_plugin::{Metadata, read_text};
 use minisign::SecretKey;
 use zip::write::SimpleFileOptions;
 use zip::{DateTime, System, ZipWriter};
 
 use crate::check::{self, cargo, check_component, code, is_rust, name_in};
+use crate::keys::{holds_key, is_named_as_key};
+use crate::warn;
 
 const TARGET: &str = "wasm32-wasip2";
 /// What the names of the other files that are packed start with.
@@ -40,10 +42,13 @@ fn files(folder: &Path, metadata: &Metadata) -> Result<BTreeMap<String, Vec<u8>>
     for entry in folder.read_dir()? {
         let name: String = name_in(folder, &entry?.path());
         let is_paper: bool = PAPERS.iter().any(|paper| name.to_lowercase().starts_with(paper));
-        names.extend(
-            (folder.join(&name).is_file() && (is_paper || ["plugin.toml", "default-config.toml"].contains(&&*name)))
-                .then_some(name),
-        );
+        if !folder.join(&name).is_file() || !(is_paper || ["plugin.toml", "default-config.toml"].contains(&&*name)) {
+            continue;
+        } else if is_named_as_key(name.as_ref()) {
+            warn(format_args!("{name} is left out, since it is named like a key"));
+        } else if !is_download_mark(&name) {
+            names.push(name);
+        }
     }
     let plain = |name: &str| name.split('/').filter(|step| !matches!(*step, "" | ".")).collect::<Vec<_>>().join("/");
     let read = |name: &String| {
@@ -52,6 +57,11 @@ fn files(folder: &Path, metadata: &Metadata) -> Result<BTreeMap<String, Vec<u8>>
     let mut files: BTreeMap<String, Vec<u8>> = names.iter().map(read).collect::<Result<_>>()?;
     if let Some(main) = metadata.main.as_ref().filter(|_| is_rust(folder, metadata)) {
         files.insert(plain(main), build(folder)?);
+    }
+    if let Some((name, _)) = files.iter().find(|(_, bytes)| holds_key(bytes)) {
+        bail!(
+            "{name} holds a secret key, which must not get into a package; move the key out of it, or it out of the folder"
+        );
     }
     Ok(files)
 }

@@ -39,7 +39,7 @@ fn tls() -> Result<ClientConfig> {
     let (mut roots, own) =
         (RootCertStore::from_iter(webpki_roots::TLS_SERVER_ROOTS.to_vec()), rustls_native_certs::load_native_certs());
     if let (Some(error), Some(_)) = (own.errors.first(), std::env::var_os("SSL_CERT_FILE")) {
-        eprintln!("warning: some certificates cannot be read: {error}");
+        crate::warn(format_args!("some certificates cannot be read: {error}"));
     }
     roots.add_parsable_certificates(own.certs);
     #[allow(deprecated, reason = "it lacks post-quantum algorithms, and is much quicker to build than the other")]

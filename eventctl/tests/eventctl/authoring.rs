@@ -79,3 +79,42 @@ fn a_folder_too_large_to_search_is_not_packed_in_part() {
     desk.write("greeter/one-more.lua", "return 1");
     desk.refuses("pack greeter", "only the first 2,000 files and folders");
 }
+
+#[test]
+fn no_secret_key_gets_into_a_package_under_any_name() {
+    let desk = Desk::new();
+    desk.run("new --lua greeter").unwrap();
+    let public = desk.key("greeter/license-signing");
+    let said = desk.run("pack greeter --sign greeter/license-signing.key").unwrap();
+    assert!(
+        said.contains("license-signing.pub, main.lua") && said.contains("license-signing.key is left out"),
+        "{said}"
+    );
+
+    let minisign = String::from_utf8(desk.read("greeter/license-signing.key")).unwrap();
+    let pem = include_str!("loopback.pem");
+    for (file, text) in [
+        ("LICENSE", minisign.clone().into_bytes()),
+        ("NOTICE.txt", minisign.encode_utf16().flat_map(u16::to_le_bytes).collect()),
+        ("README.old", format!("untrusted comment: x\nRWRTY0Iy{}", "a1".repeat(100)).into_bytes()),
+        ("lib/tls.lua", format!("return [[{pem}]]").into_bytes()),
+        ("lib/one-line.lua", format!("return {pem:?}").into_bytes()),
+    ] {
+        desk.write(&format!("greeter/{file}"), text);
+        desk.refuses("pack greeter -o refused.zip", &format!("{file} holds a secret key"));
+        std::fs::remove_file(desk.path(&format!("greeter/{file}"))).unwrap();
+    }
+    desk.write("greeter/README.md", format!("{public}\nKeep what follows `-----BEGIN PRIVATE KEY-----` to yourself."));
+    assert!(desk.run("pack greeter").is_ok() && !desk.path("refused.zip").exists());
+}
+
+#[test]
+#[cfg(unix)]
+fn windows_marks_of_downloads_are_left_out_and_any_other_colon_is_explained() {
+    let desk = Desk::new();
+    desk.run("new --lua greeter").unwrap();
+    desk.write("greeter/README.md:Zone.Identifier", "[ZoneTransfer]");
+    assert!(!desk.run("pack greeter").unwrap().contains("Zone"));
+    desk.write("greeter/README: old.md", "");
+    desk.refuses("pack greeter", "`README: old.md`: a name in a package cannot have a colon");
+}

@@ -53,7 +53,12 @@ fn a_package_loads_reloads_and_unloads() {
     // As a file manager makes it.
     desk.write(
         "plugins/a.zip",
-        zipped(&[("a/plugin.toml", MANIFEST.1), ("a\\main.lua", MAIN.1), ("__MACOSX/a/._main.lua", "")]),
+        zipped(&[
+            ("a/plugin.toml", MANIFEST.1),
+            ("a\\main.lua", MAIN.1),
+            ("__MACOSX/a/._main.lua", ""),
+            ("a/main.lua:Zone.Identifier", ""),
+        ]),
     );
     std::fs::remove_file(desk.path("plugins/greeter.zip")).unwrap();
     block_on(plugins.load_all()).unwrap();

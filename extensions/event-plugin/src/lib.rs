@@ -159,7 +159,7 @@ pub use event_derive::object;
 pub mod __files {
     pub use crate::base::files::{Found, files_under};
     pub use crate::base::metadata::allows;
-    pub use crate::host::archive::{MAX_PACKAGE_BYTES, with_unpacked};
+    pub use crate::host::archive::{MAX_PACKAGE_BYTES, is_download_mark, with_unpacked};
     pub use crate::host::manifest::{inside, read_manifest};
 }
 

@@ -49,12 +49,20 @@ fn verified(mut bytes: Vec<u8>, keys: &[String]) -> Result<Vec<u8>, String> {
     Err("it is signed with a key that is not trusted".into())
 }
 
+/// Whether this is the note of where a file was downloaded from, which becomes a file of its own when it leaves Windows.
+pub fn is_download_mark(name: &str) -> bool {
+    // WSL shows Windows a character of its own in place of the colon.
+    name.strip_suffix("Zone.Identifier").is_some_and(|file| file.ends_with([':', '\u{f03a}']))
+}
+
 /// Where an entry goes, by rules that hold on every system.
 fn place(folder: &Path, name: &str) -> Result<PathBuf, String> {
     let steps: Vec<&str> = name.split(['/', '\\']).filter(|step| !matches!(*step, "" | ".")).collect();
-    let escapes = |step: &&str| step.trim_end_matches(['.', ' ']).is_empty() || step.contains(':');
+    let escapes = |step: &&str| step.trim_end_matches(['.', ' ']).is_empty() || step.find(':') == Some(1);
     if name.starts_with(['/', '\\']) || steps.iter().any(escapes) {
         Err("its path leaves the plugin's folder".into())
+    } else if name.contains(':') {
+        Err("a name in a package cannot have a colon, since Windows does not allow one; rename the file".into())
     } else if steps.len() > MAX_DEPTH {
         Err(format!("its path is more than {MAX_DEPTH} deep"))
     } else {
@@ -72,6 +80,9 @@ fn unpack(bytes: &[u8], folder: &Path) -> Result<(), String> {
     for index in 0..archive.len() {
         let entry = archive.by_index(index).map_err(damaged)?;
         let name: String = entry.name().map(Cow::into_owned).map_err(damaged)?;
+        if is_download_mark(&name) {
+            continue;
+        }
         let wrong = |problem: &dyn std::fmt::Display| format!("`{name:.200}`: {problem}");
         let path: PathBuf = place(folder, &name).map_err(|problem| wrong(&problem))?;
         if entry.is_symlink() {
