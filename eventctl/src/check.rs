@@ -5,10 +5,11 @@ use std::process::Command;
 
 use anyhow::{Context, Result, bail, ensure};
 use event_lua::LuaLoader;
-use event_plugin::__files::{Found, files_under, inside, read_manifest, with_unpacked};
+use event_plugin::__files::{Found, MAX_PACKAGE_BYTES, files_under, inside, read_manifest, with_unpacked};
 use event_plugin::guest::Limits;
 use event_plugin::{Loader, Metadata, PluginError, PluginManager, PluginState, read_text};
 use event_registry::EventBus;
+use event_wasm::WasmLoader;
 
 use crate::say;
 
@@ -60,17 +61,16 @@ pub fn name_in(folder: &Path, file: &Path) -> String {
     file.strip_prefix(folder).unwrap_or(file).iter().map(|step| step.to_string_lossy()).collect::<Vec<_>>().join("/")
 }
 
-pub fn check_component(file: &Path, bytes: &[u8]) -> Result<(), PluginError> {
-    match wasmparser::Validator::new().validate_all(bytes) {
-        Err(error) => Err(PluginError::file(file, None, format_args!("this is no valid component: {error}"))),
-        Ok(_) if wasmparser::Parser::is_component(bytes) => Ok(()),
-        Ok(_) => Err(PluginError::file(file, None, "this is a core module, and has to be a component")),
-    }
+/// Compiles a component as a host does. Its size is left aside, since each host has a limit of its own for that.
+pub fn check_component(file: &Path, metadata: &Metadata) -> Result<(), PluginError> {
+    let mut limits: Limits = Limits::default();
+    limits.component = MAX_PACKAGE_BYTES as usize;
+    WasmLoader::new(limits)?.open(file, Some(metadata.clone())).map(drop)
 }
 
-fn check_file(file: &Path) -> Result<(), PluginError> {
+fn check_file(file: &Path, metadata: &Metadata) -> Result<(), PluginError> {
     if has_extension(file, &["wasm"]) {
-        check_component(file, &std::fs::read(file).map_err(|error| PluginError::file(file, None, error))?)
+        check_component(file, metadata)
     } else if !has_extension(file, &LUA) {
         Ok(())
     } else if let Err(mlua::Error::SyntaxError { message, .. }) = mlua::chunk::Compiler::new().compile(read_text(file)?)
@@ -95,7 +95,7 @@ pub fn code(folder: &Path, metadata: &Metadata) -> Result<Vec<String>, PluginErr
     if names.iter().any(|name| has_extension(name.as_ref(), &LUA)) {
         names.extend(scripts(folder)?.iter().filter(|file| !is_test(file)).map(|file| name_in(folder, file)));
     }
-    names.iter().try_for_each(|name| check_file(&inside(folder, name)?))?;
+    names.iter().try_for_each(|name| check_file(&inside(folder, name)?, metadata))?;
     Ok(names)
 }
 
@@ -106,14 +106,14 @@ pub fn package(file: &Path, keys: &[String]) -> Result<Metadata, PluginError> {
     })
 }
 
-/// That of a package, a folder or a Lua file, whose top level is run in the sandbox.
+/// That of a package, a folder or a Lua file, without a check of the code. A Lua file's top level is run in the sandbox.
 pub fn metadata(plugin: &Path) -> Result<Metadata, PluginError> {
     match plugin {
         _ if plugin.is_dir() => read_manifest(plugin),
         _ if has_extension(plugin, &LUA) => {
             Ok(LuaLoader::new(Limits::default())?.open(plugin, None)?.metadata().clone())
         }
-        _ => package(plugin, &[]),
+        _ => with_unpacked(plugin, &[], read_manifest),
     }
 }
 
@@ -122,6 +122,8 @@ pub fn check(plugin: &Path) -> Result<()> {
     if plugin.is_dir() {
         code(plugin, &metadata)?;
         is_rust(plugin, &metadata).then(|| run_cargo(plugin, "check")).transpose()?;
+    } else if !has_extension(plugin, &LUA) {
+        package(plugin, &[])?;
     }
     say(format_args!("{} {} is in order", metadata.name, metadata.version));
     Ok(())

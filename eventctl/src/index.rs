@@ -79,16 +79,20 @@ pub fn parse(bytes: &[u8]) -> Result<Vec<Entry>> {
 }
 
 pub fn write(folder: &Path) -> Result<()> {
+    // Checking a component takes seconds, so a package that is in the index already is not checked again.
+    let known: Vec<Entry> = std::fs::read(folder.join(FILE)).ok().and_then(|old| parse(&old).ok()).unwrap_or_default();
     let mut packages: BTreeMap<(String, Version), Entry> = BTreeMap::new();
     for entry in folder.read_dir().with_context(|| format!("cannot read {}", folder.display()))? {
         let path: PathBuf = entry?.path();
         let file: String = name_in(folder, &path);
         if has_extension(&path, &["zip"]) && !file.starts_with('.') {
-            let (plugin, bytes): (Summary, Vec<u8>) = (check::package(&path, &[])?.into(), std::fs::read(&path)?);
+            let (plugin, bytes): (Summary, Vec<u8>) = (check::metadata(&path)?.into(), std::fs::read(&path)?);
+            let sha256: String = checksum(&bytes);
+            if known.iter().all(|old| old.sha256 != sha256) {
+                check::package(&path, &[])?;
+            }
             let key: (String, Version) = (plugin.name.to_lowercase(), plugin.version.clone());
-            if let Some(other) =
-                packages.insert(key, Entry { plugin, file, size: bytes.len() as u64, sha256: checksum(&bytes) })
-            {
+            if let Some(other) = packages.insert(key, Entry { plugin, file, size: bytes.len() as u64, sha256 }) {
                 bail!(
                     "{} and {} are both {} {}; remove one",
                     path.display(),

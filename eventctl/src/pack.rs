@@ -7,13 +7,13 @@ use std::process::{Output, Stdio};
 
 use anyhow::{Context, Result, bail, ensure};
 use base64::prelude::{BASE64_STANDARD, Engine};
-use event_plugin::__files::{inside, is_download_mark, read_manifest};
+use event_plugin::__files::{inside, is_download_mark, read_manifest, with_unpacked};
 use event_plugin::{Metadata, read_text};
 use minisign::SecretKey;
 use zip::write::SimpleFileOptions;
 use zip::{DateTime, System, ZipWriter};
 
-use crate::check::{self, cargo, check_component, code, is_rust, name_in};
+use crate::check::{cargo, check_component, code, is_rust, name_in};
 use crate::keys::{holds_key, is_named_as_key};
 use crate::warn;
 
@@ -21,7 +21,8 @@ const TARGET: &str = "wasm32-wasip2";
 /// What the names of the other files that are packed start with.
 const PAPERS: [&str; 5] = ["readme", "license", "licence", "copying", "notice"];
 
-fn build(folder: &Path) -> Result<Vec<u8>> {
+/// Gives the path of the component.
+pub fn build(folder: &Path) -> Result<PathBuf> {
     let mut command = cargo(folder, "build");
     command.args(["--release", "--lib", "--target", TARGET, "--message-format=json-render-diagnostics"]);
     let Output { status, stdout, .. } = command.stderr(Stdio::inherit()).output().context("cannot run cargo")?;
@@ -30,11 +31,7 @@ fn build(folder: &Path) -> Result<Vec<u8>> {
     let files = messages.filter_map(|message| message["filenames"].as_array().cloned()).flatten();
     let file: Option<PathBuf> =
         files.filter_map(|file| file.as_str().filter(|file| file.ends_with(".wasm")).map(PathBuf::from)).last();
-    let file: PathBuf =
-        file.context("cargo built no component; Cargo.toml needs `crate-type = [\"cdylib\"]` under `[lib]`")?;
-    let bytes: Vec<u8> = std::fs::read(&file)?;
-    check_component(&file, &bytes)?;
-    Ok(bytes)
+    file.context("cargo built no component; Cargo.toml needs `crate-type = [\"cdylib\"]` under `[lib]`")
 }
 
 fn files(folder: &Path, metadata: &Metadata) -> Result<BTreeMap<String, Vec<u8>>> {
@@ -56,7 +53,9 @@ fn files(folder: &Path, metadata: &Metadata) -> Result<BTreeMap<String, Vec<u8>>
     };
     let mut files: BTreeMap<String, Vec<u8>> = names.iter().map(read).collect::<Result<_>>()?;
     if let Some(main) = metadata.main.as_ref().filter(|_| is_rust(folder, metadata)) {
-        files.insert(plain(main), build(folder)?);
+        let component: PathBuf = build(folder)?;
+        check_component(&component, metadata)?;
+        files.insert(plain(main), std::fs::read(component)?);
     }
     if let Some((name, _)) = files.iter().find(|(_, bytes)| holds_key(bytes)) {
         bail!(
@@ -126,7 +125,7 @@ pub fn pack(folder: &Path, output: Option<PathBuf>, key_file: Option<&Path>) -> 
     let name: String = format!("{}-{}.zip", file_stem(&metadata.name), metadata.version);
     let output: PathBuf =
         output.map_or_else(|| name.clone().into(), |path| if path.is_dir() { path.join(&name) } else { path });
-    replace(&output, &bytes, |written| Ok(check::package(written, &[]).map(drop)?))?;
+    replace(&output, &bytes, |written| Ok(with_unpacked(written, &[], read_manifest).map(drop)?))?;
     crate::say(format_args!("packed {}: {}", output.display(), files.into_keys().collect::<Vec<_>>().join(", ")));
     Ok(())
 }

@@ -118,3 +118,23 @@ fn windows_marks_of_downloads_are_left_out_and_any_other_colon_is_explained() {
     desk.write("greeter/README: old.md", "");
     desk.refuses("pack greeter", "`README: old.md`: a name in a package cannot have a colon");
 }
+
+#[test]
+fn a_component_that_every_host_refuses_is_neither_checked_nor_packed() {
+    let desk = Desk::new();
+    desk.write("a/plugin.toml", "name = 'a'\nversion = '1'\nmain = 'main.wasm'");
+    for (module, expected) in [
+        ("(type (struct (field i32)))", "hosts run no code that uses"),
+        ("(tag)", "hosts run no code that uses"),
+        ("(func (param externref))", "hosts run no code that uses"),
+        ("(memory 1 1 shared) (func (drop (i32.atomic.load (i32.const 0))))", "hosts run no code that uses"),
+        ("", "does not fit the world"),
+    ] {
+        desk.write("a/main.wasm", wat::parse_str(format!("(component (core module {module}))")).unwrap());
+        desk.refuses("check a", expected);
+        desk.refuses("pack a", expected);
+    }
+    desk.write("a/main.wasm", crate::COMPONENT);
+    desk.run("pack a").unwrap();
+    desk.run("check a-1.0.0.zip").unwrap();
+}

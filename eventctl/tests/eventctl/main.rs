@@ -9,6 +9,9 @@ mod web;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+/// It sets `sum` to `left + right` in the events `bench:add` and `bench:wide`.
+const COMPONENT: &[u8] = include_bytes!("../../../benches/benches/add.wasm");
+
 struct Desk(tempfile::TempDir);
 
 impl Desk {

@@ -94,6 +94,17 @@ fn config(memory: usize) -> Config {
     config
 }
 
+/// What to add to the error of a component that uses a proposal which hosts lack.
+fn unsupported(error: &wasmtime::Error) -> &'static str {
+    let text: String = format!("{error:#}");
+    let is_meant: bool = ["gc ", "exception", "thread"].iter().any(|proposal| text.contains(proposal));
+    if is_meant {
+        "; hosts run no code that uses garbage collection, `externref`, exceptions, threads or atomics"
+    } else {
+        ""
+    }
+}
+
 impl fmt::Debug for WasmLoader {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("WasmLoader").field("limits", &self.limits).finish_non_exhaustive()
@@ -126,8 +137,8 @@ impl Loader for WasmLoader {
         }
         let component =
             on_large_stack(|| Component::from_binary(&self.engine, &bytes)).map_err(|error| wrong(&error))?;
-        let component: Component =
-            component.map_err(|error| wrong(&format_args!("this is no valid component: {error:#}")))?;
+        let component: Component = component
+            .map_err(|error| wrong(&format_args!("this is no valid component: {error:#}{}", unsupported(&error))))?;
         let is_old: bool = component.get_export_index(None, "timer").is_none();
         let has_wasi: bool =
             component.component_type().imports(&self.engine).any(|(name, _)| name.starts_with("wasi:"));
