@@ -1,19 +1,18 @@
-//! `check`, `test` and `verify`.
+//! `check` and `verify`.
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use event_lua::LuaLoader;
 use event_plugin::__files::{Found, MAX_PACKAGE_BYTES, files_under, inside, read_manifest, with_unpacked};
 use event_plugin::guest::Limits;
-use event_plugin::{Loader, Metadata, PluginError, PluginManager, PluginState, read_text};
-use event_registry::EventBus;
+use event_plugin::{Loader, Metadata, PluginError, read_text};
 use event_wasm::WasmLoader;
 
 use crate::say;
 
-const LUA: [&str; 2] = ["lua", "luau"];
+pub const LUA: [&str; 2] = ["lua", "luau"];
 
 #[derive(clap::Args)]
 pub struct Trust {
@@ -35,7 +34,7 @@ pub fn has_extension(file: &Path, extensions: &[&str]) -> bool {
     file.extension().is_some_and(|own| extensions.iter().any(|extension| own.eq_ignore_ascii_case(extension)))
 }
 
-fn is_test(file: &Path) -> bool {
+pub fn is_test(file: &Path) -> bool {
     has_extension(file.file_stem().unwrap_or_default().as_ref(), &["test"])
 }
 
@@ -51,7 +50,7 @@ pub fn cargo(folder: &Path, subcommand: &str) -> Command {
     command
 }
 
-fn run_cargo(folder: &Path, subcommand: &str) -> Result<()> {
+pub fn run_cargo(folder: &Path, subcommand: &str) -> Result<()> {
     ensure!(cargo(folder, subcommand).status().context("cannot run cargo")?.success(), "`cargo {subcommand}` failed");
     Ok(())
 }
@@ -83,8 +82,10 @@ fn check_file(file: &Path, metadata: &Metadata) -> Result<(), PluginError> {
 }
 
 /// All of a folder's Lua files, or an error: none may be left out of a check or a package.
-fn scripts(folder: &Path) -> Result<Vec<PathBuf>, PluginError> {
-    let found: Found = files_under(folder, &LUA);
+pub fn scripts(folder: &Path) -> Result<Vec<PathBuf>, PluginError> {
+    let mut found: Found = files_under(folder, &LUA);
+    // These hold an editor's types, and no code.
+    found.files.retain(|file| !file.to_string_lossy().to_lowercase().ends_with(".d.luau"));
     found.cut_short.map_or(Ok(found.files), |why| Err(PluginError::file(folder, None, why)))
 }
 
@@ -117,16 +118,18 @@ pub fn metadata(plugin: &Path) -> Result<Metadata, PluginError> {
     }
 }
 
-pub fn check(plugin: &Path) -> Result<()> {
+/// The plugin's metadata, if its files are in order. With `will_build`, a plugin in Rust is not compiled here.
+pub fn files(plugin: &Path, will_build: bool) -> Result<Metadata> {
     let metadata: Metadata = metadata(plugin)?;
     if plugin.is_dir() {
         code(plugin, &metadata)?;
-        is_rust(plugin, &metadata).then(|| run_cargo(plugin, "check")).transpose()?;
+        if is_rust(plugin, &metadata) && !will_build {
+            run_cargo(plugin, "check")?;
+        }
     } else if !has_extension(plugin, &LUA) {
         package(plugin, &[])?;
     }
-    say(format_args!("{} {} is in order", metadata.name, metadata.version));
-    Ok(())
+    Ok(metadata)
 }
 
 pub fn verify(file: &Path, trust: &Trust) -> Result<()> {
@@ -139,40 +142,4 @@ pub fn verify(file: &Path, trust: &Trust) -> Result<()> {
 
 pub fn list(permissions: &[String]) -> String {
     if permissions.is_empty() { "none".into() } else { permissions.join(", ") }
-}
-
-/// Loads the file in the plugin's place, with a data folder of its own and no other plugin.
-fn run_test(folder: &Path, file: &Path, mut metadata: Metadata) -> Result<PluginState> {
-    (metadata.main, metadata.dependencies, metadata.api) =
-        (Some(name_in(folder, file)), Default::default(), Default::default());
-    let (name, data) = (metadata.name.clone(), tempfile::tempdir()?);
-    let package = LuaLoader::new(Limits::default())?.open(file, Some(metadata))?;
-    let plugins: PluginManager = PluginManager::builder(&EventBus::new())
-        .package(package)
-        .data_folder(data.path())
-        .grant(|_, _| true)
-        .build()?;
-    pollster::block_on(plugins.load_all())?;
-    let state: PluginState = plugins.state(&name)?;
-    pollster::block_on(plugins.shutdown());
-    Ok(state)
-}
-
-pub fn test(folder: &Path) -> Result<()> {
-    let metadata: Metadata = read_manifest(folder)?;
-    if is_rust(folder, &metadata) {
-        return run_cargo(folder, "test");
-    }
-    let tests: Vec<PathBuf> = scripts(folder)?.into_iter().filter(|file| is_test(file)).collect();
-    let mut failed: usize = 0;
-    for file in &tests {
-        let passed: bool = run_test(folder, file, metadata.clone())? == PluginState::Loaded;
-        say(format_args!("{} {}", if passed { "ok" } else { "FAILED" }, name_in(folder, file)));
-        failed += usize::from(!passed);
-    }
-    match (tests.len(), failed) {
-        (0, _) => bail!("{} has no file named `*.test.lua`", folder.display()),
-        (_, 0) => Ok(()),
-        (all, _) => bail!("{failed} of {all} tests failed"),
-    }
 }

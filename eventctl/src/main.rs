@@ -1,6 +1,7 @@
 //! The command-line tool for plugins' authors and servers' owners.
 
 mod check;
+mod host;
 mod index;
 mod install;
 mod keys;
@@ -9,6 +10,7 @@ mod pack;
 mod resolve;
 mod source;
 mod storage;
+mod testing;
 mod web;
 
 use std::path::PathBuf;
@@ -34,16 +36,21 @@ enum Command {
         /// The folder, whose name is the plugin's
         folder: PathBuf,
     },
-    /// Checks a plugin's manifest and syntax, without a host
+    /// Checks a plugin's manifest and code. With a host file, it also loads the plugin
     Check {
         /// A plugin's folder, a package or a Lua file
         #[arg(default_value = ".")]
         plugin: PathBuf,
+        #[command(flatten)]
+        host: host::Choice,
     },
-    /// Runs a plugin's `*.test.lua` files, or `cargo test`
+    /// Runs a plugin's `*.test.lua` files, and for one in Rust `cargo test` too
     Test {
+        /// The plugin's folder
         #[arg(default_value = ".")]
         folder: PathBuf,
+        #[command(flatten)]
+        host: host::Choice,
     },
     /// Makes a package of a plugin's folder, and first builds one in Rust
     Pack {
@@ -86,8 +93,8 @@ fn warn(line: impl std::fmt::Display) {
 fn run(command: Command) -> Result<()> {
     match command {
         Command::New { rust, folder, .. } => new::create(&folder, rust),
-        Command::Check { plugin } => check::check(&plugin),
-        Command::Test { folder } => check::test(&folder),
+        Command::Check { plugin, host } => testing::check(&plugin, &host),
+        Command::Test { folder, host } => testing::test(&folder, &host),
         Command::Pack { folder, output, sign } => pack::pack(&folder, output, sign.as_deref()),
         Command::Verify { package, trust } => check::verify(&package, &trust),
         Command::Index { folder } => index::write(&folder),

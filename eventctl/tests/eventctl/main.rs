@@ -4,6 +4,7 @@ mod authoring;
 mod installing;
 mod packages;
 mod storage;
+mod testing;
 mod web;
 
 use std::collections::BTreeMap;

@@ -215,7 +215,7 @@ pub(crate) fn same_name(a: &str, b: &str) -> bool {
 }
 
 /// A name has no dot or slash, and no `@`, so this is one folder, and no other plugin's.
-pub(crate) fn folder_name(plugin: &str) -> String {
+pub fn folder_name(plugin: &str) -> String {
     plugin.to_ascii_lowercase().replace(':', "@")
 }
 

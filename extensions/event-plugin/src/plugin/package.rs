@@ -47,6 +47,12 @@ impl Package {
     pub fn metadata(&self) -> &Metadata {
         &self.metadata
     }
+
+    /// For eventctl: the same code with other metadata.
+    #[doc(hidden)]
+    pub fn __with_metadata(&self, metadata: Metadata) -> Self {
+        Self { metadata: Arc::new(metadata), create: Arc::clone(&self.create) }
+    }
 }
 
 impl fmt::Debug for Package {
