@@ -35,6 +35,16 @@ enum Command {
         rust: bool,
         /// The folder, whose name is the plugin's
         folder: PathBuf,
+        #[command(flatten)]
+        host: host::Choice,
+    },
+    /// Writes the server's types into a plugin's folder again, from a newer host file
+    Types {
+        /// The plugin's folder
+        #[arg(default_value = ".")]
+        folder: PathBuf,
+        #[command(flatten)]
+        host: host::Choice,
     },
     /// Checks a plugin's manifest and code. With a host file, it also loads the plugin
     Check {
@@ -92,7 +102,8 @@ fn warn(line: impl std::fmt::Display) {
 
 fn run(command: Command) -> Result<()> {
     match command {
-        Command::New { rust, folder, .. } => new::create(&folder, rust),
+        Command::New { rust, folder, host, .. } => new::create(&folder, rust, &host),
+        Command::Types { folder, host } => new::types(&folder, &host),
         Command::Check { plugin, host } => testing::check(&plugin, &host),
         Command::Test { folder, host } => testing::test(&folder, &host),
         Command::Pack { folder, output, sign } => pack::pack(&folder, output, sign.as_deref()),

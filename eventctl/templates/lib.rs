@@ -1,4 +1,4 @@
-// Replace host.rs with the one that your server generates, to get its events.
+// The server's events and objects. `eventctl types` writes this file again from a newer host file.
 #[rustfmt::skip]
 mod host;
 
@@ -16,9 +16,10 @@ impl Greeter {
         format!("{}, {name}!", self.greeting)
     }
 
-    #[event_handler(priority = Monitor)]
-    fn welcome(&self, plugin: &host::PluginEnabled) {
-        println!("{}", self.line(&plugin.name));
+    #[event_handler]
+    fn count(&self, _event: &host::$TYPE, cx: &PluginContext) -> PluginResult {
+        let seen: u64 = cx.storage().get("seen")?.unwrap_or(0);
+        Ok(cx.storage().set("seen", &(seen + 1))?)
     }
 }
 

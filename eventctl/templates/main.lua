@@ -1,13 +1,15 @@
 local greeting = require("./greeting")
 
 return {
-    load = function(plugin)
+    load = function(plugin: Plugin)
         local config = plugin:config()
         plugin:command("greet", "Greets someone", function(name)
             return greeting.line(config.greeting, name)
         end)
-        plugin:on("plugin:enabled", function(event)
-            print(greeting.line(config.greeting, event.name))
-        end, { priority = "monitor" })
+
+        -- host.d.luau lists the server's events and their fields.
+        plugin:on("$EVENT", function(_event: $TYPE)
+            plugin.storage:set("seen", (plugin.storage:get("seen") or 0) + 1)
+        end)
     end,
 }

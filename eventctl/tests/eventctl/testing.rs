@@ -223,3 +223,30 @@ fn check_loads_the_plugin_and_so_finds_misspelt_events_and_missing_permissions()
     }
     desk.refuses("check a --host a/plugin.toml", "plugin.toml:1: this is no host file");
 }
+
+#[test]
+fn a_new_plugin_handles_one_of_the_hosts_events_and_has_its_types() {
+    let desk = Desk::new();
+    desk.write("server.json", HOST);
+    desk.run("new --lua greeter --host server.json").unwrap();
+    let text = |file: &str| String::from_utf8(desk.read(&format!("greeter/{file}"))).unwrap();
+    assert!(text("main.lua").contains("\"test:blast\", function(_event: TestBlast)") && text("host.json") == HOST);
+    assert_eq!(desk.run("test greeter").unwrap(), "ok greeting.test.lua\n");
+    assert!(desk.run("check greeter").unwrap().contains("loads on the host"));
+    assert!(!desk.run("pack greeter").unwrap().contains("host"));
+    let settings: serde_json::Value = serde_json::from_str(&text(".vscode/settings.json")).unwrap();
+    let types = settings["luau-lsp.types.definitionFiles"]["@host"].as_str().unwrap();
+    assert!(text(types).contains("export type TestBlast = {") && text(types).contains("send_message"));
+
+    desk.write("server.json", HOST.replace("send_message", "tell"));
+    desk.run("types greeter --host server.json").unwrap();
+    assert!(text(types).contains("tell:") && text("host.json").contains("tell"));
+    desk.write("greeter/main.lua", text("main.lua").replace("+ 1", "+ 2"));
+    desk.refuses(
+        "test greeter",
+        "FAILED greeting.test.lua: it_counts_events\n    greeting.test.lua:13: expected 42, got 43",
+    );
+
+    desk.run("new --rust other --host server.json").unwrap();
+    assert!(String::from_utf8(desk.read("other/src/host.rs")).unwrap().contains("pub fn tell("));
+}
