@@ -1,18 +1,19 @@
 //! `install` and `update`.
 
 use std::io::IsTerminal;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
+use event_plugin::__files::allows;
 use event_plugin::VersionReq;
-use tempfile::TempDir;
 
-use crate::check::{self, Trust, has_extension, list, name_in};
+use crate::check::{self, Trust, list};
+use crate::folder::{Folder, Installed, Staging, is_package};
+use crate::history::History;
 use crate::index::{Entry, Summary};
-use crate::pack::file_stem;
 use crate::resolve::{Need, Resolver, same};
-use crate::say;
 use crate::source::Source;
+use crate::{say, warn};
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -21,9 +22,8 @@ pub struct Options {
     /// The path or URL of an index, or of its folder
     #[arg(long)]
     index: String,
-    /// The host's plugin folder
-    #[arg(long, default_value = "plugins", value_name = "FOLDER")]
-    into: PathBuf,
+    #[command(flatten)]
+    into: Folder,
     /// A plugin that is compiled into the host, and so need not be installed. May be repeated
     #[arg(long, value_name = "NAME")]
     provided: Vec<String>,
@@ -32,38 +32,6 @@ pub struct Options {
     yes: bool,
     #[command(flatten)]
     trust: Trust,
-}
-
-struct Installed {
-    plugin: Summary,
-    path: PathBuf,
-}
-
-impl Installed {
-    fn is_package(&self) -> bool {
-        self.path.is_file() && has_extension(&self.path, &["zip"])
-    }
-}
-
-/// A lone native library is not listed, since it would have to be run.
-fn installed(folder: &Path) -> Result<Vec<Installed>> {
-    let entries = folder
-        .exists()
-        .then(|| folder.read_dir())
-        .transpose()
-        .with_context(|| format!("cannot read {}", folder.display()))?;
-    let mut paths: Vec<PathBuf> =
-        entries.into_iter().flatten().map(|entry| Ok(entry?.path())).collect::<Result<_>>()?;
-    paths.retain(|path| {
-        !name_in(folder, path).starts_with('.')
-            && (has_extension(path, &["zip", "lua", "luau"]) || path.join("plugin.toml").is_file())
-    });
-    paths.sort();
-    let read = |path: PathBuf| {
-        let metadata = check::metadata(&path).inspect_err(|error| crate::warn(format_args!("passing over {error}")));
-        Some(Installed { plugin: metadata.ok()?.into(), path })
-    };
-    Ok(paths.into_iter().filter_map(read).collect())
 }
 
 /// The names and ranges that the user means.
@@ -78,10 +46,10 @@ fn wanted(
         let (name, range) = text.split_once('@').map_or((text.as_str(), None), |(name, range)| (name, Some(range)));
         let old: Option<&Installed> = installed.iter().find(|old| same(&old.plugin.name, name));
         match (old, range) {
-            (Some(old), _) if !old.is_package() => {
+            (Some(old), _) if !is_package(&old.path) => {
                 bail!("{name} is installed as {}, which is no package; remove that first", old.path.display())
             }
-            (None, _) if is_update => bail!("{name} is not installed in {}", options.into.display()),
+            (None, _) if is_update => bail!("{name} is not installed in {}", options.into.path.display()),
             (_, Some(range)) => {
                 Ok((name.to_owned(), range.parse().with_context(|| format!("`{range}` is no range of versions"))?))
             }
@@ -89,8 +57,9 @@ fn wanted(
             (None, None) => Ok((name.to_owned(), VersionReq::STAR)),
         }
     };
-    let is_listed =
-        |old: &&Installed| old.is_package() && entries.iter().any(|entry| same(&entry.plugin.name, &old.plugin.name));
+    let is_listed = |old: &&Installed| {
+        is_package(&old.path) && entries.iter().any(|entry| same(&entry.plugin.name, &old.plugin.name))
+    };
     if options.plugins.is_empty() {
         installed.iter().filter(is_listed).map(compatible).collect()
     } else {
@@ -107,7 +76,7 @@ fn plan<'a>(
 ) -> Result<Vec<&'a Entry>> {
     let is_wanted = |plugin: &Summary| wanted.iter().any(|(name, _)| same(name, &plugin.name));
     let is_fixed =
-        |plugin: &Summary| installed.iter().any(|old| same(&old.plugin.name, &plugin.name) && !old.is_package());
+        |plugin: &Summary| installed.iter().any(|old| same(&old.plugin.name, &plugin.name) && !is_package(&old.path));
     let old: Vec<&Summary> = installed.iter().map(|old| &old.plugin).collect();
     let offered = entries.iter().map(|entry| &entry.plugin).filter(|plugin| !is_fixed(plugin));
     // Nothing is downgraded unasked.
@@ -132,7 +101,7 @@ fn plan<'a>(
 }
 
 /// Says what will happen, and whether that gives a plugin more than it has.
-fn show(new: &Summary, old: Option<&Summary>) -> bool {
+pub fn show(new: &Summary, old: Option<&Summary>) -> bool {
     let from: String = old.map_or_else(String::new, |old| format!("{} -> ", old.version));
     let added: Vec<String> = new
         .permissions
@@ -155,51 +124,56 @@ fn confirm() -> Result<()> {
     Ok(())
 }
 
-/// Moves each new file to its place, and undoes them all if one cannot be moved.
-fn swap(moves: &[(PathBuf, PathBuf)]) -> Result<()> {
-    let Some(((new, place), rest)) = moves.split_first() else { return Ok(()) };
-    let (backup, replaces): (PathBuf, bool) = (new.with_added_extension("old"), place.exists());
-    // The old file is never missing, which a watching host would take for its removal.
-    let saved = if replaces {
-        std::fs::hard_link(place, &backup).or_else(|_| std::fs::copy(place, &backup).map(drop))
-    } else {
-        Ok(())
-    };
-    saved.and_then(|()| std::fs::rename(new, place)).with_context(|| format!("cannot write {}", place.display()))?;
-    swap(rest).or_else(|error| {
-        let undone = if replaces { std::fs::rename(&backup, place) } else { std::fs::remove_file(place) };
-        undone.with_context(|| format!("{error:#}, and {} cannot be put back", place.display())).and(Err(error))
-    })
-}
-
 fn fetch(options: &Options, source: &Source, changes: &[(&Entry, Option<&Installed>)]) -> Result<()> {
-    let keys: Vec<String> = options.trust.keys()?;
-    // A host passes over a hidden folder.
-    let staging: TempDir = tempfile::Builder::new().prefix(".eventctl-").tempdir_in(&options.into)?;
-    let mut moves: Vec<(PathBuf, PathBuf)> = Vec::new();
+    let (keys, mut staging): (Vec<String>, Staging) = (options.trust.keys()?, options.into.staging()?);
     for (entry, old) in changes {
-        let name: String = format!("{}.zip", file_stem(&entry.plugin.name));
-        let (new, place) =
-            (staging.path().join(&name), old.map_or_else(|| options.into.join(&name), |old| old.path.clone()));
-        ensure!(old.is_some() || place.symlink_metadata().is_err(), "{} is in the way", place.display());
-        std::fs::write(&new, source.package(entry)?)?;
-        std::fs::File::options().write(true).open(&new)?.sync_all()?;
-        let found = check::package(&new, &keys)
+        let new: &Path = staging.add(&entry.plugin.name, &source.package(entry)?, *old)?;
+        let found = check::package(new, &keys)
             .map_err(|error| anyhow::anyhow!(error.to_string().replace(&*new.to_string_lossy(), &entry.file)))?;
         ensure!(Summary::from(found) == entry.plugin, "{} is not what the index says it is", entry.file);
-        moves.push((new, place));
     }
-    swap(&moves)
+    staging.finish()
+}
+
+/// Whether the user has asked for exactly this version.
+fn is_pinned(plugin: &Summary, wanted: &[(String, VersionReq)]) -> bool {
+    let exactly: Option<VersionReq> = format!("={}", plugin.version).parse().ok();
+    wanted.iter().any(|(name, range)| same(name, &plugin.name) && Some(range) == exactly.as_ref())
+}
+
+/// Takes the versions that a rollback has taken back out of `entries`, and says which of them would have been updates.
+fn pass_over(entries: &mut Vec<Entry>, history: &History, installed: &[Installed], wanted: &[(String, VersionReq)]) {
+    for Entry { plugin, .. } in
+        entries.extract_if(.., |it| history.was_taken_back(&it.plugin) && !is_pinned(&it.plugin, wanted))
+    {
+        let Summary { name, version, .. } = &plugin;
+        let is_wanted: bool = wanted.iter().any(|(asked, range)| same(asked, name) && allows(range, version));
+        if is_wanted && !installed.iter().any(|old| same(&old.plugin.name, name) && old.plugin.version >= *version) {
+            say(format_args!(
+                "passing over {name} {version}, which was taken back; `{name}@={version}` asks for it anyway"
+            ));
+        }
+    }
+}
+
+fn remember(
+    mut history: History,
+    replaced: Vec<(&Summary, Vec<u8>)>,
+    changes: &[(&Entry, Option<&Installed>)],
+) -> Result<()> {
+    changes.iter().for_each(|(entry, _)| history.note_installed(&entry.plugin));
+    replaced.into_iter().try_for_each(|(plugin, bytes)| history.keep(plugin, &bytes))?;
+    history.save()
 }
 
 pub fn run(options: &Options, is_update: bool) -> Result<()> {
-    ensure!(
-        !is_update || options.into.is_dir(),
-        "there is no folder {}; name the plugins' with `--into`",
-        options.into.display()
-    );
-    let ((source, entries), installed) = (Source::open(&options.index)?, installed(&options.into)?);
+    if is_update {
+        options.into.must_exist()?;
+    }
+    let ((source, mut entries), installed) = (Source::open(&options.index)?, options.into.installed()?);
     let wanted: Vec<(String, VersionReq)> = wanted(options, &installed, &entries, is_update)?;
+    let history: History = History::read(&options.into)?;
+    pass_over(&mut entries, &history, &installed, &wanted);
     let old_of = |new: &Summary| installed.iter().find(|old| same(&old.plugin.name, &new.name));
     let changes: Vec<(&Entry, Option<&Installed>)> =
         plan(options, &installed, &entries, &wanted)?.into_iter().map(|entry| (entry, old_of(&entry.plugin))).collect();
@@ -210,19 +184,19 @@ pub fn run(options: &Options, is_update: bool) -> Result<()> {
     } else if grants > 0 && !options.yes {
         confirm()?;
     }
-    let missing: Vec<&Path> = options.into.ancestors().take_while(|folder| *folder != "" && !folder.exists()).collect();
-    std::fs::create_dir_all(&options.into).with_context(|| format!("cannot make {}", options.into.display()))?;
+    let missing: Vec<&Path> =
+        options.into.path.ancestors().take_while(|folder| *folder != "" && !folder.exists()).collect();
+    std::fs::create_dir_all(&options.into.path)
+        .with_context(|| format!("cannot make {}", options.into.path.display()))?;
+    let read =
+        |old: &'_ Installed| std::fs::read(&old.path).with_context(|| format!("cannot read {}", old.path.display()));
+    let replaced =
+        changes.iter().filter_map(|(_, old)| *old).map(|old| Ok((&old.plugin, read(old)?))).collect::<Result<_>>()?;
     fetch(options, &source, &changes)
         .inspect_err(|_| missing.iter().for_each(|folder| _ = std::fs::remove_dir(folder)))?;
-    say(format_args!("installed in {}", options.into.display()));
+    if let Err(error) = remember(history, replaced, &changes) {
+        warn(format_args!("this cannot be rolled back: {error:#}"));
+    }
+    say(format_args!("installed in {}", options.into.path.display()));
     Ok(())
-}
-
-#[test]
-fn a_move_that_fails_undoes_those_before_it() {
-    let folder = tempfile::tempdir().unwrap();
-    let path = |name: &str| folder.path().join(name);
-    ["a", "new-a", "new-b"].iter().for_each(|name| std::fs::write(path(name), name).unwrap());
-    swap(&[(path("new-a"), path("a")), (path("new-b"), path("b")), (path("missing"), path("c"))]).unwrap_err();
-    assert!(std::fs::read(path("a")).unwrap() == b"a" && !path("b").exists());
 }

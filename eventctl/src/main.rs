@@ -1,10 +1,13 @@
 //! The command-line tool for plugins' authors and servers' owners.
 
 mod check;
+mod folder;
+mod history;
 mod host;
 mod index;
 mod install;
 mod keys;
+mod manage;
 mod new;
 mod pack;
 mod resolve;
@@ -86,6 +89,12 @@ enum Command {
     Install(install::Options),
     /// Updates the named plugins, or all, to their newest compatible versions or to a given range
     Update(install::Options),
+    /// Lists the plugins in a folder, with the versions that they can go back to
+    List(folder::Folder),
+    /// Removes plugins, and keeps their data
+    Remove(manage::Options),
+    /// Takes back the last update or removal of these plugins
+    Rollback(manage::Options),
     /// Prints what a plugin has stored, or backs it up. The server may be running
     Storage(storage::Options),
 }
@@ -111,6 +120,9 @@ fn run(command: Command) -> Result<()> {
         Command::Index { folder } => index::write(&folder),
         Command::Install(options) => install::run(&options, false),
         Command::Update(options) => install::run(&options, true),
+        Command::List(folder) => manage::list(&folder),
+        Command::Remove(options) => manage::remove(&options),
+        Command::Rollback(options) => manage::rollback(&options),
         Command::Storage(options) => storage::run(&options),
     }
 }

@@ -106,6 +106,7 @@ pub fn replace(file: &Path, bytes: &[u8], check: impl FnOnce(&Path) -> Result<()
         std::fs::create_dir_all(folder)?;
         let mut new = tempfile::Builder::new().make_in(folder, |path| std::fs::File::create_new(path))?;
         new.write_all(bytes)?;
+        new.as_file().sync_all()?;
         check(new.path())?;
         Ok(new.persist(file).map(drop)?)
     };

@@ -19,7 +19,7 @@ pub struct Need<'a> {
 }
 
 impl Need<'_> {
-    fn describe(&self) -> String {
+    pub fn describe(&self) -> String {
         let by: String = self.by.map_or_else(|| "you ask for".into(), |by| format!("{} {} needs", by.name, by.version));
         format!("{by} {} {}", self.name, self.range)
     }
@@ -30,7 +30,7 @@ pub fn same(a: &str, b: &str) -> bool {
 }
 
 /// `a`'s demand on `b`, if `b` does not meet it.
-fn clash<'a>(a: &'a Summary, b: &Summary) -> Option<Need<'a>> {
+pub fn clash<'a>(a: &'a Summary, b: &Summary) -> Option<Need<'a>> {
     let mut demands = a.dependencies.iter().chain(&a.soft_dependencies);
     demands.find(|(name, range)| same(name, &b.name) && !allows(range, &b.version)).map(|(name, range)| Need {
         name,

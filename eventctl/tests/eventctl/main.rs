@@ -2,6 +2,7 @@
 
 mod authoring;
 mod installing;
+mod managing;
 mod packages;
 mod storage;
 mod testing;

@@ -7,7 +7,7 @@ use zip::write::SimpleFileOptions;
 
 use crate::Desk;
 
-fn host(desk: &Desk, adjust: impl FnOnce(ManagerBuilder) -> ManagerBuilder) -> PluginManager {
+pub fn host(desk: &Desk, adjust: impl FnOnce(ManagerBuilder) -> ManagerBuilder) -> PluginManager {
     let builder = PluginManager::builder(&event_registry::EventBus::new())
         .folder(desk.path("plugins"))
         .data_folder(desk.path("data"));
