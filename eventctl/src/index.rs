@@ -103,10 +103,10 @@ pub fn write(folder: &Path) -> Result<()> {
             }
         }
     }
-    let text: String =
-        serde_json::to_string_pretty(&Index { format: FORMAT, packages: packages.values().collect::<Vec<_>>() })?
-            + "\n";
+    let packages: Vec<&Entry> = packages.values().collect();
+    let text: String = serde_json::to_string_pretty(&Index { format: FORMAT, packages: &packages })? + "\n";
     replace(&folder.join(FILE), text.as_bytes(), |_| parse(text.as_bytes()).map(drop))?;
+    crate::page::write(folder, &packages)?;
     crate::say(format_args!("packages in {}: {}", folder.join(FILE).display(), packages.len()));
     Ok(())
 }

@@ -10,6 +10,7 @@ mod keys;
 mod manage;
 mod new;
 mod pack;
+mod page;
 mod resolve;
 mod source;
 mod storage;
@@ -82,7 +83,7 @@ enum Command {
         #[command(flatten)]
         trust: check::Trust,
     },
-    /// Writes index.json into a folder of packages
+    /// Writes index.json, a web page and badges into a folder of packages
     Index { folder: PathBuf },
     /// Installs plugins from an index, with those that they need
     #[command(mut_arg("plugins", |plugins| plugins.required(true)))]

@@ -13,7 +13,7 @@ use crate::index::{self, Entry, checksum};
 use crate::web::{Download, Web, shown};
 
 const MAX_INDEX_BYTES: u64 = 16 << 20;
-const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_');
+pub const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_');
 
 /// Where an index is.
 pub enum Source {

@@ -4,6 +4,7 @@ mod authoring;
 mod installing;
 mod managing;
 mod packages;
+mod page;
 mod storage;
 mod testing;
 mod web;

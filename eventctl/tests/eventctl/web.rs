@@ -45,7 +45,8 @@ impl Reply {
     /// The file of the folder that the path ends with.
     pub fn file(folder: &Path, path: &str) -> Self {
         let body = std::fs::read(folder.join(path.trim_start_matches('/').replace("%2B", "+")));
-        body.map_or(Self::status(404, ""), |body| Self { body, ..Self::status(200, "") })
+        let kind = if path.ends_with(".svg") { "Content-Type: image/svg+xml" } else { "" };
+        body.map_or(Self::status(404, ""), |body| Self { body, ..Self::status(200, kind) })
     }
 }
 
@@ -70,12 +71,18 @@ fn listen(mut serve: impl FnMut(TcpStream) + Send + 'static) -> String {
     address
 }
 
-pub fn serve_with(reply: impl Fn(&Request) -> Reply + Send + 'static) -> String {
-    format!("http://{}", listen(move |stream| answer(stream, &reply)))
+pub fn serve_with(reply: impl Fn(&Request) -> Reply + Send + Sync + 'static) -> String {
+    let reply = Arc::new(reply);
+    // A browser opens connections that it may never use.
+    let serve = move |stream: TcpStream| {
+        let reply = Arc::clone(&reply);
+        std::thread::spawn(move || answer(stream, &*reply));
+    };
+    format!("http://{}", listen(serve))
 }
 
 /// A desk whose folder `site` has one package, and what serves that under any path.
-fn site() -> (Desk, impl Fn(&Request) -> Reply + Clone + Send + 'static) {
+fn site() -> (Desk, impl Fn(&Request) -> Reply + Clone + Send + Sync + 'static) {
     let desk = Desk::new();
     publish(&desk, &[("bank", "1.0.0", "")]);
     let site = desk.path("site");
