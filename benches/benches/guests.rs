@@ -2,6 +2,8 @@
 //! no limits, checks or rollback.
 
 use std::hint::black_box;
+use std::path::{Path, PathBuf};
+use std::process::Command;
 
 use event_benches::{Contender, at_most, race, repeat};
 use event_plugin::guest::Limits;
@@ -48,6 +50,41 @@ seq!(N in 0..27 {
 const HANDLER: &str = "function(add) add.sum = add.left + add.right end";
 /// Built from `guests/assemblyscript/add.ts`.
 const COMPONENT: &[u8] = include_bytes!("add.wasm");
+
+const RUST_GUEST: &str = "mod host;
+
+#[event_guest::event_handler]
+fn add(add: &mut host::BenchAdd) { add.sum = add.left + add.right; }
+
+#[event_guest::event_handler]
+fn wide(add: &mut host::BenchWide) { add.sum = add.left + add.right; }
+";
+
+/// Builds that as `eventctl pack` builds a new plugin.
+fn rust_component() -> Vec<u8> {
+    let root: &Path = Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap();
+    let folder: PathBuf = root.join("target/rust-guest-bench");
+    let library: String = format!("{{ path = {:?} }}", root.join("guests/rust"));
+    let manifest: String = std::fs::read_to_string(root.join("eventctl/templates/cargo.txt")).unwrap();
+    std::fs::create_dir_all(folder.join("src")).unwrap();
+    std::fs::write(folder.join("Cargo.toml"), manifest.replace("$NAME", "add").replace("$LIBRARY", &library)).unwrap();
+    std::fs::write(folder.join("src/lib.rs"), RUST_GUEST).unwrap();
+    std::fs::write(folder.join("src/host.rs"), event_plugin::guest::rust_definitions().unwrap()).unwrap();
+    let mut cargo: Command = Command::new(root.join("scripts/cross-cargo"));
+    cargo.args([
+        "wasm32-wasip2",
+        "cargo",
+        "build",
+        "-q",
+        "--release",
+        "--target",
+        "wasm32-wasip2",
+        "--target-dir",
+        ".",
+    ]);
+    assert!(cargo.current_dir(&folder).status().unwrap().success());
+    std::fs::read(folder.join("wasm32-wasip2/release/add.wasm")).unwrap()
+}
 
 /// Takes two integers as bytes and returns their sum as bytes, without an allocator.
 const BARE_COMPONENT: &str = r#"(component
@@ -107,14 +144,14 @@ fn lua() {
     });
 }
 
-fn wasm() {
+fn wasm(name: &str, guest: &[u8]) {
     let engine: Engine = Engine::default();
     let (component, mut store) =
         (Component::from_binary(&engine, &wat::parse_str(BARE_COMPONENT).unwrap()).unwrap(), Store::new(&engine, ()));
     let instance = Linker::new(&engine).instantiate(&mut store, &component).unwrap();
     let function: TypedFunc<(&[u8],), (Vec<u8>,)> = instance.get_typed_func(&mut store, "add").unwrap();
     let fields: &[u8] = Vec::leak([2_i32, 3].map(i32::to_le_bytes).concat());
-    compare("WASM", event_wasm::WasmLoader::new(Limits::default()).unwrap(), "main.wasm", COMPONENT, |add| {
+    compare(name, event_wasm::WasmLoader::new(Limits::default()).unwrap(), "main.wasm", guest, |add| {
         add.sum = i32::from_le_bytes(function.call(&mut store, (black_box(fields),)).unwrap().0.try_into().unwrap());
     });
 }
@@ -122,5 +159,6 @@ fn wasm() {
 fn main() {
     println!("| guest | as a plugin | cheapest | ratio | with 30 fields | against 3 |\n|---|---|---|---|---|---|");
     lua();
-    wasm();
+    wasm("AssemblyScript", COMPONENT);
+    wasm("Rust", &rust_component());
 }
