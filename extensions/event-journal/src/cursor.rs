@@ -38,7 +38,7 @@ impl Journal {
         self.writer().commit(sequence)?;
         let transaction = self.writer().store.begin_write()?;
         transaction.open_table(CURSORS).stored()?.insert(name, sequence).stored()?;
-        transaction.commit().stored()
+        self.writer().finish(transaction)
     }
 
     /// Removes a cursor, and says whether it was there.
@@ -49,6 +49,6 @@ impl Journal {
     pub fn remove_cursor(&self, name: &str) -> Result<bool, JournalError> {
         let transaction = self.writer().store.begin_write()?;
         let found = transaction.open_table(CURSORS).stored()?.remove(name).stored()?.is_some();
-        transaction.commit().stored().map(|()| found)
+        self.writer().finish(transaction).map(|()| found)
     }
 }

@@ -101,11 +101,11 @@ pub(crate) fn open(path: &Path, is_shared: bool) -> Result<Store, JournalError> 
     }
     let open = || {
         // A read-only look comes first, so that a file that is refused keeps every byte. It is not possible after a
-        // crash, and then the store's recovery checks the same sums; nor while the readers of a shared file have it.
+        // crash, nor while the readers of a shared file have it. Recovery alone would trust a file that was only opened.
         let is_checked: bool = match builder(false).open_read_only(path) {
-            Err(DatabaseError::RepairAborted) => true,
+            Err(DatabaseError::RepairAborted) => false,
             Err(DatabaseError::DatabaseAlreadyOpen) if is_shared => false,
-            Err(DatabaseError::Storage(StorageError::Corrupted(_))) if needs_recovery(path) => true,
+            Err(DatabaseError::Storage(StorageError::Corrupted(_))) if needs_recovery(path) => false,
             looked => Store::ReadOnly(looked.stored()?).last_sequence().map(|_| true)?,
         };
         builder(is_shared).set_check_integrity_on_open(!is_checked).open(path).stored().map(Store::Writable)

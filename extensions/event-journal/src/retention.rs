@@ -54,7 +54,7 @@ impl Journal {
             }
             records.retain_in(..=end, |_, _| false).stored()?;
             drop((cursors, records));
-            transaction.commit().stored()?;
+            self.writer().finish(transaction)?;
             removed += count;
             if count < BATCH {
                 return Ok(removed);

@@ -2,12 +2,12 @@
 
 use std::borrow::Cow;
 use std::ops::Bound;
-use std::sync::{Condvar, Mutex};
-use std::time::{Duration, SystemTime};
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant, SystemTime};
 
 use event_envelope::{Envelope, EnvelopeError, check_attributes};
 use event_registry::{Escaped, WeakBus};
-use redb::CursorMut;
+use redb::{CursorMut, WriteTransaction};
 
 use crate::batch::Batch;
 use crate::error::Stored;
@@ -17,6 +17,9 @@ use crate::{JournalError, lock};
 /// How long the background thread lets events gather, so that a burst takes one commit and not two. A flush does not
 /// wait for it.
 const GATHER: Duration = Duration::from_millis(1);
+/// After a crash, the store takes damage to its last commit for an unfinished write, and drops that commit. So a commit that
+/// has been the last for this long is followed by an empty one.
+const SEAL_AFTER: Duration = Duration::from_millis(500);
 
 #[derive(Default)]
 struct Buffer {
@@ -30,6 +33,8 @@ struct Buffer {
     /// Set for good by a failed write.
     failure: Option<JournalError>,
     closing: bool,
+    /// When the last commit ended, until an empty one has followed it.
+    unsealed_since: Option<Instant>,
 }
 
 pub(crate) struct Writer {
@@ -144,14 +149,40 @@ impl Writer {
         end.close().stored()?;
         drop(records);
         transaction.open_table(META).stored()?.insert(LAST, first + events.count() - 1).stored()?;
-        transaction.commit().stored()
+        self.finish(transaction)
+    }
+
+    /// Commits a change to the file.
+    pub fn finish(&self, transaction: WriteTransaction) -> Result<(), JournalError> {
+        transaction.commit().stored()?;
+        if lock(&self.buffer).unsealed_since.replace(Instant::now()).is_none() {
+            self.has_work.notify_one();
+        }
+        Ok(())
+    }
+
+    /// Seals the last commit when that is due, until events wait or the journal closes.
+    fn idle(&self) {
+        let mut buffer: MutexGuard<'_, Buffer> = lock(&self.buffer);
+        while buffer.bytes == 0 && !buffer.closing {
+            buffer = match buffer.unsealed_since.map(|since| SEAL_AFTER.saturating_sub(since.elapsed())) {
+                None => self.has_work.wait(buffer).unwrap_or_else(PoisonError::into_inner),
+                Some(Duration::ZERO) => {
+                    buffer.unsealed_since = None;
+                    drop(buffer);
+                    // Nothing is lost if this fails, and the store then fails the next write too.
+                    let _ = self.store.begin_write().and_then(|empty| empty.commit().stored());
+                    lock(&self.buffer)
+                }
+                Some(left) => self.has_work.wait_timeout(buffer, left).unwrap_or_else(PoisonError::into_inner).0,
+            };
+        }
     }
 
     /// The background thread: commits whatever waits, until the journal is closed or has failed.
     pub fn run(&self) {
         loop {
-            let buffer = self.has_work.wait_while(lock(&self.buffer), |buffer| buffer.bytes == 0 && !buffer.closing);
-            drop(buffer);
+            self.idle();
             std::thread::sleep(GATHER);
             let Buffer { last, closing, .. } = *lock(&self.buffer);
             if self.commit(last).is_err() || closing {

@@ -102,6 +102,40 @@ fn a_crash_in_the_middle_of_a_commit_loses_only_that_commit() {
     assert_eq!(sequences(&Journal::open(folder.path().join("crashed")).unwrap(), Query::all()), [1, 2, 3]);
 }
 
+/// A copy of the open file, as a kill would leave it, in which the number 777777 has become 677777.
+fn damaged_copy(folder: &Path) -> std::path::PathBuf {
+    let mut bytes = std::fs::read(folder.join("journal")).unwrap();
+    while let Some(record) = bytes.windows(6).position(|window| window == b"777777") {
+        bytes[record] = b'6';
+    }
+    std::fs::write(folder.join("crashed"), bytes).unwrap();
+    folder.join("crashed")
+}
+
+#[test]
+fn damage_is_noticed_if_the_last_process_only_opened_the_file() {
+    let (journal, folder) = fresh();
+    journal.append(&number(777_777)).unwrap();
+    drop(journal);
+    let _idle = Journal::open(folder.path().join("journal")).unwrap();
+    assert!(matches!(refused(&damaged_copy(folder.path())), JournalError::Damaged(_)));
+}
+
+#[test]
+fn damage_to_the_last_commit_is_noticed_once_the_journal_has_been_idle() {
+    let (journal, folder) = fresh();
+    fill(&journal, 1..=3);
+    journal.append(&number(777_777)).unwrap();
+    // The seal gives no signal. Until it is written, the record counts as cut short.
+    let is_refused = (0..600).any(|_| {
+        std::thread::sleep(std::time::Duration::from_millis(100));
+        Journal::open(damaged_copy(folder.path())).is_err()
+    });
+    assert!(is_refused && matches!(refused(&damaged_copy(folder.path())), JournalError::Damaged(_)));
+    std::fs::copy(folder.path().join("journal"), folder.path().join("whole")).unwrap();
+    assert_eq!(sequences(&Journal::open(folder.path().join("whole")).unwrap(), Query::all()), [1, 2, 3, 4]);
+}
+
 #[test]
 fn a_record_that_cannot_be_unpacked_is_an_error_that_hides_no_other() {
     let (journal, folder) = fresh();
