@@ -68,6 +68,9 @@ fn a_file_that_cannot_be_read_fails_the_plugin_and_is_left_alone() {
     let (mut newer, mut changed) = (FORMAT_1.to_vec(), FORMAT_2.to_vec());
     newer[22] = 2;
     changed[FORMAT_2.windows(4).position(|bytes| bytes == b"flag").unwrap()] = b'e';
+    // redb sets this flag while the file is open, so a kill leaves it.
+    let mut left_open = changed.clone();
+    left_open[9] |= 2;
     for (path, file, expected) in [
         (OLD_FILE, &FORMAT_1[..FORMAT_1.len() - 1], "damaged"),
         (OLD_FILE, &[], "damaged"),
@@ -75,6 +78,7 @@ fn a_file_that_cannot_be_read_fails_the_plugin_and_is_left_alone() {
         (FILE, &FORMAT_2[..FORMAT_2.len() / 2], "damaged"),
         (FILE, &[], "damaged"),
         (FILE, &changed, "damaged"),
+        (FILE, &left_open, "damaged"),
         (FILE, FORMAT_1, "damaged"),
     ] {
         let host = host(patient(), &[("a.lua", &with_storage("a", EVERY_KIND)), (path, file)]);

@@ -68,7 +68,9 @@ fn entries_of(transaction: &ReadTransaction) -> Result<Result<Entries, u64>, red
 /// Checks the file's sums too. Only one whose writer was cut off is changed, to take back the write that it began.
 pub(super) fn read(path: &Path) -> Result<Entries, String> {
     let read = explained(|| match open(|builder| builder.open_read_only(path)) {
-        Err(DatabaseError::RepairAborted) => entries_of(&open(|builder| builder.open(path))?.begin_read()?),
+        Err(DatabaseError::RepairAborted) => {
+            entries_of(&open(|builder| builder.set_check_integrity_on_open(true).open(path))?.begin_read()?)
+        }
         opened => {
             drop(opened?);
             entries_of(&open(|builder| builder.set_check_integrity_on_open(true).open_read_only(path))?.begin_read()?)
