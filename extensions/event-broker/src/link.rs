@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use event_registry::EventBus;
+use event_registry::{Escaped, EventBus};
 
 use crate::{Message, Options, Transport, TransportError};
 
@@ -50,6 +50,10 @@ impl Link {
         self.bus.report(None, format_args!("broker `{}`: {problem}", self.name));
     }
 
+    pub fn report_interruption(&self, problem: &str) {
+        self.report(format_args!("cannot receive everything for now, and stays in its group: {}", Escaped(problem)));
+    }
+
     /// Awaits a call of the transport, and reports it if it takes long.
     pub async fn watched<T>(&self, mut call: impl Future<Output = T> + Unpin) -> T {
         loop {
@@ -61,12 +65,14 @@ impl Link {
     }
 
     /// Publishes until the broker confirms, or refuses for good.
-    pub async fn publish(&self, topic: &str, messages: &[Message]) -> Result<(), String> {
+    pub async fn publish(&self, topic: &str, messages: &[Message]) -> Result<(), TransportError> {
         let mut backoff = Backoff::for_broker();
         loop {
             match self.watched(self.transport.publish(topic, messages)).await {
                 Ok(()) => return Ok(()),
-                Err(TransportError::Rejected(reason)) => return Err(reason),
+                Err(error @ TransportError::Rejected(_)) => return Err(error),
+                // A dead letter has nowhere else to go, and waits for room.
+                Err(error @ TransportError::NoRoom(_)) if topic == self.options.topic => return Err(error),
                 Err(error) => self.report(format_args!("cannot publish, and will try again: {error}")),
             }
             backoff.pause().await;
@@ -80,36 +86,55 @@ impl Link {
     /// Publishes events. Those that the broker refuses become dead letters, and are returned by index with the reason.
     pub async fn send(&self, messages: &[Message]) -> Vec<(usize, String)> {
         let mut refused: Vec<(usize, String)> = Vec::new();
-        if self.publish(&self.options.topic, messages).await.is_err() {
-            for (index, message) in messages.iter().enumerate() {
-                if let Err(reason) = self.publish(&self.options.topic, std::slice::from_ref(message)).await {
-                    self.dead_letter(message.clone(), &format!("the broker refuses it: {reason}")).await;
-                    refused.push((index, reason));
+        match &self.publish(&self.options.topic, messages).await {
+            Ok(()) => {}
+            Err(error @ TransportError::NoRoom(indices)) => {
+                let letters: Vec<Message> = indices.iter().map(|index| messages[*index].clone()).collect();
+                self.dead_letters(letters, &format!("the broker refuses it: {error}")).await;
+                refused.extend(indices.iter().map(|index| (*index, error.to_string())));
+            }
+            Err(_) => {
+                for (index, message) in messages.iter().enumerate() {
+                    if let Err(error) = self.publish(&self.options.topic, std::slice::from_ref(message)).await {
+                        self.dead_letters(vec![message.clone()], &format!("the broker refuses it: {error}")).await;
+                        refused.push((index, error.to_string()));
+                    }
                 }
             }
         }
         refused
     }
 
-    /// Puts a message aside, with the reason.
-    pub async fn dead_letter(&self, message: Message, reason: &str) {
+    /// Puts messages aside, with the reason.
+    pub async fn dead_letters(&self, mut letters: Vec<Message>, reason: &str) {
         let reason = format!("{}: {}", self.node, &reason[..reason.floor_char_boundary(2_000)]);
         let topic: String = self.dead_topic();
-        self.report(format_args!("a message goes to `{topic}`: {reason}"));
-        let mut letter = [Message { reason: Some(reason), redeliveries: 0, ..message }];
-        if self.publish(&topic, &letter).await.is_ok() {
+        match letters.len() {
+            1 => self.report(format_args!("a message goes to `{topic}`: {reason}")),
+            count => self.report(format_args!("each of {count} messages goes to `{topic}`: {reason}")),
+        }
+        for letter in &mut letters {
+            (letter.reason, letter.redeliveries) = (Some(reason.clone()), 0);
+        }
+        if letters.len() > 1 && self.publish(&topic, &letters).await.is_ok() {
             return;
         }
-        let length = letter[0].body.len();
-        letter[0].body.truncate(EXCERPT_BYTES);
-        letter[0].headers.retain(|(name, value)| name.len() + value.len() <= EXCERPT_BYTES / EXCERPT_HEADERS);
-        letter[0].headers.truncate(EXCERPT_HEADERS);
-        letter[0]
-            .reason
-            .iter_mut()
-            .for_each(|reason| *reason += &format!(" (the broker refuses all {length} bytes, so this is the start)"));
-        if let Err(problem) = self.publish(&topic, &letter).await {
-            self.report(format_args!("the dead letter is refused too, and is lost: {problem}"));
+        for letter in letters {
+            if self.publish(&topic, std::slice::from_ref(&letter)).await.is_err()
+                && let Err(problem) = self.publish(&topic, &[excerpt(letter)]).await
+            {
+                self.report(format_args!("the dead letter is refused too, and is lost: {problem}"));
+            }
         }
     }
+}
+
+fn excerpt(mut letter: Message) -> Message {
+    if let Some(reason) = &mut letter.reason {
+        *reason += &format!(" (the broker refuses all {} bytes, so this is the start)", letter.body.len());
+    }
+    letter.body.truncate(EXCERPT_BYTES);
+    letter.headers.retain(|(name, value)| name.len() + value.len() <= EXCERPT_BYTES / EXCERPT_HEADERS);
+    letter.headers.truncate(EXCERPT_HEADERS);
+    letter
 }

@@ -60,8 +60,19 @@ impl Receiver {
     ) -> Result<(), TransportError> {
         self.subscribed.send_replace(true);
         let mut limit: usize = 1;
-        while let Some(messages) = self.unless_stopping(subscription.receive_messages(limit)).await {
-            let (messages, started): (Vec<Message>, Instant) = (messages?, Instant::now());
+        loop {
+            let messages: Vec<Message> = match self.unless_stopping(subscription.receive_messages(limit)).await {
+                Some(Err(TransportError::Interrupted(problem))) => {
+                    self.link.report_interruption(&problem);
+                    continue;
+                }
+                Some(messages) => messages?,
+                None => match subscription.leave().await {
+                    none if none.is_empty() => break,
+                    last => last,
+                },
+            };
+            let started: Instant = Instant::now();
             let count: usize = messages.len();
             if !self.deliver_all(messages).await {
                 break;
@@ -79,7 +90,12 @@ impl Receiver {
         #[cfg(feature = "queue")]
         if let Some(queue) = self.queue.clone() {
             let (link, route) = (Arc::clone(&self.link), Arc::clone(&self.route));
-            let result = self.unless_stopping(crate::relay::deliver(&link, &route, &queue, messages)).await;
+            let mut relay = pin!(crate::relay::deliver(&link, &route, &queue, messages));
+            let result = match self.unless_stopping(&mut relay).await {
+                // The host may have stopped draining, so this does not wait for long.
+                None => tokio::time::timeout(BATCH_TIME, relay).await.ok(),
+                result => result,
+            };
             if let Some(Err(_)) = result {
                 link.report(format_args!("its queue has ended, so it receives no more; the broker keeps the events"));
             }

@@ -11,13 +11,16 @@ const ROUND: usize = 256;
 /// No broker says that it has no more, so a silence of this length does.
 const QUIET: Duration = Duration::from_secs(3);
 
-async fn next_round(subscription: &mut dyn Subscription) -> Result<Vec<Message>, TransportError> {
+async fn next_round(link: &Link, subscription: &mut dyn Subscription) -> Result<Vec<Message>, TransportError> {
     let mut letters: Vec<Message> = Vec::new();
     while letters.len() < ROUND {
         let Ok(more) = tokio::time::timeout(QUIET, subscription.receive_messages(ROUND - letters.len())).await else {
             break;
         };
-        letters.extend(more?);
+        match more {
+            Err(TransportError::Interrupted(problem)) => link.report_interruption(&problem),
+            more => letters.extend(more?),
+        }
     }
     Ok(letters)
 }
@@ -29,7 +32,7 @@ pub(crate) async fn run(link: &Link) -> Result<u64, TransportError> {
     loop {
         let is_back = |letter: &Message| letter.header(RUN) == Some(run.as_bytes());
         let (back, mut letters): (Vec<Message>, Vec<Message>) =
-            next_round(&mut *subscription).await?.into_iter().partition(is_back);
+            next_round(link, &mut *subscription).await?.into_iter().partition(is_back);
         if letters.is_empty() {
             return Ok(sent);
         }
@@ -39,8 +42,13 @@ pub(crate) async fn run(link: &Link) -> Result<u64, TransportError> {
         }
         sent += (letters.len() - link.send(&letters).await.len()) as u64;
         if !back.is_empty() {
-            link.publish(&dead, &back).await.map_err(TransportError::Rejected)?;
+            link.publish(&dead, &back).await?;
         }
-        link.watched(subscription.acknowledge()).await?;
+        match link.watched(subscription.acknowledge()).await {
+            Err(error @ TransportError::Interrupted(_)) => {
+                link.report(format_args!("cannot delete the letters that it has sent from `{dead}`: {error}"));
+            }
+            acknowledged => acknowledged?,
+        }
     }
 }

@@ -55,7 +55,7 @@ impl Route {
 
     pub async fn dead_letter(&self, link: &Link, mut message: Message, reason: &str) {
         message.set_header(OWNER, Some(&self.name(link)));
-        link.dead_letter(message, reason).await;
+        link.dead_letters(vec![message], reason).await;
     }
 
     /// The message's envelope, if it is for this route. Fails with the reason why the message is a dead letter.

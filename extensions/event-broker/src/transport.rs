@@ -15,12 +15,20 @@ pub enum TransportError {
     Unavailable(String),
     /// The broker will never take one of the messages. The bridge finds out which, and gives up on it.
     Rejected(String),
+    /// The broker has taken the messages, but some group had no room for those at these indices. They become dead letters.
+    NoRoom(Vec<usize>),
+    /// A subscription has met a fault from which its client recovers. The bridge reports it, and keeps the subscription.
+    Interrupted(String),
 }
 
 impl fmt::Display for TransportError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (Self::Unavailable(problem) | Self::Rejected(problem)) = self;
-        Escaped(problem).fmt(f)
+        match self {
+            Self::Unavailable(problem) | Self::Rejected(problem) | Self::Interrupted(problem) => {
+                Escaped(problem).fmt(f)
+            }
+            Self::NoRoom(_) => f.write_str("a queue that is bound to the topic is full, and refuses new messages"),
+        }
     }
 }
 
@@ -58,6 +66,12 @@ pub trait Subscription: Send {
 
     /// Says that all that was received has been dealt with.
     fn acknowledge(&mut self) -> BoxFuture<'_, Result<(), TransportError>>;
+
+    /// Leaves the group in good order. If handing some messages back would change their order, it returns them instead. The
+    /// bridge then deals with those, acknowledges them, and calls this again. Unless overridden, it does nothing.
+    fn leave(&mut self) -> BoxFuture<'_, Vec<Message>> {
+        Box::pin(std::future::ready(Vec::new()))
+    }
 }
 
 /// `receive`, for a subscription that overrides `receive_messages`.
