@@ -11,6 +11,7 @@ use std::time::Duration;
 use futures_util::future::BoxFuture;
 use rdkafka::ClientConfig;
 use rdkafka::admin::{AdminClient, AdminOptions, NewTopic, TopicReplication};
+use rdkafka::client::DefaultClientContext;
 use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 
 use self::member::Member;
@@ -18,6 +19,8 @@ use self::producer::Producer;
 use crate::{Message, Subscription, Transport, TransportError, lock};
 
 const SETUP_TIME: Duration = Duration::from_secs(10);
+
+type Admin = AdminClient<DefaultClientContext>;
 
 /// The Kafka transport.
 ///
@@ -76,21 +79,28 @@ impl Kafka {
         ])
     }
 
-    async fn join(&self, topic: &str, config: ClientConfig) -> Result<Box<dyn Subscription>, TransportError> {
-        self.ensure_topic(topic).await?;
-        Ok(Box::new(Member::join(config, topic).await?))
+    async fn join(
+        &self,
+        topic: &str,
+        config: ClientConfig,
+        is_dead: bool,
+    ) -> Result<Box<dyn Subscription>, TransportError> {
+        self.ensure_topic(topic, is_dead).await?;
+        let remover: Option<Admin> = is_dead.then(|| self.config(&[]).create()).transpose().map_err(unavailable)?;
+        Ok(Box::new(Member::join(config, topic, remover).await?))
     }
 
-    async fn ensure_topic(&self, topic: &str) -> Result<(), TransportError> {
+    async fn ensure_topic(&self, topic: &str, is_dead: bool) -> Result<(), TransportError> {
         // Unlike the admin client, a producer is told why a connection fails.
         if !Producer::new(&self.config(&[]))?.finds(topic).await? {
-            let admin: AdminClient<_> = self.config(&[]).create().map_err(unavailable)?;
+            let admin: Admin = self.config(&[]).create().map_err(unavailable)?;
             let options = AdminOptions::new().request_timeout(Some(SETUP_TIME));
             // -1 asks for the broker's own number of replicas.
-            let created = admin
-                .create_topics([&NewTopic::new(topic, self.partitions, TopicReplication::Fixed(-1))], &options)
-                .await
-                .map_err(unavailable)?;
+            let mut new: NewTopic<'_> = NewTopic::new(topic, self.partitions, TopicReplication::Fixed(-1));
+            if is_dead {
+                new = new.set("retention.ms", "-1").set("retention.bytes", "-1").set("cleanup.policy", "delete");
+            }
+            let created = admin.create_topics([&new], &options).await.map_err(unavailable)?;
             if let Some((_, code)) = created
                 .into_iter()
                 .filter_map(Result::err)
@@ -113,7 +123,7 @@ impl Transport for Kafka {
     fn publish<'a>(&'a self, topic: &'a str, messages: &'a [Message]) -> BoxFuture<'a, Result<(), TransportError>> {
         Box::pin(async move {
             if !lock(&self.known_topics).contains(topic) {
-                self.ensure_topic(topic).await?;
+                self.ensure_topic(topic, messages.iter().any(|message| message.reason.is_some())).await?;
                 lock(&self.known_topics).insert(topic.to_owned());
             }
             let known: Option<Producer> = lock(&self.producer).clone();
@@ -132,12 +142,12 @@ impl Transport for Kafka {
         topic: &'a str,
         group: &'a str,
     ) -> BoxFuture<'a, Result<Box<dyn Subscription>, TransportError>> {
-        Box::pin(self.join(topic, self.member_config(topic, group)))
+        Box::pin(self.join(topic, self.member_config(topic, group), false))
     }
 
     fn dead_letters<'a>(&'a self, topic: &'a str) -> BoxFuture<'a, Result<Box<dyn Subscription>, TransportError>> {
         let mut config: ClientConfig = self.member_config(topic, "redrive");
         config.set("auto.offset.reset", "earliest").set("group.id", format!("{topic}.redrive"));
-        Box::pin(self.join(topic, config))
+        Box::pin(self.join(topic, config, true))
     }
 }

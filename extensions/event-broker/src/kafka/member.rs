@@ -7,13 +7,14 @@ use std::time::Duration;
 
 use futures_util::FutureExt;
 use futures_util::future::{BoxFuture, Either, select};
+use rdkafka::admin::AdminOptions;
 use rdkafka::consumer::{BaseConsumer, CommitMode, Consumer, ConsumerContext, Rebalance, StreamConsumer};
 use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode};
 use rdkafka::message::{BorrowedMessage, Headers, Message as _};
 use rdkafka::{ClientConfig, ClientContext, Offset, TopicPartitionList};
 use tokio::sync::Notify;
 
-use super::{SETUP_TIME, unavailable};
+use super::{Admin, SETUP_TIME, unavailable};
 use crate::transport::bodies;
 use crate::{Message, Subscription, TransportError};
 
@@ -80,14 +81,16 @@ pub(super) struct Member {
     /// `None` only during `drop`.
     consumer: Option<StreamConsumer<Assigned>>,
     topic: String,
-    /// One that came while it was joining.
-    first: Option<Placed>,
+    /// A message that came while it was joining, or an error that came in the middle of a batch.
+    first: Option<Result<Placed, TransportError>>,
     next_offsets: BTreeMap<i32, i64>,
+    /// Deletes the dead letters that have been acknowledged. They would outlast the group's offsets, and be sent again.
+    remover: Option<Admin>,
 }
 
 impl Member {
     /// Returns once it has its partitions.
-    pub async fn join(config: ClientConfig, topic: &str) -> Result<Self, TransportError> {
+    pub async fn join(config: ClientConfig, topic: &str, remover: Option<Admin>) -> Result<Self, TransportError> {
         if matches!(config.get("auto.offset.reset"), Some("latest" | "largest" | "end")) {
             let (config, topic): (ClientConfig, String) = (config.clone(), topic.to_owned());
             let pinned = tokio::task::spawn_blocking(move || pin_to_end(&config, &topic)).await;
@@ -97,25 +100,44 @@ impl Member {
         let consumer: StreamConsumer<Assigned> =
             config.create_with_context(Assigned(Arc::clone(&assigned))).map_err(unavailable)?;
         consumer.subscribe(&[topic]).map_err(unavailable)?;
-        let mut member: Self =
-            Self { consumer: Some(consumer), topic: topic.to_owned(), first: None, next_offsets: BTreeMap::new() };
-        let first = match select(pin!(assigned.notified()), pin!(member.next())).await {
-            Either::Left(_) => None,
-            Either::Right((first, _)) => Some(first?),
+        let mut member: Self = Self {
+            consumer: Some(consumer),
+            topic: topic.to_owned(),
+            first: None,
+            next_offsets: BTreeMap::new(),
+            remover,
         };
-        member.first = first;
+        member.first = loop {
+            match select(pin!(assigned.notified()), pin!(member.next())).await {
+                Either::Left(_) => break None,
+                // The other brokers will do.
+                Either::Right((Err(error), _)) if is_of_one_broker(&error) => {}
+                Either::Right((first, _)) => break Some(Ok(first.map_err(unavailable)?)),
+            }
+        };
         Ok(member)
     }
 
-    async fn next(&self) -> Result<Placed, TransportError> {
-        self.consumer
-            .as_ref()
-            .ok_or(KafkaError::Canceled)
-            .map_err(unavailable)?
-            .recv()
-            .await
-            .map(placed)
-            .map_err(unavailable)
+    async fn next(&self) -> KafkaResult<Placed> {
+        self.consumer.as_ref().ok_or(KafkaError::Canceled)?.recv().await.map(placed)
+    }
+}
+
+fn is_of_one_broker(error: &KafkaError) -> bool {
+    matches!(error.rdkafka_error_code(), Some(RDKafkaErrorCode::BrokerTransportFailure | RDKafkaErrorCode::Resolve))
+}
+
+/// The client recovers from all but fatal errors by itself. It does not make a deleted topic again, as a new member does.
+fn classify(error: KafkaError) -> TransportError {
+    use RDKafkaErrorCode::{Fatal, UnknownPartition, UnknownTopic, UnknownTopicOrPartition};
+    match error {
+        KafkaError::MessageConsumption(Fatal | UnknownPartition | UnknownTopic | UnknownTopicOrPartition) => {
+            unavailable(error)
+        }
+        KafkaError::MessageConsumption(_) | KafkaError::PartitionEOF(_) => {
+            TransportError::Interrupted(error.to_string())
+        }
+        fatal => unavailable(fatal),
     }
 }
 
@@ -126,12 +148,20 @@ impl Subscription for Member {
 
     fn receive_messages(&mut self, limit: usize) -> BoxFuture<'_, Result<Vec<Message>, TransportError>> {
         Box::pin(async move {
-            let first: Placed = if let Some(first) = self.first.take() { first } else { self.next().await? };
+            let first: Placed = match self.first.take() {
+                Some(first) => first?,
+                None => self.next().await.map_err(classify)?,
+            };
             let (mut next, mut messages): (Option<Placed>, Vec<Message>) = (Some(first), Vec::new());
-            while let Some((message, partition, offset)) = next {
+            while let Some((message, partition, offset)) = next.take() {
                 messages.push(message);
                 self.next_offsets.insert(partition, offset + 1);
-                next = if messages.len() < limit { self.next().now_or_never().transpose()? } else { None };
+                if messages.len() < limit {
+                    match self.next().now_or_never().transpose() {
+                        Ok(more) => next = more,
+                        Err(error) => self.first = Some(Err(classify(error))),
+                    }
+                }
             }
             Ok(messages)
         })
@@ -149,7 +179,15 @@ impl Subscription for Member {
             Err(error) if error.rdkafka_error_code() == Some(RDKafkaErrorCode::State) => Ok(()),
             result => result.map_err(unavailable),
         };
-        Box::pin(std::future::ready(result))
+        let options: AdminOptions = AdminOptions::new().request_timeout(Some(SETUP_TIME));
+        let remover: Option<&Admin> = self.remover.as_ref().filter(|_| result.is_ok() && offsets.count() > 0);
+        let removal = remover.map(|remover| remover.delete_records(&offsets, &options));
+        Box::pin(async move {
+            let Some(removal) = removal else { return result };
+            let removed: KafkaResult<()> =
+                removal.await.and_then(|ends| ends.elements().iter().try_for_each(|end| end.error()));
+            removed.map_err(|error| TransportError::Interrupted(error.to_string()))
+        })
     }
 }
 

@@ -99,6 +99,16 @@ async fn the_contract_holds_on_tansu() {
             .set("auto.offset.reset", "latest")),
         contract::bad_messages_are_put_aside_and_duplicates_dropped(kafka),
     );
+    let settings = python(&format!(
+        "from kafka.admin import ConfigResource, KafkaAdminClient
+print(KafkaAdminClient(bootstrap_servers='{KAFKA}').describe_configs([ConfigResource('TOPIC', '{topic}.dead')]))"
+    ));
+    assert!(
+        ["retention.ms", "retention.bytes"]
+            .iter()
+            .all(|name| settings.contains(&format!("'{name}', config_value='-1'"))),
+        "{settings}"
+    );
     let letters = kafka_python(
         &format!("{topic}.dead"),
         "for _, letter in zip(range(4), consumer): print(dict(letter.headers)['dead-letter-reason'], letter.value)",
