@@ -2,23 +2,26 @@
 
 mod headers;
 mod member;
+mod publisher;
 mod topology;
 
-use std::collections::HashSet;
 use std::fmt;
 use std::time::Duration;
 
 use futures_util::future::BoxFuture;
 use lapin::tcp::{OwnedIdentity, OwnedTLSConfig};
 use lapin::uri::{AMQPScheme, AMQPUri};
-use lapin::{Channel, Connection, ConnectionProperties};
+use lapin::{Connection, ConnectionProperties};
 use tokio::sync::Mutex;
 
 use self::member::Member;
-use self::topology::{Topology, short, unavailable};
+use self::publisher::Publisher;
+use self::topology::{Topology, unavailable};
 use crate::{BrokerError, Message, Subscription, Transport, TransportError};
 
 const CONNECT_TIME: Duration = Duration::from_secs(15);
+/// Enough for the next batch to arrive while one is being fired.
+const PREFETCH: u16 = 2 * crate::receiver::BATCH as u16;
 
 /// The RabbitMQ transport.
 ///
@@ -28,23 +31,8 @@ pub struct RabbitMq {
     uri: AMQPUri,
     tls: OwnedTLSConfig,
     quorum: bool,
+    prefetch: u16,
     publisher: Mutex<Option<Publisher>>,
-}
-
-struct Publisher {
-    connection: Connection,
-    channel: Channel,
-    declared: HashSet<String>,
-}
-
-/// RabbitMQ answers a message that is too large by closing the channel.
-fn classify(error: lapin::Error) -> TransportError {
-    let text = error.to_string();
-    if text.contains("PRECONDITION") && text.contains("message size") {
-        TransportError::Rejected(text)
-    } else {
-        TransportError::Unavailable(text)
-    }
 }
 
 impl RabbitMq {
@@ -61,6 +49,7 @@ impl RabbitMq {
             uri: url.parse().map_err(wrong)?,
             tls: OwnedTLSConfig::default(),
             quorum: false,
+            prefetch: PREFETCH,
             publisher: Mutex::default(),
         })
     }
@@ -95,22 +84,27 @@ impl RabbitMq {
         Self { quorum: true, ..self }
     }
 
-    async fn join(&self, topology: Topology) -> Result<Box<dyn Subscription>, TransportError> {
-        let (connection, channel): (Connection, Channel) = self.connect().await?;
-        Ok(Box::new(Member::join(connection, channel, topology).await?))
+    /// How many unacknowledged messages a member may hold: 512 unless set, and at least 1. Give all members of a group the
+    /// same number. With 1, receiving is much slower, but a quorum queue keeps its order however often members are killed.
+    #[must_use]
+    pub fn prefetch(self, messages: u16) -> Self {
+        Self { prefetch: messages.max(1), ..self }
     }
 
-    async fn connect(&self) -> Result<(Connection, Channel), TransportError> {
+    async fn join(&self, topology: Topology, prefetch: u16) -> Result<Box<dyn Subscription>, TransportError> {
+        Ok(Box::new(Member::join(self.connect().await?, topology, prefetch).await?))
+    }
+
+    async fn connect(&self) -> Result<Connection, TransportError> {
         let connect = async {
             let runtime = lapin::runtime::default_runtime()?;
-            let connection = Connection::connect_uri_with_config(
+            Connection::connect_uri_with_config(
                 self.uri.clone(),
                 ConnectionProperties::default(),
                 self.tls.clone(),
                 runtime,
             )
-            .await?;
-            connection.create_channel().await.map(|channel| (connection, channel))
+            .await
         };
         tokio::time::timeout(CONNECT_TIME, connect)
             .await
@@ -128,50 +122,21 @@ impl fmt::Debug for RabbitMq {
     }
 }
 
-impl Publisher {
-    async fn publish(&mut self, topology: Topology, messages: &[Message]) -> Result<(), TransportError> {
-        // The dead letters' queue may have been deleted to empty it.
-        if topology.queue.is_some() || !self.declared.contains(&topology.topic) {
-            topology.declare(&self.connection).await?;
-            self.declared.insert(topology.topic.clone());
-        }
-        let (exchange, mut confirms) = (short(&topology.topic)?, Vec::with_capacity(messages.len()));
-        for message in messages {
-            let properties: lapin::BasicProperties = headers::properties(message);
-            confirms.push(
-                self.channel
-                    .basic_publish(exchange.clone(), "".into(), Default::default(), &message.body, properties)
-                    .await
-                    .map_err(classify)?,
-            );
-        }
-        for confirm in confirms {
-            if !confirm.await.map_err(classify)?.is_ack() {
-                return Err(unavailable("the broker did not confirm a message"));
-            }
-        }
-        Ok(())
-    }
-}
-
 impl Transport for RabbitMq {
     fn publish<'a>(&'a self, topic: &'a str, messages: &'a [Message]) -> BoxFuture<'a, Result<(), TransportError>> {
         Box::pin(async move {
             let mut slot = self.publisher.lock().await;
-            // It is put back only if all goes well, so that any failure leads to a new connection.
+            // It is put back only if the broker has answered, so that any other failure leads to a new connection.
             let mut publisher = match slot.take() {
                 Some(publisher) => publisher,
-                None => {
-                    let (connection, channel) = self.connect().await?;
-                    channel.confirm_select(Default::default()).await.map_err(unavailable)?;
-                    Publisher { connection, channel, declared: HashSet::new() }
-                }
+                None => Publisher::new(self.connect().await?).await?,
             };
             let is_dead: bool = messages.iter().any(|message| message.reason.is_some());
             let topology: Topology = Topology::of_dead_letters(topic, self.quorum);
-            publisher.publish(Topology { queue: topology.queue.filter(|_| is_dead), ..topology }, messages).await?;
+            let topology: Topology = Topology { queue: topology.queue.filter(|_| is_dead), ..topology };
+            let refused: Vec<usize> = publisher.publish(&topology, messages).await?;
             *slot = Some(publisher);
-            Ok(())
+            if refused.is_empty() { Ok(()) } else { Err(TransportError::NoRoom(refused)) }
         })
     }
 
@@ -180,14 +145,11 @@ impl Transport for RabbitMq {
         topic: &'a str,
         group: &'a str,
     ) -> BoxFuture<'a, Result<Box<dyn Subscription>, TransportError>> {
-        Box::pin(self.join(Topology {
-            topic: topic.to_owned(),
-            queue: Some(format!("{topic}.{group}")),
-            quorum: self.quorum,
-        }))
+        let queue: Option<String> = Some(format!("{topic}.{group}"));
+        Box::pin(self.join(Topology { topic: topic.to_owned(), queue, quorum: self.quorum }, self.prefetch))
     }
 
     fn dead_letters<'a>(&'a self, topic: &'a str) -> BoxFuture<'a, Result<Box<dyn Subscription>, TransportError>> {
-        Box::pin(self.join(Topology::of_dead_letters(topic, self.quorum)))
+        Box::pin(self.join(Topology::of_dead_letters(topic, self.quorum), PREFETCH))
     }
 }

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use futures_util::FutureExt;
+use futures_util::future::BoxFuture;
 use lapin::options::{ExchangeDeclareOptions, QueueDeclareOptions};
 use lapin::types::{AMQPValue, FieldTable, ShortString};
 use lapin::{Channel, Connection, ExchangeKind};
@@ -23,20 +25,12 @@ pub(super) struct Topology {
     pub quorum: bool,
 }
 
-/// Whether a passive declaration has found what it asked for. If not, the broker has closed the channel, and it is replaced.
-async fn found<T>(
-    answer: lapin::Result<T>,
-    channel: &mut Channel,
-    connection: &Connection,
-) -> Result<bool, TransportError> {
-    match answer {
-        Ok(_) => Ok(true),
-        Err(error) if error.to_string().contains("NOT_FOUND") => {
-            *channel = connection.create_channel().await.map_err(unavailable)?;
-            Ok(false)
-        }
-        Err(error) => Err(unavailable(error)),
-    }
+/// As good as none. RabbitMQ 4 takes -1 for that, which earlier versions refuse.
+const DELIVERY_LIMIT: i32 = i32::MAX;
+
+/// A call that fails closes its channel, so each gets a new one.
+async fn open(connection: &Connection) -> Result<Channel, TransportError> {
+    connection.create_channel().await.map_err(unavailable)
 }
 
 impl Topology {
@@ -53,6 +47,8 @@ impl Topology {
         let mut arguments: FieldTable = FieldTable::default();
         if self.quorum {
             arguments.insert("x-queue-type".into(), AMQPValue::LongString("quorum".into()));
+            // At its default limit, RabbitMQ 4 deletes a message that has been handed back, or looked at, 20 times.
+            arguments.insert("x-delivery-limit".into(), AMQPValue::LongInt(DELIVERY_LIMIT));
         }
         if !self.is_of_dead_letters() {
             arguments.insert("x-single-active-consumer".into(), AMQPValue::Boolean(true));
@@ -60,24 +56,60 @@ impl Topology {
         arguments
     }
 
-    pub async fn declare(&self, connection: &Connection) -> Result<(), TransportError> {
-        let (mut channel, exchange): (Channel, ShortString) =
-            (connection.create_channel().await.map_err(unavailable)?, short(&self.topic)?);
-        let declare = |channel: Channel, passive: bool| {
+    /// Says what an operator has to make.
+    pub fn missing(&self, problem: impl fmt::Display) -> TransportError {
+        let queue: String = self.queue.iter().map(|queue| format!(", and the queue `{queue}` bound to it")).collect();
+        unavailable(format_args!(
+            "{problem}; give this user the `configure` permission, or make the exchange `{}`{queue}",
+            self.topic
+        ))
+    }
+
+    /// Adds the mend to an error of a call that needs this permission.
+    pub fn explained(&self, error: lapin::Error, permission: &str) -> TransportError {
+        match error.to_string() {
+            text if text.contains("NOT_FOUND") => self.missing(text),
+            text if !text.contains("ACCESS_REFUSED") => unavailable(text),
+            text if permission == "configure" => self.missing(text),
+            text => unavailable(format_args!("{text}; for that, this user needs the permission to {permission}")),
+        }
+    }
+
+    /// Runs a passive declaration, and a real one if that finds nothing. Returns whether it has made something.
+    async fn ensure(
+        &self,
+        connection: &Connection,
+        declare: impl Fn(Channel, bool) -> BoxFuture<'static, lapin::Result<()>>,
+    ) -> Result<bool, TransportError> {
+        match declare(open(connection).await?, true).await {
+            Err(error) if error.to_string().contains("NOT_FOUND") => {
+                let made: lapin::Result<()> = declare(open(connection).await?, false).await;
+                made.map(|()| true).map_err(|error| self.explained(error, "configure"))
+            }
+            // Some versions ask for `configure` even to look. Using the thing then shows whether it is there.
+            Err(error) if error.to_string().contains("ACCESS_REFUSED") => Ok(false),
+            looked => looked.map(|()| false).map_err(unavailable),
+        }
+    }
+
+    /// Returns whether this user may bind the queue.
+    pub async fn declare(&self, connection: &Connection) -> Result<bool, TransportError> {
+        let exchange: ShortString = short(&self.topic)?;
+        self.ensure(connection, |channel, passive| {
             let (name, options) =
                 (exchange.clone(), ExchangeDeclareOptions { durable: true, passive, ..Default::default() });
-            async move { channel.exchange_declare(name, ExchangeKind::Fanout, options, FieldTable::default()).await }
+            Box::pin(async move {
+                channel.exchange_declare(name, ExchangeKind::Fanout, options, FieldTable::default()).await
+            })
+        })
+        .await?;
+        let Some(queue) = self.queue.as_deref().map(short).transpose()? else { return Ok(false) };
+        let declare = |channel: Channel, passive: bool| {
+            let options = QueueDeclareOptions { durable: true, passive, ..Default::default() };
+            let (name, arguments) = (queue.clone(), self.arguments());
+            async move { channel.queue_declare(name, options, arguments).await.map(drop) }.boxed()
         };
-        if !found(declare(channel.clone(), true).await, &mut channel, connection).await? {
-            declare(channel.clone(), false).await.map_err(unavailable)?;
-        }
-        let Some(queue) = self.queue.as_deref().map(short).transpose()? else { return Ok(()) };
-        let options = |passive: bool| QueueDeclareOptions { durable: true, passive, ..Default::default() };
-        let answer = channel.queue_declare(queue.clone(), options(true), FieldTable::default()).await;
-        let was_there: bool = found(answer, &mut channel, connection).await?;
-        if !was_there {
-            channel.queue_declare(queue.clone(), options(false), self.arguments()).await.map_err(unavailable)?;
-        }
+        let (is_new, channel): (bool, Channel) = (self.ensure(connection, declare).await?, open(connection).await?);
         // A bridge sends with no routing key. On a topic exchange, other programs' keys are wanted too.
         for key in ["", "#"] {
             match channel
@@ -85,10 +117,12 @@ impl Topology {
                 .await
             {
                 // Whoever made the queue, and keeps this user from binding it, has bound it.
-                Err(error) if was_there && error.to_string().contains("ACCESS_REFUSED") => break,
-                bound => bound.map_err(unavailable)?,
+                Err(error) if !is_new && error.to_string().contains("ACCESS_REFUSED") => return Ok(false),
+                bound => {
+                    bound.map_err(|error| self.explained(error, "write to the queue and read from the exchange"))?
+                }
             }
         }
-        Ok(())
+        Ok(true)
     }
 }

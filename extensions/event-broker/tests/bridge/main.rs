@@ -4,8 +4,10 @@ mod cloudevents;
 mod contract;
 mod faults;
 mod memory;
+mod operators;
 mod quorum;
 mod real;
+mod restarts;
 mod routing;
 mod state;
 
