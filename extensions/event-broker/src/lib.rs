@@ -27,6 +27,7 @@
 //! `queue` lets received events go through a queue.
 
 #![forbid(unsafe_code)]
+#![cfg_attr(docsrs, feature(doc_cfg))]
 
 mod bridge;
 mod builder;

@@ -33,7 +33,7 @@ impl Receiver {
         let (group, mut backoff): (String, Backoff) = (self.route.name(&link), Backoff::for_broker());
         loop {
             let subscribe = link.watched(link.transport.subscribe(&link.options.topic, &group));
-            let result = match self.unless_stopping(subscribe).await {
+            let result = match self.finish_soon(subscribe).await {
                 Some(Ok(subscription)) => self.serve(subscription, &mut backoff).await,
                 Some(Err(error)) => Err(error),
                 None => Ok(()),
@@ -50,6 +50,16 @@ impl Receiver {
     async fn unless_stopping<T>(&mut self, work: impl Future<Output = T>) -> Option<T> {
         let stopped = async { drop(self.stopping.wait_for(|stopping| *stopping).await) };
         if let Either::Right((result, _)) = select(pin!(stopped), pin!(work)).await { Some(result) } else { None }
+    }
+
+    /// For work that holds messages, and would hand them back if it were dropped. It may never end, as when the host has
+    /// stopped draining, so a bridge that stops does not wait for long.
+    async fn finish_soon<T>(&mut self, work: impl Future<Output = T>) -> Option<T> {
+        let mut work = pin!(work);
+        match self.unless_stopping(&mut work).await {
+            None => tokio::time::timeout(BATCH_TIME, work).await.ok(),
+            result => result,
+        }
     }
 
     /// Returns `Ok` when the bridge stops, or its queue has ended.
@@ -90,12 +100,7 @@ impl Receiver {
         #[cfg(feature = "queue")]
         if let Some(queue) = self.queue.clone() {
             let (link, route) = (Arc::clone(&self.link), Arc::clone(&self.route));
-            let mut relay = pin!(crate::relay::deliver(&link, &route, &queue, messages));
-            let result = match self.unless_stopping(&mut relay).await {
-                // The host may have stopped draining, so this does not wait for long.
-                None => tokio::time::timeout(BATCH_TIME, relay).await.ok(),
-                result => result,
-            };
+            let result = self.finish_soon(crate::relay::deliver(&link, &route, &queue, messages)).await;
             if let Some(Err(_)) = result {
                 link.report(format_args!("its queue has ended, so it receives no more; the broker keeps the events"));
             }

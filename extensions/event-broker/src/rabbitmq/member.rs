@@ -11,6 +11,7 @@
 //! - A quorum queue puts a message that is handed back behind those that were handed back earlier (rabbitmq-server#6804). So a
 //!   member that holds one of those alone finishes it.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::BoxFuture;
@@ -72,9 +73,25 @@ impl Seat {
 
 impl Drop for Seat {
     fn drop(&mut self) {
-        if let Ok(runtime) = tokio::runtime::Handle::try_current() {
-            runtime.spawn(self.vacate());
-        }
+        in_background(self.vacate());
+    }
+}
+
+/// A connection that is closed when it is dropped. The client would keep it open for a consumer that was still being made,
+/// and that consumer would hold the group's messages for good.
+struct Line(Arc<Connection>);
+
+impl Drop for Line {
+    fn drop(&mut self) {
+        let connection: Arc<Connection> = Arc::clone(&self.0);
+        in_background(async move { _ = connection.close(REPLY_SUCCESS, "OK".into()).await });
+    }
+}
+
+/// Without a runtime, the connection's own tasks have ended too.
+fn in_background(work: impl Future<Output = ()> + Send + 'static) {
+    if let Ok(runtime) = tokio::runtime::Handle::try_current() {
+        runtime.spawn(work);
     }
 }
 
@@ -85,23 +102,24 @@ pub(super) struct Member {
     last: Option<Acker>,
     topology: Topology,
     may_bind: bool,
-    connection: Connection,
+    line: Line,
 }
 
 impl Member {
     pub async fn join(connection: Connection, topology: Topology, prefetch: u16) -> Result<Self, TransportError> {
-        let may_bind: bool = topology.declare(&connection).await?;
+        let line: Line = Line(Arc::new(connection));
+        let may_bind: bool = topology.declare(&line.0).await?;
         let (pace, first): (Pace, u16) =
             if topology.is_of_dead_letters() { (Pace::Full, prefetch) } else { (Pace::Careful, 1) };
-        let seat: Seat = Seat::take(&connection, &topology, first).await?;
-        Ok(Self { seat, pace, prefetch, last: None, topology, may_bind, connection })
+        let seat: Seat = Seat::take(&line.0, &topology, first).await?;
+        Ok(Self { seat, pace, prefetch, last: None, topology, may_bind, line })
     }
 
     /// A consumer's prefetch cannot be changed, so this makes a new one.
     async fn restart(&mut self, pace: Pace) -> Result<(), TransportError> {
         self.seat.vacate().await;
         let prefetch: u16 = if pace == Pace::Careful { 1 } else { self.prefetch };
-        (self.seat, self.pace) = (Seat::take(&self.connection, &self.topology, prefetch).await?, pace);
+        (self.seat, self.pace) = (Seat::take(&self.line.0, &self.topology, prefetch).await?, pace);
         Ok(())
     }
 
@@ -111,7 +129,7 @@ impl Member {
                 return next.ok_or_else(|| unavailable("the broker ended the subscription"))?.map_err(unavailable);
             }
             if self.may_bind {
-                self.topology.declare(&self.connection).await?;
+                self.topology.declare(&self.line.0).await?;
             }
             // When it takes over, that may be after a crash.
             if self.pace == Pace::Waiting {

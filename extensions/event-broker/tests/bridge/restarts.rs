@@ -1,6 +1,7 @@
 //! The order of one key while members are closed, killed and restarted during a backlog.
 
 use std::collections::BTreeSet;
+use std::task::Poll;
 use std::time::Duration;
 
 use event_broker::{Bridge, Kafka, MemoryBroker, Options, Transport};
@@ -157,4 +158,22 @@ async fn a_standby_starts_only_when_the_active_member_has_handed_everything_back
         assert_eq!(group.late(), 0, "quorum: {quorum}");
     };
     tokio::join!(hand_over(false, 0), hand_over(false, 1), hand_over(true, 0), hand_over(true, 1));
+}
+
+#[tokio::test]
+#[ignore = "needs scripts/brokers"]
+async fn a_member_that_is_dropped_at_any_step_of_joining_leaves_no_consumer_behind() {
+    let (_up, options, transport) = (RABBITMQ_UP.read().await, options(), rabbitmq());
+    for steps in 1.. {
+        let (mut joining, mut polls) = (transport.subscribe(&options.topic, "group.workers"), 0);
+        let has_joined = std::future::poll_fn(|cx| {
+            polls += 1;
+            let is_ready = joining.as_mut().poll(cx).is_ready();
+            if is_ready || polls == steps { Poll::Ready(is_ready) } else { Poll::Pending }
+        });
+        if soon(has_joined).await {
+            break;
+        }
+    }
+    Group::with_backlog(options, 1, 10, rabbitmq).await.run_until(10).await;
 }
