@@ -3,7 +3,7 @@
 use ciborium::Value;
 use serde::de::DeserializeOwned;
 
-use crate::wire::{Error, ask, decode, from_value, host};
+use crate::wire::{Error, ask, decode, decode_fields, from_value, host};
 
 /// An event. The host's definitions implement this, and [`#[derive(Event)]`](macro@crate::Event) does for a plugin's own.
 #[diagnostic::on_unimplemented(
@@ -16,7 +16,7 @@ pub trait Event: Sized + 'static {
     #[doc(hidden)]
     const __CANCELLABLE: bool;
     #[doc(hidden)]
-    fn __read(fields: &mut Fields) -> Result<Self, Error>;
+    fn __read(fields: &mut Fields<'_>) -> Result<Self, Error>;
     /// The fields that can be changed, and the others if asked for.
     #[doc(hidden)]
     fn __values(&self, all: bool) -> Result<Vec<(&'static str, Value)>, Error>;
@@ -43,19 +43,21 @@ pub trait Cancellable: Event {
 #[doc(hidden)]
 pub fn cancellable<E: Cancellable>() {}
 
-/// Those that the host has handed over.
+/// Those that the host has handed over, and that have not been taken. The next one is the last.
 #[doc(hidden)]
-pub struct Fields(Vec<(Value, Value)>);
+pub struct Fields<'a>(Vec<(&'a str, Value)>);
 
 #[doc(hidden)]
-impl Fields {
-    pub(crate) fn new(bytes: &[u8]) -> Result<Self, Error> {
-        Ok(Self(decode::<Value>(bytes)?.into_map().unwrap_or_default()))
+impl<'a> Fields<'a> {
+    pub(crate) fn new(bytes: &'a [u8]) -> Result<Self, Error> {
+        let mut fields: Vec<(&str, Value)> = decode_fields(bytes)?;
+        fields.reverse();
+        Ok(Self(fields))
     }
 
     pub fn get<T: DeserializeOwned>(&mut self, name: &str) -> Result<T, Error> {
-        let read = match self.0.iter().find(|(key, _)| key.as_text() == Some(name)) {
-            Some((_, value)) => from_value(value),
+        let read = match self.0.iter().rposition(|(key, _)| *key == name) {
+            Some(index) => from_value(&self.0.remove(index).1),
             None => from_value(&decode(&ask(|| host::get(name))?)?),
         };
         // The host knows this crate's components by these words.

@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use crate::callbacks;
 use crate::event::{Event, Fields};
-use crate::wire::{Error, PluginResult, encode, host, to_value};
+use crate::wire::{Error, PluginResult, encode, encode_fields, host, to_value};
 
 /// A value with handlers. [`#[listener]`](macro@crate::listener) implements it.
 #[diagnostic::on_unimplemented(message = "`{Self}` is not a listener", note = "put `#[listener]` on its `impl` block")]
@@ -101,8 +101,9 @@ impl<L: 'static> Handler<L> {
             }
             let before: Vec<(&str, Value)> = event.__values(false)?;
             call(listener, &mut event)?;
-            let changed = event.__values(false)?.into_iter().zip(before).filter(|(now, then)| now.1 != then.1);
-            Ok(encode(&Value::Map(changed.map(|((name, value), _)| (name.into(), value)).collect())))
+            let (mut changed, mut before) = (event.__values(false)?, before.iter());
+            changed.retain(|now| before.next() != Some(now));
+            Ok(encode_fields(&changed))
         };
         Self { event: E::NAME, options, place, body: Box::new(body) }
     }
