@@ -1,4 +1,5 @@
-//! One tick of a server with 100 players and a dozen plugins, beside the same in evenio.
+//! One tick of a server with 100 players and a dozen plugins, beside the same in evenio and event-bus. The observers of
+//! bevy_ecs run in no fixed order, so they cannot do the same.
 //!
 //! There are 48 event types, and every handler is a function of its own. A tick is 2,000 fires, most of them of a few
 //! common types.
@@ -55,11 +56,10 @@ fn measure<const N: usize>(mut contenders: [Contender<'_>; N]) -> [f64; N] {
 }
 
 fn main() {
-    println!(
-        "| a tick of {FIRES} fires | event-registry, µs | evenio, µs | ratio | bare lists to evenio |\n|---|---|---|---|---|"
-    );
-    let [ours, evenio, bare] = measure([plain::ours(), plain::evenio(), plain::bare()]);
-    println!("| plain events | {ours:.0} | {evenio:.0} | {} | {:.2} |", at_most(ours / evenio, 0.8), bare / evenio);
+    println!("| a tick of {FIRES} fires, in µs | event-registry | bare lists | evenio | event-bus | to evenio |");
+    println!("|---|---|---|---|---|---|");
+    let [ours, bare, evenio, named] = measure([plain::ours(), plain::bare(), plain::evenio(), plain::event_bus()]);
+    println!("| plain events | {ours:.0} | {bare:.0} | {evenio:.0} | {named:.0} | {} |", at_most(ours / evenio, 0.8));
     let [ours, evenio] = measure([rich::ours(), rich::evenio()]);
-    println!("| with targets, traits and state | {ours:.0} | {evenio:.0} | {:.2} | |", ours / evenio);
+    println!("| with targets, traits and state | {ours:.0} | | {evenio:.0} | | {:.2} |", ours / evenio);
 }

@@ -3,6 +3,8 @@
 //! every sixth one that fires a further event. One fire in eight is tagged.
 
 use std::hint::black_box;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
 use evenio::event::{GlobalEvent, Receiver, ReceiverMut, Sender};
 use evenio::handler::Local;
@@ -129,6 +131,56 @@ pub fn evenio() -> Contender<'static> {
     world.add_handler(|sound: Receiver<Sound>| note(sound.event.0));
     seq!(N in 0..48 { if plan(N).is_heard { install::<N>(&mut world, plan(N)); } });
     ticking(world, seq!(N in 0..48 { [#(|world, player| world.send(action::<N>(player)),)*] }))
+}
+
+impl<const N: u64> event_bus::Event for Action<N> {}
+impl event_bus::Event for Sound {}
+
+/// Its handlers run from the greatest number down, and cannot change what they hold.
+pub fn event_bus() -> Contender<'static> {
+    use event_bus::{dispatch_event, subscribe_event};
+    const BUS: &str = "tick";
+    fn install<const N: u64>(plan: Plan) {
+        let seen: AtomicU64 = AtomicU64::new(0);
+        let guard = move |action: &mut Action<N>| {
+            let mut count: u64 = seen.load(Relaxed);
+            action.cancelled |= denies::<N>(&mut count);
+            seen.store(count, Relaxed);
+        };
+        subscribe_event(BUS, guard, 9);
+        seq!(K in 0..3 {
+            if (..plan.plain).contains(&K) {
+                subscribe_event(BUS, |action: &mut Action<N>| work::<N, K>(&mut action.value), [8, 7, 6][K]);
+            }
+        });
+        if plan.has_filter {
+            subscribe_event(
+                BUS,
+                |action: &mut Action<N>| {
+                    if is_staff(action) {
+                        work::<N, 9>(&mut action.value)
+                    }
+                },
+                2,
+            );
+        }
+        if plan.makes_sound {
+            subscribe_event(BUS, |action: &mut Action<N>| dispatch_event(BUS, &mut Sound(action.value ^ N)), 1);
+        }
+        subscribe_event(
+            BUS,
+            |action: &mut Action<N>| {
+                if !action.cancelled {
+                    note(action.value ^ N)
+                }
+            },
+            0,
+        );
+    }
+    let bus = event_bus::EventBus::new(BUS);
+    subscribe_event(BUS, |sound: &mut Sound| note(sound.0), 0);
+    seq!(N in 0..48 { if plan(N).is_heard { install::<N>(plan(N)); } });
+    ticking(bus, seq!(N in 0..48 { [#(|_, player| dispatch_event(BUS, &mut action::<N>(player)),)*] }))
 }
 
 type BareHandler = Box<dyn FnMut(&mut Action<0>, fn(u64))>;
