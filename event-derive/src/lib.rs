@@ -14,6 +14,7 @@ mod fingerprint;
 mod guest;
 mod handler;
 mod implementations;
+mod manual;
 mod tokens;
 
 use proc_macro::TokenStream;
@@ -100,4 +101,11 @@ pub fn fingerprint(_: TokenStream) -> TokenStream {
         syn::Error::new(proc_macro2::Span::call_site(), format!("cannot read the crate's sources: {error}"))
     };
     fingerprint::expand().unwrap_or_else(|error| failed(error).to_compile_error()).into()
+}
+
+/// Expands to the text of a page in the folder `manual` of the crate that uses it, with links that work in rustdoc.
+#[doc(hidden)]
+#[proc_macro]
+pub fn manual_page(name: TokenStream) -> TokenStream {
+    syn::parse(name).and_then(|name| manual::expand(&name)).unwrap_or_else(syn::Error::into_compile_error).into()
 }

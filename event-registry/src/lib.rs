@@ -1,4 +1,15 @@
-//! Bukkit-style events: annotate a method, pick a priority, cancel an event.
+//! Bukkit's events for Rust programs that other people extend: annotate a method, pick a priority, cancel an event.
+//!
+//! Your program, the *host*, fires an event before it does something. *Handlers*, which other people may have written, look
+//! at the event in the order of their priorities, and may change or cancel it. The host then reads the [`Outcome`] and acts.
+//! A fire allocates nothing, any thread may fire, and a handler that is written wrongly does not compile.
+//!
+//! This page is a tour. The [`manual`] has a tutorial and all the rules.
+//!
+//! # A first listener
+//!
+//! An event is a type that derives [`Event`](macro@Event). A [`listener`](macro@listener) is a value whose methods are
+//! handlers, and an [`EventBus`] connects the two.
 //!
 //! ```
 //! use event_registry::prelude::*;
@@ -10,31 +21,173 @@
 //!
 //! #[listener]
 //! impl Protection {
-//!     #[event_handler(priority = Lowest)]
-//!     fn guard(&self, event: &mut BlockPlace) {
-//!         if event.y < self.min_y {
-//!             event.cancel();
+//!     #[event_handler(priority = Low)]
+//!     fn protect(&self, place: &mut BlockPlace) {
+//!         if place.y < self.min_y {
+//!             place.cancel();
 //!         }
 //!     }
 //! }
 //!
-//! let bus = EventBus::linked()?;
+//! let bus = EventBus::new();
 //! bus.register(Protection { min_y: 0 })?;
+//!
 //! let outcome = bus.fire(&mut BlockPlace { y: -3, cancelled: false });
-//! assert_eq!(outcome.cancelled_by().unwrap().name(), "Protection::guard");
+//! assert!(outcome.is_cancelled());
+//! assert_eq!(outcome.cancelled_by().unwrap().name(), "Protection::protect");
 //! # Ok::<(), event_registry::RegisterError>(())
 //! ```
 //!
-//! Start at [`EventBus`], [`macro@Event`] and [`macro@event_handler`].
+//! # A tour
 //!
-//! | feature | adds |
+//! ## Functions and priorities
+//!
+//! A free function can be an [`event_handler`](macro@event_handler) too. Nothing has to register it, because
+//! [`EventBus::linked`] finds every such function in the program. Handlers run from [`Priority::Lowest`] to
+//! [`Priority::Highest`], so a higher priority has the later word. Monitors run last, and can only read.
+//!
+//! ```
+//! use event_registry::prelude::*;
+//!
+//! #[derive(Event)]
+//! struct Damage(u32);
+//!
+//! #[event_handler(priority = High)]
+//! fn armour(damage: &mut Damage) {
+//!     damage.0 /= 2;
+//! }
+//!
+//! #[event_handler(priority = Low)]
+//! fn sharpness(damage: &mut Damage) {
+//!     damage.0 += 4;
+//! }
+//!
+//! let mut damage = Damage(10);
+//! EventBus::linked()?.fire(&mut damage);
+//! assert_eq!(damage.0, 7);
+//! # Ok::<(), event_registry::RegisterError>(())
+//! ```
+//!
+//! ## Closures
+//!
+//! [`EventBus::on`] adds a closure while the program runs. It returns an id, with which you can remove the closure again.
+//!
+//! ```
+//! # use event_registry::prelude::*;
+//! #[derive(Event)]
+//! struct Chat(String);
+//!
+//! let bus = EventBus::new();
+//! let shout = bus.on::<Chat>().handle(|chat| chat.0.make_ascii_uppercase())?;
+//!
+//! let mut chat = Chat("hello".into());
+//! bus.fire(&mut chat);
+//! assert_eq!(chat.0, "HELLO");
+//! assert!(bus.unregister(shout));
+//! # Ok::<(), event_registry::RegisterError>(())
+//! ```
+//!
+//! ## Reaching the world
+//!
+//! An event can name a *state*, which the host lends to the handlers for the length of the fire. It can also mark a field as
+//! a *target*, so that a handler can listen to one player alone. See [state and targets](manual::state_and_targets).
+//!
+//! ```
+//! # use event_registry::prelude::*;
+//! struct World { alarms: u32 }
+//!
+//! #[derive(Event)]
+//! #[event(state = World)]
+//! struct Enter { #[event(target)] room: &'static str }
+//!
+//! let (bus, mut world) = (EventBus::new(), World { alarms: 0 });
+//! bus.on::<Enter>().target("vault").state_mut().observe(|_, world, _cx| world.alarms += 1)?;
+//!
+//! bus.fire_with(&mut world, &mut Enter { room: "hall" });
+//! bus.fire_with(&mut world, &mut Enter { room: "vault" });
+//! assert_eq!(world.alarms, 1);
+//! # Ok::<(), event_registry::RegisterError>(())
+//! ```
+//!
+//! ## When a handler fails
+//!
+//! A panic or an `Err` is reported, and the next handler runs. A handler that protects something should be a *guard*, whose
+//! failure cancels the event. See [failures and guards](manual::failures).
+//!
+//! ```
+//! # use event_registry::prelude::*;
+//! #[derive(Event, Cancellable)]
+//! struct Withdraw { cancelled: bool }
+//!
+//! #[event_handler(cancel_on_failure)]
+//! fn check_balance(_: &mut Withdraw) -> Result<(), &'static str> {
+//!     Err("the ledger is down")
+//! }
+//!
+//! let outcome = EventBus::linked()?.fire(&mut Withdraw { cancelled: false });
+//! assert!(outcome.is_cancelled() && outcome.failures() == 1);
+//! # Ok::<(), event_registry::RegisterError>(())
+//! ```
+//!
+//! ## Async handlers
+//!
+//! [`EventBus::fire_async`] runs sync and [async handlers](manual::asynchronous) in one order, on any executor.
+//!
+//! ```
+//! # use event_registry::prelude::*;
+//! #[derive(Event, Cancellable)]
+//! struct Login { player: String, cancelled: bool }
+//!
+//! #[event_handler]
+//! async fn check_ban(login: &mut Login) {
+//!     login.cancelled |= login.player == "griefer"; // await your database here
+//! }
+//!
+//! # pollster::block_on(async {
+//! let bus = EventBus::linked()?;
+//! let outcome = bus.fire_async(&mut Login { player: "griefer".into(), cancelled: false }).await;
+//! assert!(outcome.is_cancelled());
+//! # Ok::<(), event_registry::RegisterError>(()) }).unwrap();
+//! ```
+//!
+//! ## Seeing what runs
+//!
+//! [`EventBus::explain`] lists an event's handlers in their order, [`EventBus::fire_traced`] shows what each one did, and
+//! [`EventBus::check`] finds likely mistakes. If a handler stays silent, see [troubleshooting](manual::troubleshooting).
+//!
+//! # Features
+//!
+//! | feature | what it does |
 //! |---|---|
-//! | `inventory-cap` (default) | holds `inventory` below 0.3.26, which warns in every crate that has a handler |
-//! | `linkme` | link-time collection without code before `main`, for the whole program |
-//! | `tokio` | `timeout` on async handlers |
-//! | `tracing` | a debug span around each fire and each handler |
+//! | `tokio` | Adds `timeout` for async handlers. |
+//! | `tracing` | Opens a debug span around each fire and each handler. |
+//! | `linkme` | Collects the whole program's link-time handlers without running code before `main`. |
+//! | `inventory-cap` (default) | Holds `inventory` below 0.3.26, which would warn in every crate that has a handler. |
+//!
+//! # Other crates
+//!
+//! This crate compiles no async runtime, serde, virtual machine or broker client. Each of these is a crate that you add if
+//! you need it.
+//!
+//! | crate | what it adds |
+//! |---|---|
+//! | `event-queue` | Posting events from any thread, to be fired in your tick or on a schedule. |
+//! | `event-plugin` | Plugins with dependencies, configs and reloading, compiled in or from native libraries. |
+//! | `event-lua`, `event-wasm` | Sandboxed plugins in Lua and WebAssembly. |
+//! | `event-journal` | A file of events that can be replayed. |
+//! | `event-broker` | Events between processes, through RabbitMQ or Kafka. |
 
+#![cfg_attr(docsrs, feature(doc_cfg))]
+
+// The documentation of `EventBus` shows its methods in the order of these modules.
 mod bus;
+mod link;
+mod register;
+
+mod fire;
+mod registered;
+mod settings;
+
 mod cast;
 mod context;
 mod declare;
@@ -42,14 +195,13 @@ mod error;
 mod exclusive;
 #[doc(hidden)]
 mod expansion;
-mod fire;
 mod inspect;
-mod link;
-mod register;
+#[cfg(all(doc, not(doctest)))]
+pub mod manual;
 mod registration;
 mod registry;
 
-pub use bus::{EventBus, Job, WeakBus};
+pub use bus::{EventBus, WeakBus};
 pub use context::Context;
 pub use declare::{Channel, Listener};
 pub use error::{AccessError, RegisterError};
@@ -63,7 +215,9 @@ pub use exclusive::Exclusive;
 pub use fire::Firing;
 pub use inspect::{Explanation, Mistake, Recorder};
 pub use link::{global, linked_values, named_events};
-pub use register::{Batch, HandlerBuilder, ListenerBuilder, ListenerGuard, Next, StateHandlerBuilder};
+pub use register::{Batch, HandlerBuilder, ListenerBuilder, Next, StateHandlerBuilder};
+pub use registered::ListenerGuard;
+pub use settings::Job;
 
 /// What the macros' expansions and the extensions name. Not covered by semantic versioning.
 #[doc(hidden)]

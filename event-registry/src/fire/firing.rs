@@ -43,6 +43,7 @@ pub struct Firing<'a, E: ?Sized, S: ?Sized = (), const HAS_STATE: bool = false> 
     trace: Option<&'a mut Trace>,
 }
 
+/// # Firing with several options
 impl EventBus {
     /// Starts a fire that may have state, a tag, a channel and a trace, and may be async. The `fire` methods are
     /// shorthands for it.

@@ -1,7 +1,8 @@
 //! Firing.
 
-mod firing;
 mod shorthands;
+
+mod firing;
 
 pub(crate) use firing::NEEDS_STATE;
 pub use firing::{Fireable, Firing};

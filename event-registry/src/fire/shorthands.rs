@@ -7,6 +7,7 @@ use event_core::engine::{FireOptions, Tag};
 use super::{Fireable, NEEDS_STATE};
 use crate::{AnyEvent, Channel, Event, EventBus, FireFuture, Outcome, TakesState};
 
+/// # Firing
 impl EventBus {
     /// Runs the event's handlers on this thread, from `Lowest` to `Monitor`.
     ///

@@ -124,6 +124,7 @@ fn twins(handlers: &[HandlerInfo]) -> Vec<Mistake> {
     twins.into_iter().map(|(name, events)| Mistake::TwinEvents { name, events }).collect()
 }
 
+/// # Finding mistakes
 impl EventBus {
     /// Lists likely mistakes. Call it once everything is registered. Generic listeners are not checked, because the
     /// linker does not know them.

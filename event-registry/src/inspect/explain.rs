@@ -17,7 +17,15 @@ pub struct Explanation {
 
 type Section = (Option<&'static EventType>, Vec<HandlerInfo>);
 
+/// # Asking what would run
 impl EventBus {
+    /// Whether a fire of `E` can reach a handler: its own, an ancestor's, a trait's, or one of every event. The handlers
+    /// of all targets count, and so do paused ones.
+    #[inline]
+    pub fn has_listeners<E: Event>(&self) -> bool {
+        self.0.has_handlers::<E>()
+    }
+
     /// The handlers that a fire of `E` reaches, in the order they run: also its ancestors', its traits' and those of
     /// every target.
     ///

@@ -1,7 +1,8 @@
 //! Looking into a bus: what would run, what did, how long it took, and what is probably a mistake.
 
-mod check;
 mod explain;
+
+mod check;
 mod recorder;
 mod timing;
 mod unheard;

@@ -5,6 +5,7 @@ use std::time::Duration;
 use crate::fire::{Fireable, NEEDS_STATE};
 use crate::{Event, EventBus, HandlerInfo, Timing, Trace};
 
+/// # Listing, tracing and timing
 impl EventBus {
     /// How many handlers are registered.
     pub fn handler_count(&self) -> usize {

@@ -10,6 +10,7 @@ use crate::registration::{Origin, Registration};
 use crate::registry::Removed;
 use crate::{Batch, EventBus, RegisterError};
 
+/// # Making a bus with the link-time handlers
 impl EventBus {
     /// A bus with every free handler and `#[listener(auto)]` of the program, in the order of their module paths and
     /// source positions. Each is owned by the name of its crate.

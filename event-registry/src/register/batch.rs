@@ -74,6 +74,7 @@ pub struct Batch {
     replaces: Option<Arc<Inner>>,
 }
 
+/// # Changing many handlers in one step
 impl EventBus {
     /// An empty [`Batch`].
     pub fn batch(&self) -> Batch {

@@ -13,6 +13,7 @@ use super::closures::value;
 use super::draft::{Destination, Draft};
 use crate::{Cancellable, Channel, Event, EventBus, Position, Priority, Target};
 
+/// # Registering closures
 impl EventBus {
     /// Starts to register a closure for `E` and its descendants.
     ///

@@ -170,6 +170,7 @@ impl<E: Event> HandlerBuilder<'_, E> {
     }
 }
 
+/// # Hearing every fire
 impl EventBus {
     /// Registers a closure that is told the type and outcome of every fire, after the monitors. A refused fire runs
     /// no handler, so only the error handler hears of that.

@@ -8,6 +8,7 @@ use crate::declare::{AnyListener, Unbound};
 use crate::registration::Origin;
 use crate::{Channel, EventBus, ListenerId, Priority, RegisterError, Target};
 
+/// # Registering a listener with options
 impl EventBus {
     /// Starts to register a listener with a target, or with other priorities or another channel than its source gives. It may be a
     /// [local](Self::register_local) one.

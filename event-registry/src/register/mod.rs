@@ -1,11 +1,14 @@
-//! Putting listeners, closures and batches on a bus, and taking them off.
+//! Putting listeners, closures and batches on a bus.
 
-mod batch;
+// The documentation of `EventBus` shows its methods in this order.
+mod listeners;
+
 mod builder;
 mod closures;
-mod draft;
 mod listener_builder;
-mod listeners;
+
+mod batch;
+mod draft;
 mod local_closures;
 mod next;
 mod replies;
@@ -14,6 +17,5 @@ mod state_closures;
 pub use batch::Batch;
 pub use builder::HandlerBuilder;
 pub use listener_builder::ListenerBuilder;
-pub use listeners::ListenerGuard;
 pub use next::Next;
 pub use state_closures::StateHandlerBuilder;

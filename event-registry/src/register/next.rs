@@ -5,8 +5,8 @@ use std::pin::Pin;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::{Context, Poll, Waker};
 
-use super::{HandlerBuilder, ListenerGuard};
-use crate::{Event, EventBus, RegisterError};
+use super::HandlerBuilder;
+use crate::{Event, EventBus, ListenerGuard, RegisterError};
 
 struct Slot<T> {
     value: Option<T>,
