@@ -30,6 +30,8 @@
 //! The `native` feature adds `NativeLoader`, `zip` loads zip archives, `cron` adds `PluginContext::run_cron`, and
 //! `uuid` lets guests see a `Uuid`.
 
+#![cfg_attr(docsrs, feature(doc_cfg))]
+
 extern crate self as event_plugin;
 
 // The layers, from the top. Each uses only those below it.

@@ -21,6 +21,7 @@
 //! The `tokio` feature adds `EventQueue::spawn_workers`, and the `cron` feature adds `Cron`.
 
 #![forbid(unsafe_code)]
+#![cfg_attr(docsrs, feature(doc_cfg))]
 
 mod clock;
 #[cfg(feature = "cron")]
