@@ -1,8 +1,19 @@
 //! Compiles and runs every Rust snippet of the README and the manual.
+//!
+//! This library is called `host`, and stands for the module of that name in the snippets of a Rust guest.
 
-#[cfg(doctest)]
-#[doc = include_str!("../../../docs/architecture.md")]
-mod architecture {}
+event_guest::__event! {
+    /// As the example server has it, without the player.
+    ServerChat, ServerChatRead = "server:chat";
+    read {}
+    write {
+        /// What is said.
+        text: String = "text",
+        /// Whether it is denied.
+        cancelled: bool = "cancelled",
+    }
+    cancellable
+}
 
 #[cfg(doctest)]
 #[doc = include_str!("../../../docs/async.md")]
@@ -37,16 +48,12 @@ mod guests {}
 mod journal {}
 
 #[cfg(doctest)]
-#[doc = include_str!("../../../docs/lua.md")]
-mod lua {}
+#[doc = include_str!("../../../docs/choosing.md")]
+mod choosing {}
 
 #[cfg(doctest)]
 #[doc = include_str!("../../../docs/native-plugins.md")]
 mod native_plugins {}
-
-#[cfg(doctest)]
-#[doc = include_str!("../../../docs/packages.md")]
-mod packages {}
 
 #[cfg(doctest)]
 #[doc = include_str!("../../../docs/plugins.md")]

@@ -1,4 +1,4 @@
-//! The manual's links lead somewhere, and its snippets are compiled.
+//! The manual's links lead somewhere, its snippets are compiled, and it reads the same as files and as a book.
 
 use std::path::{Path, PathBuf};
 
@@ -24,11 +24,14 @@ fn anchors(page: &Path) -> Vec<String> {
     anchors
 }
 
+fn pages() -> Vec<PathBuf> {
+    let files = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../docs").read_dir().unwrap();
+    files.map(|entry| entry.unwrap().path()).filter(|page| page.extension().unwrap() == "md").collect()
+}
+
 #[test]
 fn every_link_has_its_file_and_heading() {
-    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
-    let mut pages: Vec<PathBuf> = root.join("docs").read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
-    pages.retain(|page| page.extension().unwrap() == "md");
+    let (root, mut pages) = (Path::new(env!("CARGO_MANIFEST_DIR")).join("../.."), pages());
     pages.extend(["README.md", "CONTRIBUTING.md"].map(|name| root.join(name)));
 
     let (mut links, mut broken) = (0, Vec::new());
@@ -49,10 +52,22 @@ fn every_link_has_its_file_and_heading() {
 
 #[test]
 fn every_page_with_rust_in_it_is_compiled() {
-    let (docs, compiled) = (Path::new(env!("CARGO_MANIFEST_DIR")).join("../../docs"), include_str!("../src/lib.rs"));
-    let mut pages: Vec<PathBuf> = docs.read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
+    let (mut pages, compiled) = (pages(), include_str!("../src/lib.rs"));
     pages.retain(|page| std::fs::read_to_string(page).unwrap().contains("```rust"));
     assert!(pages.len() > 10);
     pages.retain(|page| !compiled.contains(&format!("/docs/{}", page.file_name().unwrap().display())));
     assert!(pages.is_empty(), "add these to tests/manual/src/lib.rs: {pages:#?}");
+}
+
+#[test]
+fn every_page_is_in_the_book_and_has_no_hidden_line_or_link_that_leaves_it() {
+    let contents = include_str!("../../../docs/SUMMARY.md");
+    for page in pages() {
+        let (name, text) = (page.file_name().unwrap().to_str().unwrap(), std::fs::read_to_string(&page).unwrap());
+        assert!(name == "SUMMARY.md" || contents.contains(&format!("({name})")), "{name} is not in SUMMARY.md");
+        assert!(!text.contains("](../"), "{name} links to a file outside the book");
+        for snippet in text.split("```rust").skip(1).map(|rest| rest.split("```").next().unwrap()) {
+            assert!(!snippet.lines().any(|line| line.trim_start().starts_with("# ")), "{name} hides a line: {snippet}");
+        }
+    }
 }
