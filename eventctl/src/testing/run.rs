@@ -16,7 +16,7 @@ use super::methods::call_method;
 use super::server::{Line, Server};
 use crate::check::{LUA, has_extension, is_rust, is_test, name_in, run_cargo, scripts};
 use crate::host::{Choice, Host};
-use crate::say;
+use crate::{say, warn};
 
 /// How much of the plugin's log a failed test shows.
 const SHOWN_LINES: usize = 20;
@@ -62,11 +62,23 @@ fn run_one(host: &'static Host, package: &Package, file: &TestFile, name: &str) 
     Ok(why)
 }
 
+/// Whether it is named as other test tools would have it, such as `shop_test.lua` or `shop.spec.lua`.
+fn looks_like_test(file: &Path) -> bool {
+    let stem: String = file.file_stem().unwrap_or_default().to_string_lossy().to_lowercase();
+    stem.split(['_', '-', '.']).any(|word| matches!(word, "test" | "tests" | "spec"))
+}
+
 /// A Rust plugin's folder has cargo's many files, so only the folder itself and `tests` are searched there.
 fn test_files(folder: &Path, is_rust: bool) -> Result<Vec<PathBuf>> {
     let mut files: Vec<PathBuf> = scripts(&if is_rust { folder.join("tests") } else { folder.into() })?;
     if is_rust {
         files.extend(folder.read_dir()?.flatten().map(|entry| entry.path()).filter(|file| has_extension(file, &LUA)));
+    }
+    for file in files.iter().filter(|file| looks_like_test(file) && !is_test(file)) {
+        warn(format_args!(
+            "{} is not run, and would be packed; a test's name ends with `.test.lua`",
+            name_in(folder, file)
+        ));
     }
     files.retain(|file| is_test(file));
     files.sort();

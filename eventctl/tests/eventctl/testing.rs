@@ -250,3 +250,12 @@ fn a_new_plugin_handles_one_of_the_hosts_events_and_has_its_types() {
     desk.run("new --rust other --host server.json").unwrap();
     assert!(String::from_utf8(desk.read("other/src/host.rs")).unwrap().contains("pub fn tell("));
 }
+
+#[test]
+fn a_misspelt_field_or_file_name_does_not_pass_for_a_test() {
+    let desk = plugin("", "");
+    fails(&desk, "host:load() expect(host:fire('test:move', {}).canceled, nil)", "did you mean `cancelled`?");
+    passes(&desk, "host:load() expect(host:fire('test:move', {}).cancel_reason, nil)");
+    desk.write("a/mute_test.lua", "");
+    assert!(test(&desk, "").unwrap().contains("mute_test.lua is not run"));
+}

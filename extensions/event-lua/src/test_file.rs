@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use event_plugin::PluginError;
-use event_plugin::guest::runtime::{Ticker, uncharged};
+use event_plugin::guest::runtime::{Ticker, uncharged, unknown};
 use event_plugin::guest::{GuestError, Limits, Value};
 use mlua::{Function, Lua, MetaMethod, MultiValue, Table, UserData, UserDataMethods, Value as LuaValue};
 
@@ -35,13 +35,32 @@ impl UserData for Host {
                 }
                 let read = arguments.iter().map(|argument| Reader::default().value(argument, ""));
                 let arguments: Vec<Value> = read.collect::<Result<_, _>>()?;
-                to_lua(lua, &uncharged(|| call(&name, arguments))?, None, false)
+                let result: Value = uncharged(|| call(&name, arguments))?;
+                let converted: LuaValue = to_lua(lua, &result, None, false)?;
+                if let ("fire", Value::Map(fields), LuaValue::Table(event)) = (&*name, &result, &converted) {
+                    refuse_other_fields(lua, event, fields)?;
+                }
+                Ok(converted)
             };
             lua.create_function(move |lua, (this, arguments)| {
                 method(lua, this, arguments).map_err(|problem| problem.raise(lua))
             })
         });
     }
+}
+
+/// A misspelt field would otherwise be nil, which a test may well expect.
+fn refuse_other_fields(lua: &Lua, event: &Table, fields: &[(Value, Value)]) -> mlua::Result<()> {
+    let names = fields.iter().filter_map(|(name, _)| if let Value::Text(name) = name { Some(&**name) } else { None });
+    let known: Vec<String> = names.chain(["cancelled", "cancel_reason"]).map(String::from).collect();
+    let missing = move |lua: &Lua, (_, name): (Table, String)| {
+        if known.contains(&name) {
+            Ok(())
+        } else {
+            Err(fail(lua, unknown("field", &name, known.iter().map(|name| &**name))))
+        }
+    };
+    event.set_metatable(Some(lua.create_table_from([("__index", lua.create_function(missing)?)])?))
 }
 
 /// Whether a script could tell two values apart by their contents.
