@@ -62,3 +62,11 @@ fn an_edit_takes_effect_and_a_broken_one_leaves_the_old_script_running() {
         assert_eq!((host.ping(), host.state("a")), (expected, "loaded".into()));
     }
 }
+
+#[test]
+fn removing_a_plugin_is_no_error() {
+    let host = host(patient(), &[("a.lua", b"return { name = 'a', version = '1', load = function() end }")]);
+    std::fs::remove_file(host.path("a.lua")).unwrap();
+    pollster::block_on(host.plugins.load_all()).unwrap();
+    assert_eq!(host.log.take(), ["[a] info: it was stopped: its file was removed"]);
+}

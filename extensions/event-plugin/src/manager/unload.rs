@@ -117,7 +117,14 @@ impl Change {
 
     /// Forgets a plugin whose file is gone.
     pub async fn remove(&self, id: Id) {
-        self.fail(id, PluginError::Stopped("its file was removed".into()), UnloadReason::Disable).await;
+        let removed: PluginError = PluginError::Stopped("its file was removed".into());
+        // That is an error only for the plugins that need it.
+        self.entries().at(id).logged = Some(removed.clone());
+        let name: String = self.entries().at(id).name.clone();
+        if self.entries().at(id).running.is_some() {
+            self.log(&name, Level::Info, &removed);
+        }
+        self.fail(id, removed, UnloadReason::Disable).await;
         self.lift_guards(id);
         let _removed = self.entries().all.remove(&id);
     }
