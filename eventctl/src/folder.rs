@@ -79,7 +79,7 @@ impl Staging {
 
 impl Folder {
     pub fn must_exist(&self) -> Result<()> {
-        ensure!(self.path.is_dir(), "there is no folder {}; name the plugins' with `--into`", self.path.display());
+        ensure!(self.path.is_dir(), "there is no folder {}; name the plugin folder with `--into`", self.path.display());
         Ok(())
     }
 

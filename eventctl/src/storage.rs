@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use event_plugin::guest::Value;
 use event_plugin::guest::runtime::Snapshot;
 
@@ -16,7 +16,7 @@ pub struct Options {
     /// The server's folder for the data of all plugins
     #[arg(long, value_name = "FOLDER", default_value = "plugin-data")]
     data: PathBuf,
-    /// Writes it to this file instead. As `storage.cbor` in the plugin's data folder, that restores it
+    /// Writes it to this file instead, replacing what is there. As `storage.cbor` in the plugin's data folder, that restores it
     #[arg(long, value_name = "FILE")]
     backup: Option<PathBuf>,
 }
@@ -46,6 +46,7 @@ fn write_backup(path: &Path, bytes: &[u8]) -> std::io::Result<()> {
 }
 
 pub fn run(options: &Options) -> Result<()> {
+    ensure!(options.data.is_dir(), "there is no folder {}; name the data folder with `--data`", options.data.display());
     let snapshot: Snapshot = Snapshot::read(&options.data, &options.plugin)?;
     if let Some(path) = &options.backup {
         write_backup(path, &snapshot.to_backup()).with_context(|| path.display().to_string())?;

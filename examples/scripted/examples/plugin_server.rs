@@ -73,7 +73,8 @@ fn say(bus: &EventBus, player: &Arc<Player>, text: String) {
     let mut chat: Chat = Chat { player: Arc::clone(player), text, cancelled: false };
     match bus.fire(&mut chat) {
         outcome if outcome.is_cancelled() => {
-            println!("(denied: {})", Escaped(outcome.cancel_reason().unwrap_or("no reason")))
+            let otherwise: &str = if outcome.failures() > 0 { "a plugin has failed" } else { "no reason" };
+            println!("(denied: {})", Escaped(outcome.cancel_reason().unwrap_or(otherwise)))
         }
         _ => println!("<{}> {}", Escaped(&player.0), Escaped(&chat.text)),
     }
@@ -86,6 +87,7 @@ fn command(bus: &EventBus, plugins: &PluginManager, player: &mut Arc<Player>, li
             bus.fire(&mut Join { player: Arc::clone(player) });
         }
         ("join", _) => println!("give a name: /join ann"),
+        ("plugins", _) if plugins.plugins().is_empty() => println!("there are no plugins"),
         ("plugins", _) => {
             for plugin in plugins.plugins() {
                 let cost = plugin.usage.all();
