@@ -43,10 +43,12 @@ impl Topology {
         self.queue.as_ref() == Some(&self.topic)
     }
 
-    fn arguments(&self) -> FieldTable {
+    fn arguments(&self, may_be_quorum: bool) -> FieldTable {
         let mut arguments: FieldTable = FieldTable::default();
         if self.quorum {
             arguments.insert("x-queue-type".into(), AMQPValue::LongString("quorum".into()));
+        }
+        if may_be_quorum {
             // At its default limit, RabbitMQ 4 deletes a message that has been handed back, or looked at, 20 times.
             arguments.insert("x-delivery-limit".into(), AMQPValue::LongInt(DELIVERY_LIMIT));
         }
@@ -104,12 +106,20 @@ impl Topology {
         })
         .await?;
         let Some(queue) = self.queue.as_deref().map(short).transpose()? else { return Ok(false) };
-        let declare = |channel: Channel, passive: bool| {
-            let options = QueueDeclareOptions { durable: true, passive, ..Default::default() };
-            let (name, arguments) = (queue.clone(), self.arguments());
-            async move { channel.queue_declare(name, options, arguments).await.map(drop) }.boxed()
+        let ensure_queue = |may_be_quorum: bool| {
+            let queue: &ShortString = &queue;
+            self.ensure(connection, move |channel, passive| {
+                let options = QueueDeclareOptions { durable: true, passive, ..Default::default() };
+                let (name, arguments) = (queue.clone(), self.arguments(may_be_quorum));
+                async move { channel.queue_declare(name, options, arguments).await.map(drop) }.boxed()
+            })
         };
-        let (is_new, channel): (bool, Channel) = (self.ensure(connection, declare).await?, open(connection).await?);
+        // Quorum queues may be the broker's default. If they are not, it refuses their delivery limit.
+        let is_new: bool = match ensure_queue(self.quorum || self.is_of_dead_letters()).await {
+            Err(error) if !self.quorum && error.to_string().contains("x-delivery-limit") => ensure_queue(false).await?,
+            ensured => ensured?,
+        };
+        let channel: Channel = open(connection).await?;
         // A bridge sends with no routing key. On a topic exchange, other programs' keys are wanted too.
         for key in ["", "#"] {
             match channel

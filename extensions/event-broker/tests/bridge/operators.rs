@@ -1,27 +1,31 @@
 //! What an operator does to RabbitMQ: limits, permissions, and looking at dead letters.
 
-use event_broker::BrokerError;
+use event_broker::{BrokerError, RabbitMq};
 
-use crate::real::{RABBITMQ_UP, pika, rabbitmq};
+use crate::real::{RABBITMQ, RABBITMQ_UP, pika, rabbitmq};
 use crate::{Node, number, numbers, options, soon};
 
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs scripts/brokers"]
 async fn looking_at_a_dead_letter_does_not_delete_it() {
-    let (_up, options) = (RABBITMQ_UP.read().await, options());
-    let mut node = Node::new("a", &options, rabbitmq().quorum()).await;
-    let sender = Node::with("sender", &options, |bridge| bridge.broker("main", rabbitmq()));
-    sender.fire([666, 6]);
-    assert_eq!(node.hear(1).await, [6]);
-    let looks = pika(&format!(
-        "channel.basic_qos(prefetch_count=1)
+    let _up = RABBITMQ_UP.read().await;
+    let by_default = format!("{RABBITMQ}/quorum");
+    for (url, is_asked_for) in [(RABBITMQ, true), (&by_default, false)] {
+        let (options, connect) = (options(), || RabbitMq::new(url).unwrap());
+        let mut node = Node::new("a", &options, if is_asked_for { connect().quorum() } else { connect() }).await;
+        let sender = Node::with("sender", &options, |bridge| bridge.broker("main", connect()));
+        sender.fire([666, 6]);
+        assert_eq!(node.hear(1).await, [6]);
+        let looks = pika(&format!(
+            "channel = pika.BlockingConnection(pika.URLParameters('{url}')).channel()
 for look, (letter, _, _) in enumerate(channel.consume('{}.dead', inactivity_timeout=20)):
     if not letter or look == 30: break
     channel.basic_reject(letter.delivery_tag, requeue=True)
 print(look)",
-        options.topic
-    ));
-    assert_eq!(looks.trim(), "30");
+            options.topic
+        ));
+        assert_eq!(looks.trim(), "30", "{url}");
+    }
 }
 
 fn make_small_queue(topic: &str) {

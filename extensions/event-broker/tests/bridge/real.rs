@@ -11,7 +11,7 @@ use tokio::sync::RwLock;
 use crate::{Node, PATIENCE, contract, number, options, soon};
 
 const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../..");
-const RABBITMQ: &str = "amqp://events:not-a-secret@127.0.0.1:35672";
+pub const RABBITMQ: &str = "amqp://events:not-a-secret@127.0.0.1:35672";
 const KAFKA: &str = "127.0.0.1:39092";
 const FOREIGN: &str =
     r#"{"specversion":"1.0","id":"1","source":"urn:outside","type":"test:number","data":{"value":42}}"#;
