@@ -145,6 +145,7 @@ async fn kafka_reads_every_codec_and_misses_nothing_when_it_starts_at_the_end() 
 async fn a_member_stays_in_its_group_while_one_of_three_brokers_is_down() {
     let (cluster, options) = (MockCluster::new(3).unwrap(), options());
     cluster.create_topic(&options.topic, 3, 3).unwrap();
+    (0..3).for_each(|partition| cluster.partition_leader(&options.topic, partition, Some(1 + partition)).unwrap());
     cluster.coordinator(MockCoordinator::Group(format!("{}.node.b", options.topic)), 1).unwrap();
     let connect = || Kafka::new(&cluster.bootstrap_servers());
     let a = Node::with("a", &options, |bridge| bridge.broker("main", connect()));
@@ -152,10 +153,11 @@ async fn a_member_stays_in_its_group_while_one_of_three_brokers_is_down() {
     a.fire(0..10);
     b.hear(10).await;
 
+    // The client complains only while it needs that broker, so the partitions move after the complaint.
     cluster.broker_down(3).unwrap();
+    assert!(b.report("cannot receive").await.contains("stays in its group"));
     (0..3).for_each(|partition| cluster.partition_leader(&options.topic, partition, Some(1 + partition % 2)).unwrap());
     a.fire(10..20);
     assert_eq!(b.hear(10).await.into_iter().sum::<u64>(), (10..20).sum::<u64>());
-    assert!(b.report("cannot receive").await.contains("stays in its group"));
     assert!(std::iter::from_fn(|| b.reports.try_recv().ok()).all(|report| report.contains("stays in its group")));
 }
