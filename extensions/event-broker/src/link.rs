@@ -88,7 +88,7 @@ impl Link {
         let mut refused: Vec<(usize, String)> = Vec::new();
         match &self.publish(&self.options.topic, messages).await {
             Ok(()) => {}
-            Err(error @ TransportError::NoRoom(indices)) => {
+            Err(error @ TransportError::NoRoom(indices)) if indices.iter().all(|index| *index < messages.len()) => {
                 let letters: Vec<Message> = indices.iter().map(|index| messages[*index].clone()).collect();
                 self.dead_letters(letters, &format!("the broker refuses it: {error}")).await;
                 refused.extend(indices.iter().map(|index| (*index, error.to_string())));

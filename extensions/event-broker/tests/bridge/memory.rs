@@ -3,9 +3,12 @@
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Duration;
 
-use event_broker::{Bridge, BrokerError, Envelope, Kafka, MemoryBroker, Message, RabbitMq, Transport};
+use event_broker::{
+    Bridge, BrokerError, Envelope, Kafka, MemoryBroker, Message, RabbitMq, Subscription, Transport, TransportError,
+};
 use event_journal::{Journal, Query};
 use event_registry::prelude::*;
+use futures_util::future::BoxFuture;
 
 use crate::{Node, Number, PATIENCE, number, numbers, options, soon};
 
@@ -52,6 +55,32 @@ async fn while_a_broker_is_away_the_outbox_fills_refuses_and_is_then_sent_in_ord
     tokio::join!(waiting, recover).0.unwrap();
     assert_eq!(b.hear(4).await, [1, 2, 3, 4]);
     assert!((10..25).contains(&a.reports.len()), "the pauses grow to 10 s, so 60 s took {} tries", a.reports.len());
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_transport_that_refuses_a_message_which_was_not_sent_loses_none() {
+    struct Miscounting(MemoryBroker, AtomicU32);
+    impl Transport for Miscounting {
+        fn publish<'a>(&'a self, topic: &'a str, messages: &'a [Message]) -> BoxFuture<'a, Result<(), TransportError>> {
+            match self.1.fetch_add(1, Ordering::Relaxed) {
+                0 => Box::pin(async { Err(TransportError::NoRoom(vec![messages.len()])) }),
+                _ => self.0.publish(topic, messages),
+            }
+        }
+
+        fn subscribe<'a>(
+            &'a self,
+            topic: &'a str,
+            group: &'a str,
+        ) -> BoxFuture<'a, Result<Box<dyn Subscription>, TransportError>> {
+            self.0.subscribe(topic, group)
+        }
+    }
+    let (options, broker) = (options(), MemoryBroker::new());
+    let a = Node::with("a", &options, |bridge| bridge.broker("main", Miscounting(broker.clone(), 0.into())));
+    let mut b = Node::new("b", &options, broker).await;
+    a.fire(1..=3);
+    assert_eq!(b.hear(3).await, [1, 2, 3]);
 }
 
 #[tokio::test(start_paused = true)]
