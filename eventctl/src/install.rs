@@ -156,6 +156,20 @@ fn pass_over(entries: &mut Vec<Entry>, history: &History, installed: &[Installed
     }
 }
 
+/// Names the newest release of each wanted plugin, if that is too new for its range.
+fn mention_newer(entries: &[Entry], installed: &[Installed], wanted: &[(String, VersionReq)]) {
+    for (asked, range) in wanted {
+        let offered = entries.iter().map(|entry| &entry.plugin).filter(|plugin| same(&plugin.name, asked));
+        let newest = offered.filter(|plugin| plugin.version.pre.is_empty()).max_by_key(|plugin| &plugin.version);
+        if let Some(Summary { name, version, .. }) = newest
+            && !allows(range, version)
+            && installed.iter().any(|old| same(&old.plugin.name, name) && old.plugin.version < *version)
+        {
+            say(format_args!("{name} {version} is newer, but outside {range}; `{name}@{version}` asks for it"));
+        }
+    }
+}
+
 fn remember(
     mut history: History,
     replaced: Vec<(&Summary, Vec<u8>)>,
@@ -174,6 +188,10 @@ pub fn run(options: &Options, is_update: bool) -> Result<()> {
     let wanted: Vec<(String, VersionReq)> = wanted(options, &installed, &entries, is_update)?;
     let history: History = History::read(&options.into)?;
     pass_over(&mut entries, &history, &installed, &wanted);
+    // Scripts compare the output with "nothing to do".
+    if std::io::stdout().is_terminal() {
+        mention_newer(&entries, &installed, &wanted);
+    }
     let old_of = |new: &Summary| installed.iter().find(|old| same(&old.plugin.name, &new.name));
     let changes: Vec<(&Entry, Option<&Installed>)> =
         plan(options, &installed, &entries, &wanted)?.into_iter().map(|entry| (entry, old_of(&entry.plugin))).collect();

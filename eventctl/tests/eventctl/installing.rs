@@ -67,6 +67,23 @@ fn install_and_update_follow_ranges_and_dependencies() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs util-linux's `script` for a terminal")]
+fn in_a_terminal_update_names_a_release_that_is_too_new() {
+    let desk = Desk::new();
+    let update = |plugins: &str| {
+        let mut script = std::process::Command::new("script");
+        script.args(["-qec", &format!("\"$TOOL\" update {plugins} --index site"), "/dev/null"]);
+        let output = script.env("TOOL", env!("CARGO_BIN_EXE_eventctl")).current_dir(desk.path("")).output().unwrap();
+        String::from_utf8(output.stdout).unwrap().replace('\r', "")
+    };
+    publish(&desk, &[("quiz", "0.1.2", ""), ("quiz", "0.2.0", ""), ("quiz", "0.3.0-rc.1", "")]);
+    desk.run("install quiz@0.1 --index site").unwrap();
+    assert_eq!(update(""), "quiz 0.2.0 is newer, but outside ^0.1.2; `quiz@0.2.0` asks for it\nnothing to do\n");
+    assert!(update("quiz@0.2.0").starts_with("quiz 0.1.2 -> 0.2.0"));
+    assert_eq!(update(""), "nothing to do\n");
+}
+
+#[test]
 fn a_plugin_that_was_not_installed_from_a_package_counts_and_stays() {
     let desk = Desk::new();
     publish(
