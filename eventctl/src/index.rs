@@ -10,6 +10,7 @@ use sha2::{Digest, Sha256};
 
 use crate::check::{self, has_extension, name_in};
 use crate::pack::replace;
+use crate::resolve::same;
 
 pub const FILE: &str = "index.json";
 const FORMAT: u32 = 1;
@@ -90,6 +91,13 @@ pub fn write(folder: &Path) -> Result<()> {
             let sha256: String = checksum(&bytes);
             if known.iter().all(|old| old.sha256 != sha256) {
                 check::package(&path, &[])?;
+                let Summary { name, version, .. } = &plugin;
+                if known.iter().any(|old| same(&old.plugin.name, name) && old.plugin.version == *version) {
+                    crate::warn(format_args!(
+                        "{name} {version} has changed since it was indexed; raise its version, or `update` will not \
+                         bring the change to those who have it"
+                    ));
+                }
             }
             let key: (String, Version) = (plugin.name.to_lowercase(), plugin.version.clone());
             if let Some(other) = packages.insert(key, Entry { plugin, file, size: bytes.len() as u64, sha256 }) {

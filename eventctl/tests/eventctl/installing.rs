@@ -178,3 +178,15 @@ fn updating_a_folder_that_does_not_exist_is_an_error() {
     publish(&desk, &[("bank", "1.0.0", "")]);
     desk.refuses("update --index site --into plugnis", "there is no folder plugnis");
 }
+
+#[test]
+fn indexing_warns_of_a_published_version_that_has_changed() {
+    let desk = Desk::new();
+    publish(&desk, &[("shop", "1.0.0", "")]);
+    let index_with = |manifest: &str| {
+        desk.pack("shop", "1.0.0", manifest, "-o site/shop-1.0.0.zip");
+        desk.run("index site").unwrap()
+    };
+    assert!(!index_with("").contains("warning"));
+    assert!(index_with("description = 'new'").contains("warning: shop 1.0.0 has changed since it was indexed"));
+}
