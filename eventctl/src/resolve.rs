@@ -1,7 +1,7 @@
 //! Choosing versions that fit one another.
 
 use anyhow::{Result, anyhow, ensure};
-use event_plugin::__files::allows;
+use event_plugin::__files::{allows, nearest};
 use event_plugin::VersionReq;
 
 use crate::index::Summary;
@@ -86,7 +86,10 @@ impl<'a> Resolver<'a> {
                 need.describe(),
                 need.name
             ),
-            (true, None) => anyhow!("the index has no plugin named {}", need.name),
+            (true, None) => match nearest(need.name, self.versions.iter().map(|plugin| plugin.name.as_str())) {
+                Some(name) => anyhow!("the index has no plugin named {}; did you mean {name}?", need.name),
+                None => anyhow!("the index has no plugin named {}", need.name),
+            },
             (false, _) => anyhow!("{}, and there is only {}", need.describe(), versions.join(", ")),
         }))
     }

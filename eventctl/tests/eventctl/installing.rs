@@ -134,7 +134,7 @@ fn a_failed_install_leaves_the_folder_as_it_was() {
         ("bank@1.1 --key author.pub", "", "bank-1.1.0.zip: it is not signed"),
         ("bank@3", "", "you ask for bank ^3, and there is only 1.1.0, 1.0.0"),
         ("bank@x.y", "", "is no range of versions"),
-        ("bnak", "", "the index has no plugin named bnak"),
+        ("bnak", "", "the index has no plugin named bnak; did you mean bank?"),
         ("cut", "/escapes.json", "is not a file beside the index"),
         ("cut", "/newer.json", "it has format 2"),
         ("cut", "/nowhere", "nowhere/index.json"),

@@ -161,6 +161,7 @@ pub use event_derive::object;
 pub mod __files {
     pub use crate::base::files::{Found, files_under};
     pub use crate::base::metadata::{allows, folder_name};
+    pub use crate::base::text::nearest;
     pub use crate::host::archive::{MAX_PACKAGE_BYTES, is_download_mark, with_unpacked};
     pub use crate::host::manifest::{inside, read_manifest};
 }

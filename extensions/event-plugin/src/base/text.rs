@@ -139,7 +139,7 @@ fn with_suggestion(message: &str) -> String {
 }
 
 /// The choice closest to `word`, ignoring case and separators, if one is close.
-pub(crate) fn nearest<'a>(word: &str, choices: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+pub fn nearest<'a>(word: &str, choices: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let plain =
         |text: &str| text.chars().take(200).filter(|c| !matches!(c, '_' | '-')).collect::<String>().to_lowercase();
     let word = plain(word);
