@@ -134,16 +134,17 @@ impl UserData for PluginObject {
     }
 }
 
-fn seconds(value: &LuaValue) -> Result<f64, String> {
+/// `rule` says where they belong.
+fn seconds(value: &LuaValue, rule: &str) -> Result<f64, String> {
     let number: Option<f64> = value.as_number().or_else(|| value.as_integer().map(|whole| whole as f64));
-    number.ok_or_else(|| format!("the seconds come first, and are a number, not {}", type_of(value)))
+    number.ok_or_else(|| format!("{rule}, not {}", type_of(value)))
 }
 
 impl PluginObject {
     pub fn create(lua: &Lua, guest: &Arc<Guest>) -> mlua::Result<AnyUserData> {
         let wait: Function = waiting(lua, "wait", |guest, mut arguments, wake| {
             this::<Self>(&arguments.pop_front().unwrap_or_default(), "plugin", "wait")?;
-            let seconds: f64 = seconds(&arguments.pop_front().unwrap_or_default())?;
+            let seconds: f64 = seconds(&arguments.pop_front().unwrap_or_default(), "`wait` takes a number of seconds")?;
             Ok(guest.wait(seconds, || wake.with(Ok(Value::Nil), None))?)
         })?;
         lua.create_userdata(Self { guest: Arc::clone(guest), vm: Vm::of(lua), wait })
@@ -247,7 +248,7 @@ impl PluginObject {
     }
 
     fn timer(&self, lua: &Lua, (time, body, _): Arguments, repeats: bool) -> Result<LuaValue, Problem> {
-        let seconds: f64 = seconds(&time)?;
+        let seconds: f64 = seconds(&time, "the seconds come first, and are a number")?;
         // The script holds the timer, which must not hold the script in turn.
         let (vm, body): (Weak<Vm>, RegistryKey) = (self.vm.clone(), keep(lua, body)?);
         let run =

@@ -16,6 +16,7 @@ use crate::errors::{Problem, position};
 use crate::show::type_of;
 
 const EXPIRED: &str = "this event's handler has returned; copy the fields that you need later";
+const NO_CANCEL: &str = "an event has no `cancel`; write `plugin:cancel(event, reason)` or `event.cancelled = true`";
 /// How many of the lines at which a table was fetched an error names.
 const MAX_PLACES: usize = 4;
 
@@ -108,7 +109,11 @@ impl Lent<'_> {
 
     fn index_of(&self, key: &LuaValue) -> Result<usize, Problem> {
         let name = key.as_string().and_then(|name| name.to_str().ok());
-        Ok(self.draft.index(&name.ok_or_else(|| format!("a field's name is text, not {}", type_of(key)))?)?)
+        let name = name.ok_or_else(|| format!("a field's name is text, not {}", type_of(key)))?;
+        match self.draft.index(&name) {
+            Err(_) if &*name == "cancel" && self.draft.schema().cancellable => Err(NO_CANCEL.to_owned().into()),
+            index => Ok(index?),
+        }
     }
 
     fn get(&self, lua: &Lua, index: usize) -> Result<LuaValue, Problem> {

@@ -41,6 +41,7 @@ fn a_mistake_names_its_line_and_its_mend_and_leaves_the_event_as_it_was() {
     for (code, expected) in [
         ("e.txet = ''", "`test:probe`: unknown field `txet`; did you mean `text`?"),
         ("print(e.canceled)", "unknown field `canceled`; did you mean `cancelled`?"),
+        ("e:cancel('no')", "write `plugin:cancel(event, reason)`"),
         ("print(e.secret)", "unknown field `secret`"),
         ("print(e[1])", "a field's name is text, not number"),
         ("e.order = ''", "cannot set `order` of `test:probe`: the field is read-only"),

@@ -52,7 +52,7 @@ fn a_tasks_mistakes_are_logged_with_their_lines_and_stop_only_that_task() {
         plugin:spawn(function() plugin:wait(1) fail() end)
         plugin:spawn(function() table.sort({ 1, 2 }, function() plugin:wait(1) end) end)
         plugin:spawn(function() coroutine.wrap(function() plugin:wait(1) end)() end)
-        plugin:spawn(function() plugin:wait(-1) end)
+        plugin:spawn(function() plugin:wait(-1) end) plugin:spawn(function() plugin:wait(nil) end)
         plugin:spawn(function() plugin.wait(1) end)
         plugin:on('test:probe', function(e)
             if e.order == 'wait' then plugin:wait(1) elseif e.order == 'ask' then server:look_up('ann', 0) end
@@ -68,6 +68,7 @@ fn a_tasks_mistakes_are_logged_with_their_lines_and_stop_only_that_task() {
         "a.lua:5: `wait` waits, which it cannot do in a metamethod",
         "a.lua:6: `wait` waits, which only a task can do",
         "a.lua:7: expected at least 0 seconds",
+        "a.lua:7: `wait` takes a number of seconds, not nil",
         "a.lua:8: call this with a colon: `plugin:wait(...)`",
         "a.lua:2: boom (called from a.lua:4)",
         "a.lua:11: this event's handler has returned",
