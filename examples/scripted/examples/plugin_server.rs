@@ -15,6 +15,11 @@ use event_registry::prelude::*;
 use event_wasm::WasmLoader;
 use serde_json::Value;
 
+const USAGE: &str = "\
+plugin_server FOLDER   runs the plugins in FOLDER/plugins; type a message, /join NAME, /plugins or a plugin's /command
+plugin_server host     prints the host file
+plugin_server rust     prints the host.rs of a Rust plugin";
+
 struct Player(String);
 
 /// Someone who is on the server.
@@ -95,6 +100,7 @@ fn command(bus: &EventBus, plugins: &PluginManager, player: &mut Arc<Player>, li
             }
         }
         (name, rest) => match plugins.call(name, &serde_json::from_str(rest).unwrap_or_else(|_| Value::from(rest))) {
+            Ok(Value::Null) => {}
             Ok(result) => println!("{result}"),
             Err(error) => println!("{error}"),
         },
@@ -116,7 +122,10 @@ fn manager(bus: &EventBus, folder: &Path) -> PluginResult<PluginManager> {
 async fn main() -> PluginResult {
     let (bus, temporary): (EventBus, tempfile::TempDir) = (EventBus::linked()?, tempfile::tempdir()?);
     let folder: PathBuf = std::env::args_os().nth(1).map_or_else(|| temporary.path().into(), PathBuf::from);
-    if folder == *"rust" || folder == *"host" {
+    if folder.to_string_lossy().starts_with('-') {
+        println!("{USAGE}");
+        return Ok(());
+    } else if folder == *"rust" || folder == *"host" {
         print!(
             "{}",
             if folder == *"rust" { rust_definitions()? } else { manager(&bus, temporary.path())?.host_file()? }
