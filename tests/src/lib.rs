@@ -169,7 +169,8 @@ pub fn build_library(package: &str, arguments: &[&str]) -> Vec<u8> {
     let root = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap();
     let target = root.join("target/native-fixtures");
     let mut cargo = Command::new(env!("CARGO"));
-    cargo.current_dir(root).args(["rustc", "-q", "--config", "profile.dev.strip=true", "-p", package, "--target-dir"]);
+    cargo.current_dir(root).args(["rustc", "-q", "--config=.ci/unoptimized.toml", "--config=profile.dev.strip=true"]);
+    cargo.args(["-p", package, "--target-dir"]);
     assert!(cargo.arg(&target).args(arguments).status().unwrap().success());
     let name = format!("{}{}{}", std::env::consts::DLL_PREFIX, package.replace('-', "_"), std::env::consts::DLL_SUFFIX);
     std::fs::read(target.join(if arguments.contains(&"--release") { "release" } else { "debug" }).join(name)).unwrap()
