@@ -148,6 +148,9 @@ impl Hazards {
     }
 
     /// Drops the values that no thread is reading, and parks the others.
+    ///
+    /// A reader that has met a change may name a freed address for a moment. If one of `values` has since been given that
+    /// address, it is parked too, even if it belongs to another bus. That reader then drops it.
     pub(super) fn retire(&self, values: Vec<Unpublished>) {
         let mut domain = lock(&DOMAIN);
         // A thread that takes blocks later synchronises through the mutex, and so sees the new values.

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 
 use event_registry::Batch;
 use event_registry::prelude::*;
-use event_tests::Drops;
+use event_tests::{Drops, in_own_process};
 use tokio::task::yield_now;
 
 use crate::asynchronous::poll;
@@ -126,16 +126,19 @@ fn a_racing_fire_runs_one_version_when_a_guard_moves_from_parent_to_child() {
 
 #[test]
 fn with_no_fire_running_unregister_drops_the_listener_whatever_other_threads_change() {
-    let bus = EventBus::new();
-    // A thread that has fired makes each change wait for the barrier, which widens the race.
-    seen(&bus);
-    let churn = || {
-        let drops = Drops::default();
-        for round in 1..=3_000 {
-            let token = drops.token();
-            bus.unregister(bus.on::<Ping>().observe(move |_| token.hold()).unwrap());
-            assert_eq!(drops.count(), round);
-        }
-    };
-    std::thread::scope(|scope| (0..3).for_each(|_| drop(scope.spawn(churn))));
+    // Another test's fire could hold on to one of these lists for a moment; see `Hazards::retire`.
+    in_own_process(|| {
+        let bus = EventBus::new();
+        // A thread that has fired makes each change wait for the barrier, which widens the race.
+        seen(&bus);
+        let churn = || {
+            let drops = Drops::default();
+            for round in 1..=3_000 {
+                let token = drops.token();
+                bus.unregister(bus.on::<Ping>().observe(move |_| token.hold()).unwrap());
+                assert_eq!(drops.count(), round);
+            }
+        };
+        std::thread::scope(|scope| (0..3).for_each(|_| drop(scope.spawn(churn))));
+    });
 }
